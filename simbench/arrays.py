@@ -1,0 +1,65 @@
+"""Array types and the small operations that every numerical module needs."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[Any]
+
+MAX_ISOLATION_DB = 300.0  # about where double precision ends
+
+
+def hermitian(matrices: Array) -> Array:
+    """The conjugate transpose of each matrix in (..., m, n)."""
+    return matrices.conj().swapaxes(-1, -2)
+
+
+def power(values: Array) -> Array:
+    """|x|², without the square root that abs() takes."""
+    return values.real**2 + values.imag**2
+
+
+def energy(values: Array) -> float:
+    """The squared Frobenius norm."""
+    return float(np.vdot(values, values).real)
+
+
+def row_energy(matrices: Array) -> Array:
+    """The squared norm of each row: (..., m, n) -> (..., m)."""
+    parts = np.ascontiguousarray(matrices, dtype=complex).view(float)
+    return np.einsum("...i,...i->...", parts, parts)
+
+
+def diagonal(matrices: Array) -> Array:
+    """A writable view of each matrix's diagonal."""
+    return np.einsum("...ii->...i", matrices)
+
+
+def phasor(phases: Array) -> Array:
+    """exp(jθ), faster than NumPy's complex exponential."""
+    result = np.empty(np.shape(phases), dtype=complex)
+    np.cos(phases, out=result.real)
+    np.sin(phases, out=result.imag)
+    return result
+
+
+def complex_normal(rng: np.random.Generator, shape: tuple[int, ...]) -> Array:
+    """Independent CN(0, 1) entries."""
+    return (rng.standard_normal(shape) + 1j * rng.standard_normal(shape)) / np.sqrt(2)
+
+
+def from_db(decibels: float) -> float:
+    return 10 ** (decibels / 10)
+
+
+def isolation_db(leakage: Any) -> Any:
+    """The isolation for a ratio of SI power to Tx power, capped where rounding error takes over."""
+    return -10 * np.log10(np.maximum(leakage, from_db(-MAX_ISOLATION_DB)))
+
+
+def read_only(values: Array) -> Array:
+    """A private copy that refuses writes."""
+    copy = np.array(values, order="C")
+    copy.flags.writeable = False
+    return copy

@@ -1,0 +1,70 @@
+"""Users' channels from the Saleh-Valenzuela cluster model, with free-space path loss."""
+
+import numpy as np
+
+from simbench.arrays import Array, phasor
+from simbench.channels.matrices import Users
+from simbench.config.scenario import Scenario
+from simbench.config.values import Shape
+
+LIGHT_SPEED_M_PER_S = 3e8
+CLUSTERS = 3
+RAYS_PER_CLUSTER = 5
+RAYS = CLUSTERS * RAYS_PER_CLUSTER
+ANGLE_SPREAD_RAD = np.radians(20)
+
+# A link takes two mean angles per cluster, and for each ray two offsets, a modulus and a phase.
+_LINK_VARIATES = 2 * CLUSTERS + 4 * RAYS
+_BLOCK_DROPS = 128  # keeps the rays of a block in the processor's cache
+
+
+def draw_users(scenario: Scenario, drops: int, rng: np.random.Generator) -> Users:
+    """Independent drops of the users.
+
+    Each drop takes a fixed run of uniform variates. So the drops do not depend on how many are drawn
+    at a time, and arrays of any size see the same rays.
+    """
+    rx, tx, ris = scenario.rx.shape, scenario.tx.shape, scenario.ris.shape
+    up, down = scenario.users.uplink, scenario.users.downlink
+    nearest_m, farthest_m = scenario.users.distance_m
+    wavelength_m = LIGHT_SPEED_M_PER_S / (scenario.carrier_ghz * 1e9)
+    shapes = ((rx.size, up), (ris.size, up), (down, tx.size), (down, ris.size))
+    users = Users(*(np.empty((drops, *shape), dtype=complex) for shape in shapes))
+    for first in range(0, drops, _BLOCK_DROPS):
+        block = slice(first, min(first + _BLOCK_DROPS, drops))
+        variates = rng.random((block.stop - first, up + down, 1 + 2 * _LINK_VARIATES))
+        amplitude = wavelength_m / (4 * np.pi * (nearest_m + (farthest_m - nearest_m) * variates[..., :1]))
+        direct, reflected = np.split(variates[..., 1:], 2, axis=-1)
+        to_ris = _links(ris, reflected, amplitude)
+        users.h_rx_ul[block] = _links(rx, direct[:, :up], amplitude[:, :up]).swapaxes(1, 2)
+        users.h_ris_ul[block] = to_ris[:, :up].swapaxes(1, 2)
+        users.h_dl_tx[block] = _links(tx, direct[:, up:], amplitude[:, up:]).conj()
+        users.h_dl_ris[block] = to_ris[:, up:].conj()
+    return users
+
+
+def _links(shape: Shape, variates: Array, amplitude: Array) -> Array:
+    """Σ gain·exp(jπ(m sin a₁ sin a₂ + n cos a₂))/√15 at row n and column m: (drops, users, elements)."""
+    links = variates.shape[:2]
+    means, offsets, moduli, phases = np.split(variates, 2 * CLUSTERS + RAYS * np.array([0, 2, 3]), axis=-1)
+    centred = 2 * offsets - 1 + 2.0**-53  # strictly inside (−1, 1)
+    laplacian = np.copysign(np.log(1 - np.abs(centred)), centred) * (ANGLE_SPREAD_RAD / np.sqrt(2))
+    angles = 2 * np.pi * np.repeat(means, RAYS_PER_CLUSTER, axis=-1) + laplacian
+    first, second = angles[..., :RAYS], angles[..., RAYS:]
+    gains = amplitude * np.sqrt(-np.log(1 - moduli) / RAYS) * phasor(2 * np.pi * phases)
+    # The response is a product of a row and a column term, so the sum over rays is a small matrix product.
+    along_y = _geometric(gains, np.pi * np.cos(second), shape.rows)
+    if shape.columns == 1:
+        return along_y.sum(axis=-1).transpose(1, 2, 0)
+    along_x = _geometric(1, np.pi * np.sin(first) * np.sin(second), shape.columns)
+    return (along_x.transpose(1, 2, 0, 3) @ along_y.transpose(1, 2, 3, 0)).reshape(*links, shape.size)
+
+
+def _geometric(first: Array | int, phase_step: Array, count: int) -> Array:
+    """first·exp(jk·phase_step) for k < count, along a new leading axis."""
+    terms = np.empty((count, *phase_step.shape), dtype=complex)
+    terms[:1] = first
+    ratio = phasor(phase_step)
+    for k in range(1, count):
+        np.multiply(terms[k - 1], ratio, out=terms[k])
+    return terms

@@ -1,0 +1,117 @@
+"""Plugins as dataclasses: the fields are the options, and their annotations say how to read them."""
+
+import dataclasses
+import inspect
+import math
+import re
+import types
+import typing
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, ClassVar, Literal, Self, TypeVar
+
+import yaml
+
+from simbench.config import values
+from simbench.config.values import Kind
+from simbench.errors import BadSetting, InputError, suggestion
+
+T = TypeVar("T")
+
+NAME_PATTERN = r"[a-z][a-z0-9_]{0,63}"
+
+
+def option(default: T, help: str, *, low: float = -math.inf, high: float = math.inf) -> T:
+    """A plugin's option with a line of help, and limits if it is a number."""
+    return dataclasses.field(default=default, metadata={"help": help, "low": low, "high": high})
+
+
+def _kind(annotation: Any, low: float, high: float) -> Kind:
+    origin, arguments = typing.get_origin(annotation), typing.get_args(annotation)
+    simple = {
+        bool: values.BOOLEAN,
+        int: values.integer(low, high),
+        float: values.number(low, high),
+        str: values.TEXT,
+        Path: values.PATH,
+    }
+    if annotation in simple:
+        return simple[annotation]
+    if origin is Literal:
+        return values.choice(*arguments)
+    if origin in (list, tuple) and len(set(arguments) - {...}) == 1:
+        return values.sequence(_kind(arguments[0], low, high), origin)
+    if origin in (typing.Union, types.UnionType) and len(arguments) == 2 and type(None) in arguments:
+        (other,) = set(arguments) - {type(None)}
+        return _kind(other, low, high).or_words(none=None)
+    return Kind("a YAML value", _from_yaml)
+
+
+def _from_yaml(raw: Any) -> Any:
+    try:
+        return yaml.safe_load(raw) if isinstance(raw, str) else raw
+    except yaml.YAMLError as error:
+        raise ValueError from error
+
+
+class Plugin:
+    """What strategies and channel models share: a name, a summary, and typed options."""
+
+    name: ClassVar[str]
+    key: ClassVar[str]  # the setting that selects a plugin of this family
+
+    def __init_subclass__(cls, name: str | None = None, **kwargs: Any) -> None:
+        super().__init_subclass__(**kwargs)
+        if name is not None:
+            if not re.fullmatch(NAME_PATTERN, name):
+                raise ValueError(f"name={name!r}: use lower-case letters, digits and _, and start with a letter")
+            cls.name = name
+
+    @classmethod
+    def summary(cls) -> str:
+        text = inspect.cleandoc(cls.__doc__ or "")
+        generated = text.startswith(f"{cls.__name__}(")  # @dataclass writes a signature where there is no docstring
+        return "" if generated else " ".join(text.split("\n\n")[0].split())
+
+    @classmethod
+    def option_fields(cls) -> dict[str, dataclasses.Field[Any]]:
+        fields = dataclasses.fields(cls) if dataclasses.is_dataclass(cls) else ()
+        return {field.name: field for field in fields if field.init}
+
+    @classmethod
+    def option_kind(cls, name: str) -> Kind:
+        field = cls.option_fields()[name]
+        try:
+            annotation = typing.get_type_hints(cls)[name]
+        except NameError:  # an annotation that only a type checker can resolve
+            annotation = type(field.default)
+        return _kind(annotation, field.metadata.get("low", -math.inf), field.metadata.get("high", math.inf))
+
+    @classmethod
+    def from_options(cls, options: Mapping[str, Any]) -> Self:
+        """An instance with these options, each checked against its field."""
+        fields = cls.option_fields()
+        parsed = {}
+        for name, raw in options.items():
+            if name not in fields:
+                has = f"its options are {', '.join(fields)}" if fields else "it has none"
+                raise BadSetting(
+                    f"{cls.key}.{name}={values.show(raw)}: {cls.name} has no such option; {has}."
+                    + suggestion(name, fields)
+                )
+            parsed[name] = cls.option_kind(name).parse(f"{cls.key}.{name}", raw)
+        for name, field in fields.items():
+            if name not in parsed and field.default is field.default_factory is dataclasses.MISSING:
+                raise InputError(f"{cls.key}={cls.name} needs {cls.key}.{name}: {cls.option_kind(name).allowed}.")
+        try:
+            return cls(**parsed)
+        except (ValueError, TypeError) as error:
+            raise InputError(f"{cls.key}={cls.name}: {error}") from error
+
+    def options(self) -> dict[str, Any]:
+        return {name: getattr(self, name) for name in self.option_fields()}
+
+    def settings(self) -> dict[str, Any]:
+        """The settings that select this plugin with these options."""
+        name = type(self).__dict__.get("name", type(self).__name__.lower())
+        return {self.key: name} | {f"{self.key}.{key}": values.plain(value) for key, value in self.options().items()}

@@ -1,0 +1,100 @@
+"""Finding and reading YAML configs, bundled or the user's own."""
+
+import re
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from simbench import paths
+from simbench.config.layers import Settings, flatten, overlay
+from simbench.config.text import read_text
+from simbench.errors import BadSetting, InputError, suggestion
+
+MAX_YAML_BYTES = 2**20
+_MAX_NODES = 100_000
+
+
+class _TextLoader(yaml.BaseLoader):
+    """Leaves every scalar as text for its key to read: to YAML, 0x8 is an integer and `off` is false."""
+
+    def construct_mapping(self, node: yaml.MappingNode, deep: bool = False) -> dict[Any, Any]:
+        seen = set()
+        for key, _ in node.value:
+            if str(key.value) in seen:
+                raise yaml.MarkedYAMLError(problem=f"{key.value} is given twice", problem_mark=key.start_mark)
+            seen.add(str(key.value))
+        mapping: dict[Any, Any] = super().construct_mapping(node, deep=True)
+        merged = mapping.pop("<<", {})
+        return merged | mapping if isinstance(merged, dict) else mapping | {"<<": merged}
+
+
+def _is_small(tree: Any) -> bool:
+    """Aliases let a short file stand for a huge tree."""
+    pending = [tree]
+    for _ in range(_MAX_NODES):
+        if not pending:
+            return True
+        node = pending.pop()
+        pending.extend(node.values() if isinstance(node, dict) else node if isinstance(node, list) else ())
+    return False
+
+
+def read_yaml(path: Path) -> dict[str, Any]:
+    text = read_text(path, MAX_YAML_BYTES).replace("\xa0", " ")
+    text = re.sub(r"(?m)[ \t]+$", "", text).expandtabs(2)  # YAML forbids the tabs that editors insert
+    try:
+        tree = yaml.load(text, _TextLoader)
+    except yaml.MarkedYAMLError as error:
+        line = f", line {error.problem_mark.line + 1}" if error.problem_mark else ""
+        raise InputError(f"{path}{line}: not valid YAML: {error.problem}.") from None
+    except (yaml.YAMLError, RecursionError):
+        raise InputError(f"{path}: not a YAML text file.") from None
+    if not isinstance(tree, dict):
+        raise InputError(f"{path}: must hold `key: value` lines.")
+    if not _is_small(tree):
+        raise InputError(f"{path}: expands to more than {_MAX_NODES:,} entries.")
+    return tree
+
+
+def group_files(group: str) -> dict[str, Path]:
+    """A config group's files by name: the bundled ones, then those in ./conf."""
+    folders = (paths.CONF / group, Path("conf", group))
+    return {path.stem.lower(): path for folder in folders for path in sorted(folder.glob("*.yaml"))}
+
+
+def find_file(group: str, name: str) -> Path:
+    """The file that a name or a path stands for."""
+    known = group_files(group)
+    if name.lower() in known:
+        return known[name.lower()]
+    for path in (Path(name).expanduser(), Path(f"{name}.yaml").expanduser()):
+        if path.is_file():
+            return path
+    raise BadSetting(
+        f"{group}={name}: must be one of {', '.join(known)}, or the path of a YAML file.{suggestion(name, known)}"
+    )
+
+
+@cache
+def _bundled_defaults() -> Settings:
+    tree = read_yaml(paths.CONF / "config.yaml")
+    return flatten({key: value for key, value in tree.items() if key not in ("defaults", "hydra")})
+
+
+def defaults() -> Settings:
+    return dict(_bundled_defaults())
+
+
+def experiment_settings(name: Any, _open: tuple[Path, ...] = ()) -> Settings:
+    """What `experiment=name` sets. An experiment may build on another by naming it."""
+    if str(name).lower() in ("none", "null", ""):
+        return {}
+    path = find_file("experiment", str(name)).resolve()
+    if path in _open:
+        raise InputError(f"{path}: this experiment builds on itself.")
+    settings = flatten(read_yaml(path))
+    if "defaults" in settings:
+        raise InputError(f"{path}: needs no `defaults` list. To build on an experiment, write `experiment: NAME`.")
+    return overlay(experiment_settings(settings.pop("experiment", None), (*_open, path)), settings)

@@ -1,0 +1,51 @@
+"""What a strategy hands to the evaluator."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+
+from simbench.arrays import Array
+
+ARRAY_AXES = {"ris": 1, "combiner": 2, "tx_basis": 2}  # without the optional drop axis
+
+
+@dataclass(frozen=True)
+class Design:
+    """A setting of the RIS, the PSN and the Tx beamformer.
+
+    Each array may carry a leading drop axis; without it, one setting serves every drop.
+
+    Attributes:
+        ris: (M,) unit-modulus coefficients. None leaves the RIS out of the site.
+        combiner: (N, Mr) unit-modulus PSN with N ≤ `psn.chains`. None gives each antenna its own ADC.
+        tx_basis: (Mt, Md) orthonormal columns that the precoder stays inside. None allows all antennas.
+        fdd: each direction gets half of the band, and there is no self-interference.
+        ideal_adc: score with ADCs of infinite resolution. This makes the design a bound.
+        self_interference: False scores without it. In full duplex this makes the design a bound.
+        trace: the solver's objective at each iteration, which is logged as its convergence.
+        trace_label: what the trace measures, with its unit.
+        diagnostics: named numbers, logged as metrics.
+    """
+
+    ris: Array | None = None
+    combiner: Array | None = None
+    tx_basis: Array | None = None
+    fdd: bool = False
+    ideal_adc: bool = False
+    self_interference: bool = True
+    trace: Sequence[float] = ()
+    trace_label: str = "Isolation (dB)"
+    diagnostics: Mapping[str, float] = field(default_factory=dict)
+
+    @property
+    def arrays(self) -> dict[str, Array]:
+        """The arrays that are given, by name."""
+        return {name: getattr(self, name) for name in ARRAY_AXES if getattr(self, name) is not None}
+
+    @property
+    def per_drop(self) -> bool:
+        return any(array.ndim > ARRAY_AXES[name] for name, array in self.arrays.items())
+
+    @property
+    def is_bound(self) -> bool:
+        """Whether it claims something that no radio has."""
+        return self.ideal_adc or not (self.self_interference or self.fdd)

@@ -1,0 +1,49 @@
+"""The errors that simbench explains in a sentence instead of a traceback."""
+
+import traceback
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from difflib import get_close_matches
+
+
+class SimbenchError(Exception):
+    """An error whose message says everything that the user needs."""
+
+
+class InputError(SimbenchError, ValueError):
+    """A mistake in the settings or in an input file."""
+
+
+class BadSetting(InputError):
+    """A key or value that is wrong whatever it is combined with, so it stops a whole sweep before it starts."""
+
+
+class NotApplicable(InputError):
+    """Raised by a strategy to say that, and why, it cannot serve this scenario."""
+
+
+class DesignError(SimbenchError, ValueError):
+    """A design breaks a rule of the benchmark."""
+
+
+class PluginError(SimbenchError):
+    """A plugin's own code raised; the message holds its traceback."""
+
+
+def suggestion(word: str, known: Iterable[str]) -> str:
+    """A sentence that offers the nearest known name, or nothing if none is near."""
+    nearest = get_close_matches(word.lower(), list(known), n=1)
+    return f" Did you mean {nearest[0]}?" if nearest else ""
+
+
+@contextmanager
+def blaming(plugin: str) -> Iterator[None]:
+    """Report whatever a plugin raises as a PluginError, with a traceback that starts in the plugin."""
+    try:
+        yield
+    except SimbenchError:
+        raise
+    except (Exception, SystemExit) as error:
+        frames = traceback.extract_tb(error.__traceback__)[2:]  # after this function and the one that used it
+        lines = [*traceback.format_list(frames), *traceback.format_exception_only(error)]
+        raise PluginError(f"{plugin} failed.\nTraceback (most recent call last):\n{''.join(lines).rstrip()}") from error

@@ -1,0 +1,87 @@
+"""The base station's ratings, in linear units."""
+
+import math
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from simbench.arrays import Array, from_db, phasor
+from simbench.config.scenario import Scenario
+
+
+def round_phases(coefficients: Array, bits: float) -> Array:
+    """The nearest unit-modulus values with phases on the grid 2πk/2^bits; any phase if `bits` is inf."""
+    phases = np.angle(coefficients)
+    if math.isfinite(bits):
+        step = 2 * np.pi / 2**bits
+        phases = step * np.round(phases / step)
+    return phasor(phases)
+
+
+@dataclass(frozen=True)
+class Hardware:
+    """Sizes, resolutions, powers and error levels. It holds ratings only, never an error that was drawn."""
+
+    rx_antennas: int
+    tx_antennas: int
+    ris_elements: int
+    uplink_users: int
+    downlink_users: int
+    psn_chains: int
+    effective_antennas: int | Literal["auto", "all"]
+    ris_bits: float
+    psn_bits: float
+    enob: float
+    tx_power_mw: float
+    user_power_mw: float
+    noise_power_mw: float
+    noise_at: Literal["antenna", "chain"]
+    csi_error: float
+    phase_error_rad: float
+    tx_noise_ratio: float  # Tx noise over signal power, per antenna
+    residual_si_ratio: float  # the share of the SI that digital cancellation leaves
+    relative_bandwidth: float
+
+    @classmethod
+    def of(cls, scenario: Scenario) -> "Hardware":
+        return cls(
+            rx_antennas=scenario.rx.shape.size,
+            tx_antennas=scenario.tx.shape.size,
+            ris_elements=scenario.ris.shape.size,
+            uplink_users=scenario.users.uplink,
+            downlink_users=scenario.users.downlink,
+            psn_chains=scenario.psn.chains,
+            effective_antennas=scenario.tx.effective_antennas,
+            ris_bits=scenario.ris.bits,
+            psn_bits=scenario.psn.bits,
+            enob=scenario.adc.enob,
+            tx_power_mw=from_db(scenario.tx.power_dbm),
+            user_power_mw=from_db(scenario.users.power_dbm),
+            noise_power_mw=from_db(scenario.noise.power_dbm),
+            noise_at=scenario.noise.at,
+            csi_error=scenario.csi.error,
+            phase_error_rad=math.radians(scenario.ris.phase_error_deg),
+            tx_noise_ratio=from_db(scenario.tx.evm_db),
+            residual_si_ratio=from_db(-scenario.adc.cancellation_db),
+            relative_bandwidth=scenario.bandwidth_mhz / (1000 * scenario.carrier_ghz),
+        )
+
+    @property
+    def quantisation_ratio(self) -> float:
+        """Quantisation noise over ADC input power: ρ/(1−ρ), with ρ = (π√3/2)·2^(−2·ENOB)."""
+        distortion = math.pi * math.sqrt(3) / 2 * 2 ** (-2 * self.enob)
+        return distortion / (1 - distortion)
+
+    @property
+    def phase_variance(self) -> float:
+        """The variance, in rad², that a strategy should expect in the phase of each path through the RIS.
+
+        A strategy sees the carrier only, so the band counts as a phase error: that of paths whose
+        lengths spread by one wavelength.
+        """
+        return self.phase_error_rad**2 / 3 + (2 * math.pi * self.relative_bandwidth) ** 2 / 12
+
+    def random_ris(self, rng: np.random.Generator) -> Array:
+        """Uniformly random RIS coefficients on the hardware's phase grid: (M,)."""
+        return round_phases(phasor(rng.uniform(0, 2 * np.pi, self.ris_elements)), self.ris_bits)

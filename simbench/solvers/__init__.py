@@ -1,0 +1,1 @@
+"""Optimisers: plain functions on arrays."""

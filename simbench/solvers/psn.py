@@ -1,0 +1,23 @@
+"""Starting points for a phase shifter network."""
+
+import math
+
+import numpy as np
+
+from simbench.arrays import Array, phasor
+from simbench.hardware import round_phases
+
+
+def orthogonal_psn(chains: int, antennas: int, bits: float, rng: np.random.Generator) -> Array:
+    """A random unit-modulus F on the phase grid, with F Fᴴ = Mr·I where this construction allows: (N, Mr).
+
+    It takes rows of a Kronecker product of small DFT matrices, which needs fewer distinct phases than one
+    large DFT, and gives each column a random phase.
+    """
+    matrix, remaining = np.ones((1, 1), dtype=complex), antennas
+    while remaining > 1:
+        size = 2 if remaining % 2 == 0 and math.isfinite(bits) else remaining
+        matrix = np.kron(phasor(2 * np.pi / size * np.outer(range(size), range(size))), matrix)
+        remaining //= size
+    rows = round_phases(matrix[:chains, rng.permutation(antennas)], bits)
+    return rows * round_phases(phasor(rng.uniform(0, 2 * np.pi, antennas)), bits)

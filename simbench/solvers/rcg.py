@@ -1,0 +1,67 @@
+"""Riemannian conjugate gradient on unit-modulus vectors (the SIMRP paper, Section III-A)."""
+
+import numpy as np
+
+from simbench.arrays import Array
+from simbench.solvers.residual import Residual
+from simbench.solvers.solution import Solution, StopReason
+
+_ARMIJO_SLOPE = 1e-4
+_MAX_HALVINGS = 40
+
+
+def rcg(
+    residual: Residual,
+    start: Array,
+    *,
+    max_iterations: int = 1000,
+    relative_tolerance: float = 1e-6,
+    absolute_tolerance: float = 0.0,
+    target: float = 0.0,
+) -> Solution:
+    """Minimise ‖C x + b‖² over |xᵢ| = 1, with Fletcher-Reeves directions and Armijo steps.
+
+    It stops when the cost reaches `target`, or when a step gains less than the tolerances.
+    """
+    # A tangent vector at x is j·x∘t with t real, so directions and gradients are kept as t.
+    x = start
+    error = residual.linear(x) + residual.offset
+    cost = np.vdot(error, error).real
+    gradient = (residual.adjoint(error) * x.conj()).imag
+    direction = -gradient
+    reason: StopReason = "iterations"
+    iterations = 0
+    while iterations < max_iterations and cost > target:
+        slope = gradient.dot(direction)
+        if slope >= 0:
+            direction, slope = -gradient, -gradient.dot(gradient)
+        tangent = 1j * direction * x
+        change = residual.linear(tangent)
+        curvature = np.vdot(change, change).real
+        if not curvature > 0:
+            reason = "converged"
+            break
+        step = -slope / curvature  # exact if the manifold were flat
+        for _ in range(_MAX_HALVINGS):
+            moved = x + step * tangent
+            moved /= np.abs(moved)
+            error = residual.linear(moved) + residual.offset
+            gain = cost - np.vdot(error, error).real
+            if gain >= -2 * _ARMIJO_SLOPE * step * slope:
+                break
+            # The minimum of the parabola through what is known, which is at most about half the step.
+            step *= max(slope * step / (gain + 2 * slope * step), 0.1)
+        else:
+            reason = "converged"
+            break
+        iterations += 1
+        conjugate = moved.conj()
+        transport = (x * conjugate).real  # projects a tangent vector at x onto the tangent space at `moved`
+        previous = gradient * transport
+        x, cost = moved, np.vdot(error, error).real
+        if gain <= absolute_tolerance + relative_tolerance * cost:
+            reason = "converged"
+            break
+        gradient = (residual.adjoint(error) * conjugate).imag
+        direction = gradient.dot(gradient) / previous.dot(previous) * transport * direction - gradient
+    return Solution(x, float(cost), iterations, "target" if cost <= target else reason)

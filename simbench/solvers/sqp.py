@@ -1,0 +1,137 @@
+"""The trust-region SQP for one row of the PSN (the SIMRP paper, Algorithm 1)."""
+
+import math
+
+import numpy as np
+
+from simbench.arrays import Array, energy, hermitian
+from simbench.solvers.solution import Solution, StopReason
+
+_MIN_RADIUS = 1e-10
+_MAX_CORRECTIONS = 3
+_FLAT_GRADIENT = 1e-24  # ∇h vanishes where h = 0, and the multiplier with it loses its meaning
+
+
+def phase_derivatives(gram: Array, f: Array) -> tuple[Array, Array]:
+    """The gradient and Hessian of fᴴ·gram·f with respect to the phases of f."""
+    terms = f.conj()[:, None] * gram * f
+    sums = terms.sum(axis=1)
+    return 2 * sums.imag, 2 * (terms.real - np.diag(sums.real))
+
+
+def truncated_cg(hessian: Array, gradient: Array, radius: float) -> Array:
+    """Steihaug's approximate minimiser of gᵀx + xᵀHx/2 over ‖x‖ ≤ radius. H may be indefinite."""
+    x, residual, direction = np.zeros_like(gradient), gradient, -gradient
+    size = residual.dot(residual)
+    enough = 1e-6 * size
+    for _ in range(len(gradient)):
+        if size <= enough:
+            break
+        bent = hessian.dot(direction)
+        curvature = direction.dot(bent)
+        moved = x + size / curvature * direction if curvature > 0 else None
+        if moved is None or moved.dot(moved) >= radius**2:
+            along, length = x.dot(direction), direction.dot(direction)
+            return x + (math.sqrt(along**2 + length * max(radius**2 - x.dot(x), 0)) - along) / length * direction
+        x, residual = moved, residual + size / curvature * bent
+        size, previous = residual.dot(residual), size
+        direction = size / previous * direction - residual
+    return x
+
+
+def _complement(unit: Array) -> Array:
+    """Z: orthonormal columns orthogonal to a unit vector, from a Householder reflection."""
+    mirror = unit.copy()
+    mirror[0] += math.copysign(1, unit[0])
+    return (np.eye(len(unit)) - mirror[:, None] * (mirror / abs(mirror[0])))[:, 1:]
+
+
+def _towards_orthogonal(rows: Array, f: Array) -> Array:
+    """The shortest change of phases that makes rows·f zero to first order."""
+    terms = rows * f
+    jacobian, sums = np.concatenate([-terms.imag, terms.real]), terms.sum(axis=1)
+    gram = jacobian.dot(jacobian.T) + 1e-9 * np.eye(len(jacobian))
+    return f * np.exp(-1j * np.linalg.solve(gram, np.concatenate([sums.real, sums.imag])).dot(jacobian))
+
+
+def sqp_row(
+    channel: Array,
+    earlier_rows: Array,
+    start: Array,
+    *,
+    radius: float = 0.5,
+    normal_share: float = 0.6,
+    max_iterations: int = 100,
+    relative_tolerance: float = 1e-5,
+    absolute_tolerance: float = 0.0,
+    orthogonality: float = 1e-6,
+) -> Solution:
+    """Minimise g = ‖fᴴG‖² over unit-modulus f, subject to h = ‖F f‖² = 0 for the earlier rows F.
+
+    Steps are accepted on the merit g + tr(G Gᴴ)·√h. On g alone, as printed, the rows do not end orthogonal.
+
+    Args:
+        radius: the first trust radius, Ω₁.
+        normal_share: ξ, the share of the radius that the step towards h = 0 may take.
+        orthogonality: √h/Mr counts as zero below this.
+    """
+    weight, adjoint = energy(channel), hermitian(channel)
+    cost_gram, constraint_gram = channel @ adjoint, hermitian(earlier_rows) @ earlier_rows
+    slack = orthogonality * len(start)
+
+    def measure(f: Array) -> tuple[float, float, float]:
+        cost, violation = energy(adjoint.dot(f)), energy(earlier_rows.dot(f))
+        return cost, violation, cost + weight * max(math.sqrt(violation) - slack, 0)
+
+    f, model, largest_radius = start, None, radius
+    cost, violation, merit = measure(f)
+    reason: StopReason = "iterations"
+    iterations = 0
+    while iterations < max_iterations and reason == "iterations":
+        iterations += 1
+        model = model or _Model(cost_gram, constraint_gram, f, violation)
+        step = model.step(radius, normal_share)
+        moved = f * np.exp(1j * step)
+        trial = measure(moved)
+        # h = 0 is curved, so a step along it leaves it. Second-order corrections return to it, or the
+        # merit would refuse all but the shortest steps (the Maratos effect).
+        for _ in range(_MAX_CORRECTIONS):
+            if trial[1] <= slack**2:
+                break
+            moved = _towards_orthogonal(earlier_rows, moved)
+            trial = measure(moved)
+        if trial[2] < merit:
+            if merit - trial[2] <= absolute_tolerance + relative_tolerance * merit and trial[1] <= slack**2:
+                reason = "converged"
+            f, model, (cost, violation, merit) = moved, None, trial
+            radius = min(2 * radius, largest_radius)
+        else:
+            radius = min(radius, math.sqrt(step.dot(step))) / 2
+            if radius < _MIN_RADIUS:
+                reason = "converged"
+    return Solution(f, cost, iterations, reason)
+
+
+class _Model:
+    """The quadratic model of the Lagrangian, and the linearised constraint, at one point."""
+
+    def __init__(self, cost_gram: Array, constraint_gram: Array, f: Array, violation: float) -> None:
+        self.gradient, self.hessian = phase_derivatives(cost_gram, f)
+        normal, constraint_hessian = phase_derivatives(constraint_gram, f)
+        size = normal.dot(normal)
+        if size > _FLAT_GRADIENT:
+            self.hessian = self.hessian - normal.dot(self.gradient) / size * constraint_hessian
+            self.unit_normal, self.distance = normal / math.sqrt(size), violation / math.sqrt(size)
+            self.tangents = _complement(self.unit_normal)
+        else:
+            self.unit_normal, self.distance = np.zeros(len(f)), 0.0
+            curvatures, axes = np.linalg.eigh(constraint_hessian)
+            self.tangents = axes[:, curvatures < 1e-6]  # where h stays zero to second order
+        self.reduced_hessian = self.tangents.T @ self.hessian @ self.tangents
+
+    def step(self, radius: float, normal_share: float) -> Array:
+        """ΔΘ = γ∇h + Z x: first towards the constraint, then downhill along it."""
+        length = min(self.distance, normal_share * radius)
+        normal_step = -length * self.unit_normal
+        slope = (self.gradient + self.hessian.dot(normal_step)).dot(self.tangents)
+        return normal_step + self.tangents.dot(truncated_cg(self.reduced_hessian, slope, math.sqrt(radius**2 - length**2)))

@@ -1,0 +1,68 @@
+"""Tx beamforming that avoids the strongest directions of the self-interference, alone or in turns with the RIS."""
+
+import math
+
+import numpy as np
+
+from simbench.arrays import Array, hermitian, phasor
+from simbench.channels import Site
+from simbench.hardware import round_phases
+from simbench.solvers.rcg import rcg
+from simbench.solvers.residual import Residual
+
+
+def weakest_directions(channel: Array, count: int) -> Array:
+    """P: the `count` weakest right singular vectors of the channel, as columns. (Mt, count)."""
+    return hermitian(np.linalg.svd(channel).Vh[-count:])
+
+
+def ris_step(site: Site, basis: Array) -> Residual:
+    """G P as a function of the RIS coefficients."""
+    return Residual(site.h_rx_ris, site.h_ris_tx @ basis, site.h_rx_tx @ basis)
+
+
+def alternate(
+    site: Site,
+    count: int,
+    start: Array,
+    *,
+    bits: float,
+    target: float,
+    tolerance: float,
+    rcg_iterations: int,
+    alternations: int,
+    momentum: bool,
+) -> tuple[Array, list[float]]:
+    """Minimise ‖G P‖² by turns in P and in the RIS. Returns the RIS, and the cost after each turn."""
+
+    def best_step(ris: Array) -> Residual:
+        return ris_step(site, weakest_directions(site.self_interference(ris), count))
+
+    def cost_of(ris: Array) -> float:
+        return best_step(ris).cost(ris)
+
+    # Plain turns creep along a narrow valley for thousands of iterations; Nesterov's momentum crosses it.
+    ris, ahead, streak, costs = start, start, 0, [cost_of(start)]
+    while len(costs) <= alternations and costs[-1] > target:
+        solved = rcg(best_step(ahead), ahead, max_iterations=rcg_iterations, target=target)
+        if costs[-1] - solved.cost > tolerance * solved.cost:
+            ahead = solved.point * phasor(streak / (streak + 3) * np.angle(solved.point / ris))
+            ris, streak = solved.point, streak + momentum
+            costs.append(solved.cost)
+        elif streak:
+            ahead, streak = ris, 0
+        else:
+            break
+    costs[-1] = cost_of(ris)
+    if math.isinf(bits):
+        return ris, costs
+
+    ris = round_phases(ris, bits)
+    costs.append(cost_of(ris))
+    for _ in range(alternations):
+        rounded = round_phases(rcg(best_step(ris), ris, target=target).point, bits)
+        if (cost := cost_of(rounded)) >= costs[-1]:
+            break
+        ris = rounded
+        costs.append(cost)
+    return ris, costs

@@ -1,0 +1,22 @@
+from dataclasses import dataclass
+
+from numpy.random import Generator
+
+from simbench import Design, Problem, Strategy, option
+from simbench.arrays import phasor
+from simbench.evaluation.duplex import FDD_BAND_SHARE, in_fdd_bands
+from simbench.solvers.sum_rate import RATE_LABEL, maximise_sum_rate
+
+
+@dataclass
+class Rafdd(Strategy, name="rafdd"):
+    """Frequency-division duplex, with the RIS tuned to each drop's users: no self-interference, but half the band."""
+
+    iterations: int = option(200, "most ascent steps", low=1)
+    tolerance: float = option(1e-3, "least gain of a step, in bit/s/Hz", low=0)
+
+    def design(self, problem: Problem, rng: Generator) -> Design:
+        users, hardware = in_fdd_bands(problem.users, problem.hardware)
+        best = maximise_sum_rate(problem.site, users, hardware, self.iterations, self.tolerance)
+        trace = [FDD_BAND_SHARE * rate for rate in best.trace]
+        return Design(ris=phasor(best.points), fdd=True, trace=trace, trace_label=RATE_LABEL)

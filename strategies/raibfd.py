@@ -1,0 +1,84 @@
+"""RAIBFD, the predecessor of SIMRP, with its RIS step solved by semidefinite relaxation."""
+
+from dataclasses import dataclass, replace
+from typing import Literal
+
+from numpy.random import Generator
+
+from simbench import Design, NotApplicable, Problem, Strategy, option
+from simbench.arrays import Array, from_db, isolation_db
+from simbench.planning import choose_effective_antennas
+from simbench.solvers.sdr import Relaxation, randomise, relax_low_rank, relax_with_cvxpy
+from simbench.solvers.tx_beamforming import alternate, ris_step, weakest_directions
+
+AUTO_CVXPY_ELEMENTS = 100
+MAX_CVXPY_ELEMENTS = 1024
+MAX_RELAXED_ENTRIES = 2**27  # of C and of Q: 2 GiB each
+
+
+@dataclass
+class Raibfd(Strategy, name="raibfd"):
+    """The RIS and a Tx beamformer take turns to suppress the self-interference; every antenna has an ADC."""
+
+    solver: Literal["auto", "cvxpy", "low_rank", "rcg"] = option("auto", "what starts the RIS step")
+    rank: int = option(4, "rank of the low-rank relaxation", low=1, high=64)
+    randomisations: int = option(200, "Gaussian draws from the relaxation", low=1, high=10_000)
+    target_db: float = option(120.0, "stop at this isolation", low=0, high=300)
+    tolerance: float = option(1e-5, "least relative gain of an alternation", low=0, high=1)
+    rcg_iterations: int = option(10, "most RCG steps in one alternation", low=1)
+    alternations: int = option(500, "most alternations", low=1)
+    momentum: bool = option(True, "extrapolate the RIS between alternations")
+
+    def design(self, problem: Problem, rng: Generator) -> Design:
+        site, hardware = problem.site, problem.hardware
+        solver = self._solver(problem)
+        start = hardware.random_ris(rng)
+        if "count" not in problem.cache:
+            problem.cache["count"] = choose_effective_antennas(problem, rng, lambda n: self._alternate(problem, n, start))
+        count: int = problem.cache["count"]
+        if solver == "rcg":
+            return self._alternate(problem, count, start)
+
+        # One relaxation starts the alternation: one per alternation would be too slow.
+        first_step = ris_step(site, weakest_directions(site.h_rx_tx, count))
+        if "relaxation" not in problem.cache:
+            relax = relax_with_cvxpy if solver == "cvxpy" else lambda step: relax_low_rank(step, rng, self.rank)
+            problem.cache["relaxation"] = relax(first_step)
+        relaxation: Relaxation = problem.cache["relaxation"]
+        design = self._alternate(problem, count, randomise(first_step, relaxation, rng, self.randomisations))
+
+        # A bound holds for one P only, so unless P spans all antennas the final one needs its own.
+        assert design.tx_basis is not None
+        if count < hardware.tx_antennas:
+            relaxation = relax_low_rank(ris_step(site, design.tx_basis), rng, self.rank)
+        bound_db = isolation_db(relaxation.bound / (hardware.rx_antennas * count))
+        certificate = {"sdr_bound_db": bound_db, "sdr_gap_db": bound_db - design.trace[-1]}
+        return replace(design, diagnostics={**design.diagnostics, **certificate})
+
+    def _solver(self, problem: Problem) -> str:
+        elements, couplings = problem.hardware.ris_elements, problem.site.h_rx_tx.size
+        relaxable = 0 < elements * max(elements, couplings) <= MAX_RELAXED_ENTRIES
+        if self.solver == "auto" or not elements:
+            return "rcg" if not relaxable else "cvxpy" if elements <= AUTO_CVXPY_ELEMENTS else "low_rank"
+        if (self.solver == "cvxpy" and elements > MAX_CVXPY_ELEMENTS) or (self.solver == "low_rank" and not relaxable):
+            raise NotApplicable(f"strategy.solver={self.solver} would run out of memory on this site; use auto")
+        return self.solver
+
+    def _alternate(self, problem: Problem, count: int, start: Array) -> Design:
+        site, hardware = problem.site, problem.hardware
+        unit_cost = hardware.rx_antennas * count  # ‖G P‖² at 0 dB
+        ris, costs = alternate(
+            site,
+            count,
+            start,
+            bits=hardware.ris_bits,
+            target=unit_cost * from_db(-self.target_db),
+            tolerance=self.tolerance,
+            rcg_iterations=self.rcg_iterations,
+            alternations=self.alternations,
+            momentum=self.momentum,
+        )
+        trace = [isolation_db(cost / unit_cost) for cost in costs]
+        basis = weakest_directions(site.self_interference(ris), count)
+        diagnostics = {"effective_antennas": count, "design_isolation_db": trace[-1]}
+        return Design(ris=ris, tx_basis=basis, trace=trace, diagnostics=diagnostics)

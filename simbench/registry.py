@@ -1,0 +1,169 @@
+"""Finding strategies and channel models: built in, in the current folder, and in installed packages."""
+
+import importlib
+import sys
+import traceback
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from functools import cache, partial
+from importlib.metadata import EntryPoint, entry_points
+from pathlib import Path
+from types import ModuleType
+from typing import Generic, TypeVar
+
+from simbench import paths
+from simbench.channels import ChannelModel
+from simbench.config.options import Plugin
+from simbench.errors import BadSetting, InputError, suggestion
+from simbench.strategy import Strategy
+
+P = TypeVar("P", bound=Plugin)
+
+BUILT_IN = "built-in"
+# Any other file in a checkout's strategies/ is found too, as the user's own.
+BUILT_IN_STRATEGIES = ("ideal", "rafdd", "raibfd", "simrp", "softnull", "unmitigated")
+BUILT_IN_CHANNELS = ("near_field",)
+
+
+@dataclass(frozen=True)
+class Entry(Generic[P]):
+    plugin: type[P]
+    origin: str
+
+
+@dataclass(frozen=True)
+class Broken:
+    """A plugin that could not be imported."""
+
+    name: str
+    origin: str
+    cause: str
+
+
+class Registry(Generic[P]):
+    """The plugins of one family. One that fails to load, or shares its name, harms no other."""
+
+    def __init__(self, base: type[P]) -> None:
+        self.base = base
+        self.entries: dict[str, list[Entry[P]]] = {}
+        self.broken: list[Broken] = []
+
+    def names(self) -> list[str]:
+        return sorted(self.entries)
+
+    def get(self, name: str) -> type[P]:
+        key, wanted = self.base.key, name.strip().lower()
+        entries = self.entries.get(wanted, [])
+        if len(entries) == 1:
+            return entries[0].plugin
+        if entries:
+            raise InputError(self.clash(wanted))
+        for broken in self.broken:
+            if broken.name.lower() == wanted:
+                raise InputError(f"{key}={name} failed to load: {broken.cause}")
+        failures = "".join(f"\nNot loaded: {broken.cause}" for broken in self.broken)
+        raise BadSetting(
+            f"{key}={name}: must be one of {', '.join(self.names())}.{suggestion(wanted, self.names())}{failures}"
+        )
+
+    def clash(self, name: str) -> str:
+        places = " and ".join(f"{entry.plugin.__name__} ({entry.origin})" for entry in self.entries[name])
+        return f"{self.base.key}={name} is ambiguous: {places} have the same name. Rename one."
+
+    def load(self, name: str, origin: str, importer: Callable[[], object]) -> None:
+        """Add the plugin class that `importer` returns, or those that the module it returns defines."""
+        try:
+            loaded = importer()
+        except (Exception, SystemExit) as error:
+            self.broken.append(Broken(name, origin, _describe(error, origin)))
+            return
+        is_module = isinstance(loaded, ModuleType)
+        for value in list(vars(loaded).values()) if is_module else [loaded]:
+            if isinstance(value, type) and issubclass(value, self.base) and "name" in vars(value):
+                inside = not is_module or f"{value.__module__}.".startswith(f"{vars(loaded)['__name__']}.")
+                if inside and all(entry.plugin is not value for entry in self.entries.get(value.name, [])):
+                    self.entries.setdefault(value.name, []).append(Entry(value, origin))
+            elif not is_module:
+                cause = f'{origin}: {name} is not a {self.base.__name__} with name="..." in its class line'
+                self.broken.append(Broken(name, origin, cause))
+
+
+def _describe(error: BaseException, origin: str) -> str:
+    """The file, line and error."""
+    if isinstance(error, SyntaxError):
+        return f"{error.filename}, line {error.lineno}: {type(error).__name__}: {error.msg}"
+    frames = [frame for frame in traceback.extract_tb(error.__traceback__) if frame.name == "<module>"]
+    place = f"{frames[0].filename}, line {frames[0].lineno}" if frames else origin
+    return f"{place}: {type(error).__name__}: {error}"
+
+
+def _sources(folder: Path) -> list[Path]:
+    return sorted(path for path in folder.glob("*.py") if not path.name.startswith((".", "_")))
+
+
+@contextmanager
+def _importable(folder: Path) -> Iterator[str]:
+    """Make a user's folder a package under a private name, so that it shadows nothing and is read afresh."""
+    package = f"simbench_local_{folder.name}"
+    for name in [name for name in sys.modules if name.partition(".")[0] == package]:
+        del sys.modules[name]
+    sys.modules[package] = ModuleType(package)
+    sys.modules[package].__path__ = [str(folder)]
+    importlib.invalidate_caches()
+    # Bytecode is stamped to the second, so a quick edit could otherwise run stale code.
+    saved = sys.path[:], sys.dont_write_bytecode
+    sys.path += [str(folder), str(folder.parent)]
+    sys.dont_write_bytecode = True
+    try:
+        yield package
+    finally:
+        sys.path[:], sys.dont_write_bytecode = saved
+
+
+def _load_outside(registry: Registry[P], folder: Path, sources: list[Path]) -> Registry[P]:
+    if sources:
+        with _importable(folder) as package:
+            for path in sources:
+                importer = partial(importlib.import_module, f"{package}.{path.stem}")
+                registry.load(path.stem, f"./{folder.name}/{path.name}", importer)
+    point: EntryPoint
+    for point in entry_points(group=f"simbench.{folder.name}"):
+        registry.load(point.name, f"package {point.dist.name if point.dist else point.module}", point.load)
+    return registry
+
+
+def _state(folder: Path) -> tuple[object, ...]:
+    """Changes when a file in the folder does, so that a notebook sees edits."""
+    return tuple((path, path.stat().st_mtime_ns, path.stat().st_size) for path in folder.glob("*.py") if path.is_file())
+
+
+@cache
+def _strategies(folder: Path, _folder_state: object) -> Registry[Strategy]:
+    registry = Registry(Strategy)  # type: ignore[type-abstract]
+    is_checkout = folder == paths.STRATEGIES
+    for path in _sources(paths.STRATEGIES):
+        if not is_checkout or path.stem in BUILT_IN_STRATEGIES:
+            origin = BUILT_IN if path.stem in BUILT_IN_STRATEGIES else str(path)
+            registry.load(path.stem, origin, partial(importlib.import_module, f"simbench.strategies.{path.stem}"))
+    local = [path for path in _sources(folder) if not is_checkout or path.stem not in BUILT_IN_STRATEGIES]
+    return _load_outside(registry, folder, local)
+
+
+@cache
+def _channel_models(folder: Path, _folder_state: object) -> Registry[ChannelModel]:
+    registry = Registry(ChannelModel)  # type: ignore[type-abstract]
+    for name in BUILT_IN_CHANNELS:
+        registry.load(name, BUILT_IN, partial(importlib.import_module, f"simbench.channels.{name}"))
+    # A folder of this name often holds data scripts, which must not be run.
+    return _load_outside(registry, folder, [path for path in _sources(folder) if b"ChannelModel" in path.read_bytes()])
+
+
+def strategies() -> Registry[Strategy]:
+    folder = Path.cwd().resolve() / "strategies"
+    return _strategies(folder, _state(folder))
+
+
+def channel_models() -> Registry[ChannelModel]:
+    folder = Path.cwd().resolve() / "channels"
+    return _channel_models(folder, _state(folder))

@@ -1,0 +1,85 @@
+"""A result as a folder: result.json, config.yaml, drops.csv and design.npz. Nothing is pickled."""
+
+import dataclasses
+import zipfile
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import yaml
+
+from simbench.config.layers import nest
+from simbench.design import ARRAY_AXES, Design
+from simbench.errors import InputError
+from simbench.results import atomic
+from simbench.results.result import Details, Result
+
+_RECORDED = [field.name for field in dataclasses.fields(Result) if field.name not in ("details", "folder")]
+_FLAGS = ("fdd", "ideal_adc", "self_interference")
+_CSV_BLOCK_ROWS = 100_000
+
+
+def write_result(result: Result, folder: Path) -> None:
+    folder.mkdir(parents=True)
+    config = yaml.safe_dump(nest(result.settings), sort_keys=False, allow_unicode=True)
+    atomic.write_text(folder / "config.yaml", config)
+    _write_drops(result, folder / "drops.csv")
+    _write_designs(result, folder / "design.npz")
+    sizes = {name: (folder / name).stat().st_size for name in ("drops.csv", "design.npz")}
+    atomic.write_record(folder / "result.json", {name: getattr(result, name) for name in _RECORDED} | {"bytes": sizes})
+
+
+def read_result(folder: Path) -> Result:
+    """The result in a folder; an InputError if the folder is not whole, as after a copy that was cut off."""
+    record = atomic.read_record(folder / "result.json")
+    try:
+        for name, size in record["bytes"].items():
+            if not (folder / name).is_file() or (folder / name).stat().st_size < size:
+                raise InputError(f"{folder / name} is missing or cut off.")
+        fields = {name: record[name] for name in _RECORDED}
+    except KeyError as missing:
+        raise InputError(f"{folder / 'result.json'} is damaged: it lacks {missing}.") from None
+    return Result(**fields, details=partial(_read_details, folder), folder=folder)
+
+
+def _write_drops(result: Result, path: Path) -> None:
+    columns = result.drops
+    with path.open("w", encoding="ascii", newline="\n") as file:
+        file.write(",".join(columns) + "\n")
+        for first in range(0, len(columns["drop"]), _CSV_BLOCK_ROWS):
+            texts = (map(repr, column[first : first + _CSV_BLOCK_ROWS].tolist()) for column in columns.values())
+            file.writelines(",".join(row) + "\n" for row in zip(*texts, strict=True))
+    atomic.flush(path)
+
+
+def _write_designs(result: Result, path: Path) -> None:
+    index = [(drops.start, drops.stop, *(getattr(design, flag) for flag in _FLAGS)) for drops, design in result.designs]
+    arrays: dict[str, Any] = {"index": np.array(index, dtype=np.int64)}
+    for number, (_, design) in enumerate(result.designs):
+        arrays |= {f"{name}_{number}": array for name, array in design.arrays.items()}
+        arrays[f"trace_{number}"] = np.array(design.trace, dtype=float)
+    np.savez(path, **arrays)
+    atomic.flush(path)
+
+
+def _read_details(folder: Path) -> Details:
+    try:
+        with (folder / "drops.csv").open(encoding="utf-8-sig") as file:
+            names = file.readline().strip().split(",")
+            columns = dict(zip(names, np.loadtxt(file, delimiter=",", ndmin=2).T, strict=True))
+        with np.load(folder / "design.npz", allow_pickle=False) as stored:
+            designs = [
+                (
+                    range(first, stop),
+                    Design(
+                        **{name: stored.get(f"{name}_{number}") for name in ARRAY_AXES},
+                        **dict[str, Any](zip(_FLAGS, map(bool, flags), strict=True)),
+                        trace=stored[f"trace_{number}"].tolist(),
+                    ),
+                )
+                for number, (first, stop, *flags) in enumerate(stored["index"].tolist())
+            ]
+        return Details(columns | {name: columns[name].astype(int) for name in ("trial", "drop")}, designs)
+    except (OSError, ValueError, KeyError, zipfile.BadZipFile) as error:
+        raise InputError(f"{folder} is damaged: {error}") from None

@@ -1,0 +1,92 @@
+"""What a run yields."""
+
+import math
+import secrets
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from datetime import UTC, datetime
+from pathlib import Path
+
+from simbench.arrays import Array
+from simbench.config.layers import Settings
+from simbench.design import Design
+from simbench.results.statistics import Estimate
+
+
+def now() -> str:
+    return datetime.now(UTC).isoformat(timespec="microseconds")
+
+
+@dataclass(frozen=True)
+class Details:
+    """The bulky part of a result."""
+
+    drops: dict[str, Array]
+    designs: list[tuple[range, Design]]
+
+
+@dataclass
+class Result:
+    """The scores of one strategy on one scenario.
+
+    Attributes:
+        settings: every config key that bears on the numbers.
+        metrics: `sum_rate`, `sum_rate_ci95` and the others; one that does not apply is left out.
+        trial_means: each trial's mean of the rates and of the isolation.
+        is_bound: the design claimed ideal ADCs or no self-interference.
+        per_drop: the design was retuned for each drop.
+        trace: the convergence of the first trial's design, in the unit of `trace_label`.
+        inputs: the SHA-256 of each input file, by its key.
+        folder: where it is stored, if it is.
+    """
+
+    settings: Settings
+    metrics: dict[str, float]
+    trial_means: dict[str, list[float]]
+    is_bound: bool
+    per_drop: bool
+    trace: list[float]
+    trace_label: str
+    notes: list[str]
+    fingerprint: str
+    inputs: dict[str, str]
+    versions: dict[str, str]
+    details: Details | Callable[[], Details]  # a stored result reads them when they are first needed
+    id: str = field(default_factory=lambda: secrets.token_hex(6))
+    created: str = field(default_factory=now)
+    experiment: str | None = None
+    tracking_experiment: str = "simbench"
+    sweep: str | None = None
+    folder: Path | None = None
+
+    @property
+    def strategy(self) -> str:
+        return str(self.settings["strategy"])
+
+    @property
+    def sum_rate(self) -> float:
+        """The mean sum rate in bit/s/Hz."""
+        return self.metrics["sum_rate"]
+
+    @property
+    def drops(self) -> dict[str, Array]:
+        """Columns with one entry per drop: trial, drop, sum_rate, ul_rate, dl_rate and isolation_db."""
+        return self._details().drops
+
+    @property
+    def designs(self) -> list[tuple[range, Design]]:
+        """Each design, with the numbers of the drops that it served."""
+        return self._details().designs
+
+    def estimate(self, metric: str = "sum_rate") -> Estimate:
+        """A metric with the half-width of its 95% interval; NaN for what does not apply."""
+        return Estimate(self.metrics.get(metric, math.nan), self.metrics.get(f"{metric}_ci95", math.nan))
+
+    def _details(self) -> Details:
+        if not isinstance(self.details, Details):
+            self.details = self.details()
+        return self.details
+
+    def __repr__(self) -> str:
+        kind = " (bound)" if self.is_bound else ""
+        return f"<Result {self.strategy}{kind} ris={self.settings['ris']}: {self.estimate().text()} bit/s/Hz>"

@@ -1,0 +1,125 @@
+"""A runs_dir: its results and sweeps, and how several commands share it safely."""
+
+import os
+import re
+import secrets
+import shutil
+import socket
+import tempfile
+import time
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import TypeVar
+
+from filelock import FileLock, Timeout
+
+from simbench.errors import BadSetting, InputError
+from simbench.results.folder import read_result, write_result
+from simbench.results.result import Result
+from simbench.results.sweep_record import SweepRecord
+
+T = TypeVar("T")
+
+_OTHER_HOST_GRACE_S = 3600  # some cluster file systems do not show one host another's locks
+
+
+def slug(text: str) -> str:
+    """Text as a harmless part of a file name."""
+    return re.sub(r"[^A-Za-z0-9_.]+", "-", text).strip("-.")[:60] or "unnamed"
+
+
+class Store:
+    def __init__(self, root: Path) -> None:
+        self.root = root
+        self.results_dir, self.sweeps_dir, self._work_dir = root / "results", root / "sweeps", root / ".work"
+        self.damaged: list[str] = []  # why folders were passed over
+
+    def require_writable(self) -> None:
+        try:
+            for folder in (self.results_dir, self._work_dir):
+                folder.mkdir(parents=True, exist_ok=True)
+                tempfile.TemporaryFile(dir=folder).close()
+        except OSError as error:
+            raise BadSetting(f"runs_dir={self.root}: must be a folder that can be written: {error.strerror}.") from None
+
+    @contextmanager
+    def workspace(self) -> Iterator[Path]:
+        """A private scratch folder. One that outlives its lock shows that a command was killed."""
+        folder = self._work_dir / f"{secrets.token_hex(6)}@{slug(socket.gethostname())}"
+        self._work_dir.mkdir(parents=True, exist_ok=True)
+        with FileLock(f"{folder}.lock"):
+            folder.mkdir()
+            try:
+                yield folder
+            finally:
+                shutil.rmtree(folder, ignore_errors=True)
+        Path(f"{folder}.lock").unlink(missing_ok=True)
+
+    def save(self, result: Result) -> None:
+        """Write the result's folder aside, and move it into place in one step."""
+        stamp = re.sub(r"\D", "", result.created)
+        words = (f"{stamp[:8]}-{stamp[8:14]}", result.strategy, result.settings["ris"], result.id)
+        folder = self.results_dir / "_".join(slug(word) for word in words)
+        self.results_dir.mkdir(parents=True, exist_ok=True)
+        with self.workspace() as scratch:
+            write_result(result, scratch / "result")
+            (scratch / "result").rename(folder)
+        result.folder = folder
+
+    def results(self) -> list[Result]:
+        """Every whole result, oldest first."""
+        by_id = {result.id: result for result in self._read_all(self.results_dir, read_result)}
+        return sorted(by_id.values(), key=lambda result: result.created)
+
+    def sweeps(self) -> list[SweepRecord]:
+        """Every sweep, the one that ran last at the end."""
+        return sorted(self._read_all(self.sweeps_dir, SweepRecord.read), key=lambda record: record.updated)
+
+    def sweep_lock(self, sweep_id: str) -> FileLock:
+        self._work_dir.mkdir(parents=True, exist_ok=True)
+        return FileLock(self._work_dir / f"sweep-{sweep_id}.lock")
+
+    def tidy(self) -> bool:
+        """Clear away what killed commands left, and mark their sweeps. Says whether there were any."""
+        found = False
+        for folder in _subfolders(self._work_dir):
+            with suppress(Timeout, FileNotFoundError):
+                is_local = folder.name.endswith(f"@{slug(socket.gethostname())}")
+                if is_local or time.time() - folder.stat().st_mtime > _OTHER_HOST_GRACE_S:
+                    with FileLock(f"{folder}.lock", timeout=0):
+                        shutil.rmtree(folder)
+                    Path(f"{folder}.lock").unlink(missing_ok=True)
+                    found = True
+        for listed in self.sweeps() if found else ():
+            folder = self.sweeps_dir / listed.id
+            with suppress(Timeout), self.sweep_lock(listed.id).acquire(timeout=0):
+                if (record := SweepRecord.read(folder)).status == "RUNNING":
+                    record.status = "KILLED"
+                    record.save(folder)
+                    for partial in folder.rglob(".partial-*"):
+                        partial.unlink(missing_ok=True)
+        return found
+
+    def _read_all(self, parent: Path, read: Callable[[Path], T]) -> Iterator[T]:
+        for folder in _subfolders(parent):
+            try:
+                yield read(folder)
+            except InputError as error:
+                if str(error) not in self.damaged:
+                    self.damaged.append(str(error))
+
+
+def _subfolders(parent: Path) -> list[Path]:
+    try:
+        with os.scandir(parent) as entries:
+            return sorted(Path(entry) for entry in entries if entry.is_dir() and not entry.name.startswith("."))
+    except (FileNotFoundError, NotADirectoryError):
+        return []
+
+
+def members(record: SweepRecord, results: Iterable[Result]) -> list[Result]:
+    """A sweep's results in the order of its jobs, with any that a cluster finished after the command had ended."""
+    listed = set(record.results)
+    own = {result.fingerprint: result for result in results if result.id in listed or result.sweep == record.id}
+    return [own[fingerprint] for fingerprint in record.fingerprints if fingerprint in own]

@@ -1,0 +1,50 @@
+"""What is stored about a sweep or study: which results belong to it, what failed, and what to draw."""
+
+from dataclasses import asdict, dataclass, field
+from pathlib import Path
+from typing import Literal
+
+from simbench.errors import InputError
+from simbench.results import atomic
+from simbench.results.result import now
+
+Status = Literal["RUNNING", "FINISHED", "FAILED", "KILLED"]
+
+
+@dataclass
+class Panel:
+    """One plot of a study's figure: metric `y` against key `x`, for the jobs with these fingerprints."""
+
+    x: str
+    y: str
+    title: str
+    fingerprints: list[str]
+
+
+@dataclass
+class SweepRecord:
+    id: str
+    name: str
+    title: str
+    fingerprints: list[str]
+    tracking_experiment: str
+    figures: dict[str, list[Panel]] = field(default_factory=dict)
+    claims: str | None = None
+    status: Status = "RUNNING"
+    results: list[str] = field(default_factory=list)  # their ids
+    failures: dict[str, str] = field(default_factory=dict)  # each job's label and cause
+    indexed_in: str | None = None
+    created: str = field(default_factory=now)
+    updated: str = field(default_factory=now)
+
+    def save(self, folder: Path) -> None:
+        atomic.write_record(folder / "sweep.json", asdict(self))
+
+    @classmethod
+    def read(cls, folder: Path) -> "SweepRecord":
+        record = atomic.read_record(folder / "sweep.json")
+        try:
+            figures = {name: [Panel(**panel) for panel in panels] for name, panels in record.pop("figures").items()}
+            return cls(**record | {"id": folder.name}, figures=figures)
+        except (KeyError, TypeError):
+            raise InputError(f"{folder / 'sweep.json'} is damaged.") from None

@@ -1,0 +1,184 @@
+"""MLflow as the index of the result folders. The folders are the truth, so any of this can be done again."""
+
+import os
+import re
+import time
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from datetime import datetime
+from functools import cached_property
+from typing import Any
+
+from filelock import FileLock
+
+from simbench.config.values import show
+from simbench.errors import SimbenchError
+from simbench.results import local_mlflow
+from simbench.results.naming import run_name
+from simbench.results.result import Result, now
+from simbench.results.store import Store
+from simbench.results.sweep_record import Status, SweepRecord
+
+_ID_TAG = "simbench.id"
+_MAX_TRACE_POINTS = 200
+_MAX_TEXT = 240
+
+
+class TrackingError(SimbenchError):
+    """MLflow could not be reached or written."""
+
+
+class Tracker:
+    def __init__(self, store: Store, uri: str | None = None) -> None:
+        local_mlflow.set_environment()
+        self.store = store
+        own = local_mlflow.sqlite_uri(local_mlflow.database_path(store.root))
+        self.uri = uri or os.environ.get("MLFLOW_TRACKING_URI") or own
+        self.is_own = self.uri == own
+        self.is_server = self.uri.startswith(("http:", "https:", "databricks"))
+        self._experiments: dict[str, str] = {}
+
+    @property
+    def location(self) -> str:
+        """Where the index is, fit to be shown: without any password."""
+        return str(self.store.root / "mlflow.db") if self.is_own else re.sub(r"//[^/]*@", "//", self.uri)
+
+    def experiment_id(self, name: str) -> str:
+        with self._session():
+            return self._experiment_id(name)
+
+    def log_result(self, result: Result) -> None:
+        """Index a stored result, unless it is indexed already."""
+        from mlflow.entities import Metric
+
+        with self._session():
+            run = self._find(result.id)
+            if run and (run.info.status == "FINISHED" or run.info.lifecycle_stage != "active"):
+                return
+            ended = _milliseconds(result.created)
+            tags = {
+                _ID_TAG: result.id,
+                "simbench.bound": show(result.is_bound),
+                "simbench.per_drop": show(result.per_drop),
+                "simbench.convergence": result.trace_label,
+                "simbench.folder": result.folder.name if result.folder else "",
+                "mlflow.note.content": "\n\n".join(result.notes),
+            } | {f"version.{name}": version for name, version in result.versions.items()}
+            name = ("[bound] " if result.is_bound else "") + run_name(result.settings)
+            started = ended - int(1000 * result.metrics["design_seconds"])
+            run = run or self._create(result.tracking_experiment, name, tags, result.sweep, started)
+            stride = len(result.trace) // _MAX_TRACE_POINTS + 1
+            steps = range((len(result.trace) - 1) % stride, len(result.trace), stride)
+            metrics = [Metric(key, value, ended, 0) for key, value in result.metrics.items()]
+            metrics += [Metric("convergence", result.trace[step], ended, step) for step in steps]
+            hashes = {f"{key.removesuffix('.path')}.sha256": digest for key, digest in result.inputs.items()}
+            params = _params(result.settings | hashes | {"experiment": result.experiment or "none"})
+            self._client.log_batch(run.info.run_id, metrics=metrics, params=params)
+            self._client.log_artifacts(run.info.run_id, str(result.folder))
+            self._client.set_terminated(run.info.run_id, "FINISHED", ended)
+
+    def log_unfinished(
+        self, settings: Mapping[str, Any], status: Status, cause: str, experiment: str, sweep: str | None = None
+    ) -> None:
+        """Record a job that failed or was stopped, and so has no folder."""
+        with self._session():
+            tags = {"simbench.cause": cause[-4000:]}
+            run = self._create(experiment, run_name(settings), tags, sweep, _milliseconds(now()))
+            self._client.log_batch(run.info.run_id, params=_params(settings))
+            self._client.set_terminated(run.info.run_id, status)
+
+    def log_sweep(self, record: SweepRecord) -> None:
+        """Create or update the parent run of a sweep, with its tables and figures once it has ended."""
+        with self._session():
+            name, tags = f"{record.name}: {record.title}", {_ID_TAG: record.id}
+            run = self._find(record.id)
+            run = run or self._create(record.tracking_experiment, name, tags, None, _milliseconds(record.created))
+            if run.info.lifecycle_stage != "active":
+                return
+            if record.status == "RUNNING":
+                self._client.update_run(run.info.run_id, status="RUNNING")
+                return
+            report = self.store.sweeps_dir / record.id / "report"
+            if report.is_dir():
+                self._client.log_artifacts(run.info.run_id, str(report))
+            self._client.set_terminated(run.info.run_id, record.status, _milliseconds(record.updated))
+
+    def sync(self, experiment: str | None = None) -> tuple[int, int]:
+        """Index whatever is not, in `experiment` if one is given. Returns how many results were new, and of how many."""
+        with self._session():
+            statuses = {run.data.tags.get(_ID_TAG): run.info.status for run in self._search(f"tags.`{_ID_TAG}` != ''")}
+        for record in self.store.sweeps():
+            if statuses.get(record.id) != record.status:
+                record.tracking_experiment = experiment or record.tracking_experiment
+                self.log_sweep(record)
+        results = self.store.results()
+        missing = [result for result in results if statuses.get(result.id) != "FINISHED"]
+        for result in missing:
+            result.tracking_experiment = experiment or result.tracking_experiment
+            self.log_result(result)
+        return len(missing), len(results)
+
+    @contextmanager
+    def _session(self) -> Iterator[None]:
+        """One command at a time looks and writes: new stores and experiments cannot be created concurrently."""
+        try:
+            with FileLock(self.store.root / ".work" / "mlflow.lock"):
+                yield
+        except Exception as error:  # MLflow passes on the errors of whichever database or HTTP library it uses
+            cause = re.sub(r"//[^/\s]*@", "//", str(error).strip().partition("\n")[0])
+            if self.is_server and re.search("Connection|timed out|timeout", cause):
+                cause = "the server does not answer"
+            raise TrackingError(f"MLflow at {self.location}: {cause[:_MAX_TEXT]}") from error
+
+    @cached_property
+    def _client(self) -> Any:
+        from mlflow import MlflowClient
+
+        if self.is_own:
+            local_mlflow.prepare(self.store.root)
+        return MlflowClient(self.uri)
+
+    def _experiment_id(self, name: str) -> str:
+        if name not in self._experiments:
+            found = self._client.get_experiment_by_name(name)
+            if found and found.lifecycle_stage != "active":
+                # A deleted experiment still holds its name, and only an active one can be renamed.
+                self._client.restore_experiment(found.experiment_id)
+                self._client.rename_experiment(found.experiment_id, f"{name} (deleted {time.time():.0f})")
+                self._client.delete_experiment(found.experiment_id)
+                found = None
+            artifacts = None if self.is_server else local_mlflow.artifact_root(self.store.root)
+            tags = {"mlflow.experimentKind": "custom_model_development"}  # the UI then opens on runs, not traces
+            self._experiments[name] = found.experiment_id if found else self._client.create_experiment(name, artifacts, tags)
+        return self._experiments[name]
+
+    def _search(self, condition: str) -> Iterator[Any]:
+        """Matching runs of every experiment. Deleted runs count, so that they are not brought back."""
+        from mlflow.entities import ViewType
+
+        experiments, token = [experiment.experiment_id for experiment in self._client.search_experiments()], None
+        while experiments:
+            page = self._client.search_runs(experiments, condition, ViewType.ALL, page_token=token)
+            yield from page
+            if not (token := page.token):
+                return
+
+    def _find(self, simbench_id: str) -> Any:
+        harmless = re.sub(r"[^\w.-]", "", simbench_id)
+        return next(self._search(f"tags.`{_ID_TAG}` = '{harmless}'"), None)
+
+    def _create(self, experiment: str, name: str, tags: dict[str, str], sweep: str | None, started: int) -> Any:
+        if sweep and (parent := self._find(sweep)):
+            tags = tags | {"mlflow.parentRunId": parent.info.run_id}
+        tags = {key: value for key, value in tags.items() if value} | {"mlflow.source.name": "simbench"}
+        return self._client.create_run(self._experiment_id(experiment), started, tags, name[:_MAX_TEXT])
+
+
+def _params(settings: Mapping[str, Any]) -> list[Any]:
+    from mlflow.entities import Param
+
+    return [Param(key, show(value)) for key, value in settings.items()]
+
+
+def _milliseconds(timestamp: str) -> int:
+    return int(1000 * datetime.fromisoformat(timestamp).timestamp())

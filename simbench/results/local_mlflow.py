@@ -65,7 +65,9 @@ def _relocate(path: Path, root: str) -> None:
         for experiment, old in database.execute("SELECT experiment_id, artifact_location FROM experiments").fetchall():
             new = f"{root}/0" if experiment == 0 and old.endswith("/artifacts/0") else root
             if old != new and old.startswith("file:") and old.endswith(("/artifacts", "/artifacts/0")):
-                database.execute("UPDATE experiments SET artifact_location = ? WHERE experiment_id = ?", (new, experiment))
+                database.execute(
+                    "UPDATE experiments SET artifact_location = ? WHERE experiment_id = ?", (new, experiment)
+                )
                 database.execute(
                     "UPDATE runs SET artifact_uri = ? || substr(artifact_uri, ?) WHERE experiment_id = ?",
                     (new, len(old) + 1, experiment),

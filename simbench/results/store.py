@@ -48,13 +48,15 @@ class Store:
         """A private scratch folder. One that outlives its lock shows that a command was killed."""
         folder = self._work_dir / f"{secrets.token_hex(6)}@{slug(socket.gethostname())}"
         self._work_dir.mkdir(parents=True, exist_ok=True)
-        with FileLock(f"{folder}.lock"):
+        lock = FileLock(f"{folder}.lock")
+        lock.acquire()
+        try:
             folder.mkdir()
-            try:
-                yield folder
-            finally:
-                shutil.rmtree(folder, ignore_errors=True)
-        Path(f"{folder}.lock").unlink(missing_ok=True)
+            yield folder
+        finally:
+            shutil.rmtree(folder, ignore_errors=True)
+            lock.release()
+            Path(lock.lock_file).unlink(missing_ok=True)
 
     def save(self, result: Result) -> None:
         """Write the result's folder aside, and move it into place in one step."""
@@ -78,7 +80,7 @@ class Store:
 
     def sweep_lock(self, sweep_id: str) -> FileLock:
         self._work_dir.mkdir(parents=True, exist_ok=True)
-        return FileLock(self._work_dir / f"sweep-{sweep_id}.lock")
+        return FileLock(self._work_dir / f"{sweep_id}.lock")
 
     def tidy(self) -> bool:
         """Clear away what killed commands left, and mark their sweeps. Says whether there were any."""

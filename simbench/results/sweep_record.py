@@ -45,6 +45,7 @@ class SweepRecord:
         record = atomic.read_record(folder / "sweep.json")
         try:
             figures = {name: [Panel(**panel) for panel in panels] for name, panels in record.pop("figures").items()}
-            return cls(**record | {"id": folder.name}, figures=figures)
+            record["id"] = folder.name
+            return cls(**record, figures=figures)
         except (KeyError, TypeError):
             raise InputError(f"{folder / 'sweep.json'} is damaged.") from None

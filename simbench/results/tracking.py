@@ -103,15 +103,18 @@ class Tracker:
                 self._client.log_artifacts(run.info.run_id, str(report))
             self._client.set_terminated(run.info.run_id, record.status, _milliseconds(record.updated))
 
-    def sync(self, experiment: str | None = None) -> tuple[int, int]:
-        """Index whatever is not, in `experiment` if one is given. Returns how many results were new, and of how many."""
+    def sync(self, experiment: str | None = None, only: list[Result] | None = None) -> tuple[int, int]:
+        """Index the results (or `only` these) and sweeps that are not indexed, in `experiment` if one is given.
+
+        Returns how many results were new, and how many there are.
+        """
         with self._session():
             statuses = {run.data.tags.get(_ID_TAG): run.info.status for run in self._search(f"tags.`{_ID_TAG}` != ''")}
+        results = only or self.store.results()
         for record in self.store.sweeps():
-            if statuses.get(record.id) != record.status:
+            if statuses.get(record.id) != record.status and (not only or record.id in {each.sweep for each in only}):
                 record.tracking_experiment = experiment or record.tracking_experiment
                 self.log_sweep(record)
-        results = self.store.results()
         missing = [result for result in results if statuses.get(result.id) != "FINISHED"]
         for result in missing:
             result.tracking_experiment = experiment or result.tracking_experiment
@@ -149,7 +152,9 @@ class Tracker:
                 found = None
             artifacts = None if self.is_server else local_mlflow.artifact_root(self.store.root)
             tags = {"mlflow.experimentKind": "custom_model_development"}  # the UI then opens on runs, not traces
-            self._experiments[name] = found.experiment_id if found else self._client.create_experiment(name, artifacts, tags)
+            self._experiments[name] = (
+                found.experiment_id if found else self._client.create_experiment(name, artifacts, tags)
+            )
         return self._experiments[name]
 
     def _search(self, condition: str) -> Iterator[Any]:

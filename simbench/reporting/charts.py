@@ -1,0 +1,87 @@
+"""Choosing the figures for a set of runs, and saving them."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from functools import partial
+from pathlib import Path
+
+from simbench.reporting.curves import ITERATION, Plot, curve_chart
+from simbench.reporting.grouping import by_scenario, group_by, latest_of_each, swept_keys, values_of
+from simbench.reporting.scenario_charts import cdf_chart, geometry_chart, phases_chart, split_chart
+from simbench.reporting.style import DASHES, Chart, styled
+from simbench.reporting.tables import as_csv
+from simbench.results import atomic
+from simbench.results.result import Result
+from simbench.results.store import slug
+from simbench.results.sweep_record import Panel
+
+MAX_LINES = 10
+MAX_FIGURES_PER_KEY = 4
+
+
+def make_charts(
+    results: Sequence[Result], planned: Mapping[str, Sequence[Panel]], *, brief: bool = False
+) -> tuple[list[Chart], list[str]]:
+    """A study's `planned` figures, or else one for each swept key, and those of one scenario. Also what was left out.
+
+    `brief` keeps to the main figures.
+    """
+    results, notes = latest_of_each(results), list[str]()
+    with styled():
+        charts = list(_planned(results, planned) if planned else _for_swept_keys(results, notes))
+        scenarios = by_scenario(results)
+        fullest = max(scenarios, key=len)
+        if brief:
+            return charts or [split_chart(fullest[:MAX_LINES])], notes
+        if len(scenarios) > 1 or len(fullest) > MAX_LINES:
+            notes.append(f"Figures of one scenario show up to {MAX_LINES} runs of the scenario with the most runs.")
+        fullest = fullest[:MAX_LINES]
+        drawn = (draw(fullest) for draw in (split_chart, cdf_chart, geometry_chart, phases_chart))
+        charts += [chart for chart in drawn if chart]
+        traced = group_by((result for result in fullest if len(result.trace) > 1), lambda result: result.trace_label)
+        if traced:
+            charts.append(curve_chart("convergence", [Plot(ITERATION, "", group) for group in traced.values()]))
+    first_of_each = {chart.name: chart for chart in reversed(charts)}
+    return [chart for chart in charts if first_of_each[chart.name] is chart], notes
+
+
+def _planned(results: Sequence[Result], planned: Mapping[str, Sequence[Panel]]) -> Iterator[Chart]:
+    by_fingerprint = {result.fingerprint: result for result in results}
+    for name, panels in planned.items():
+        plots = [
+            Plot(panel.x, panel.y, found, panel.title)
+            for panel in panels
+            if (found := [by_fingerprint[key] for key in panel.fingerprints if key in by_fingerprint])
+        ]
+        if plots:
+            yield curve_chart(name, plots)
+
+
+def _for_swept_keys(results: Sequence[Result], notes: list[str]) -> Iterator[Chart]:
+    keys = swept_keys(results)
+    for key in keys:
+        lines = [line for line in Plot(key, "sum_rate", results).lines() if len(line) > 1]
+        if key.endswith(".sha256") or not lines:
+            continue
+        on_lines = [result for line in lines for result in line]
+        variants = group_by((line[0] for line in lines), lambda result: result.strategy).values()
+        groups = [on_lines]
+        if len(lines) > MAX_LINES or max(map(len, variants)) > len(DASHES):
+            others = [other for other in keys if other != key]
+            groups = sorted(group_by(on_lines, partial(values_of, keys=others)).values(), key=len, reverse=True)
+        if len(groups) > MAX_FIGURES_PER_KEY:
+            notes.append(f"{MAX_FIGURES_PER_KEY} of {len(groups)} figures against {key} are drawn; filter for others.")
+        for number, group in enumerate(groups[:MAX_FIGURES_PER_KEY], 1):
+            name = f"sum_rate_vs_{key.replace('.', '_')}" + (f"_{number}" if len(groups) > 1 else "")
+            yield curve_chart(name, [Plot(key, "sum_rate", group)])
+
+
+def save_chart(chart: Chart, folder: Path) -> Path:
+    """Write the figure as PDF and PNG, and its data as CSV. Returns the PNG's path."""
+    name = slug(chart.name)
+    atomic.write_text(folder / f"{name}.csv", as_csv(chart.data))
+    with styled():
+        for suffix in ("pdf", "png"):
+            with atomic.replacing(folder / f"{name}.{suffix}") as scratch:
+                chart.figure.savefig(scratch, format=suffix, dpi=300)
+            chart.figure.set_layout_engine("none")  # the layout is found once, and is the slow part
+    return folder / f"{name}.png"

@@ -1,0 +1,70 @@
+"""Finding what differs between runs, and which of them may be compared."""
+
+from collections.abc import Callable, Hashable, Iterable, Sequence
+from typing import Any, TypeVar
+
+from simbench.config.layers import Settings, without
+from simbench.config.values import show
+from simbench.reporting.labels import value_text
+from simbench.results.result import Result
+
+K = TypeVar("K", bound=Hashable)
+
+
+def described(result: Result) -> Settings:
+    """The settings, with hashes that tell apart different files under one path."""
+    return result.settings | {f"{key}.sha256": digest[:8] for key, digest in result.inputs.items()}
+
+
+def group_by(results: Iterable[Result], key: Callable[[Result], K]) -> dict[K, list[Result]]:
+    groups: dict[K, list[Result]] = {}
+    for result in results:
+        groups.setdefault(key(result), []).append(result)
+    return groups
+
+
+def values_of(result: Result, keys: Iterable[str]) -> tuple[str, ...]:
+    settings = described(result)
+    return tuple(value_text(key, settings[key]) if key in settings else "" for key in keys)
+
+
+def swept_keys(results: Sequence[Result]) -> list[str]:
+    """The keys, other than `strategy`, that take more than one value. An option counts within its own strategy."""
+    seen: dict[tuple[str, Any], set[str]] = {}
+    for result in results:
+        for key, value in described(result).items():
+            owner = result.settings[key.partition(".")[0]] if key.startswith(("strategy.", "channel.")) else None
+            seen.setdefault((key, owner), set()).add(show(value))
+    keys = list(dict.fromkeys(key for (key, _), values in seen.items() if len(values) > 1 and key != "strategy"))
+    redundant = {"array"}
+    if all(result.settings["tx.shape"] == result.settings["rx.shape"] for result in results):
+        redundant = {"tx.shape", "rx.shape"}
+    for key in keys:
+        if key.endswith(".sha256"):  # it adds nothing if the path already tells the files apart
+            files = {values_of(result, (key.removesuffix(".sha256"), key)) for result in results}
+            if len(files) == len({path for path, _ in files}):
+                redundant.add(key)
+    return [key for key in keys if key not in redundant]
+
+
+def by_scenario(results: Iterable[Result]) -> list[list[Result]]:
+    """Groups of runs that differ in their strategy alone, and so met the same channels and hardware."""
+    return list(group_by(results, lambda result: _identity(without("strategy", described(result)))).values())
+
+
+def latest_of_each(results: Sequence[Result]) -> list[Result]:
+    """One run for each configuration: the newest, as a repeat adds no evidence."""
+    groups = group_by(results, lambda result: _identity(described(result)))
+    return [max(group, key=lambda result: result.created) for group in groups.values()]
+
+
+def _identity(settings: Settings) -> tuple[tuple[str, str], ...]:
+    return tuple(sorted((key, show(value)) for key, value in settings.items()))
+
+
+def entry_name(result: Result, keys: Iterable[str] = ()) -> str:
+    """The strategy, marked if it is a bound, with those of its options that are among `keys`."""
+    settings = described(result)
+    options = [key for key in keys if key.startswith("strategy.") and key in settings]
+    words = [result.strategy, *(f"{key.removeprefix('strategy.')}={show(settings[key])}" for key in options)]
+    return " ".join(words + ["(bound)"] * result.is_bound)

@@ -1,0 +1,68 @@
+"""The report: one self-contained page, beside its figures and tables as files."""
+
+import base64
+import shutil
+from collections.abc import Sequence
+from pathlib import Path
+
+from jinja2 import Environment
+
+from simbench.reporting.charts import make_charts, save_chart
+from simbench.reporting.claims import CLAIM_SETS
+from simbench.reporting.grouping import by_scenario, latest_of_each
+from simbench.reporting.ranking import rankings
+from simbench.reporting.summary import records, summary_table
+from simbench.reporting.tables import as_csv
+from simbench.results import atomic
+from simbench.results.result import Result
+from simbench.results.sweep_record import SweepRecord
+
+
+def write_report(
+    results: Sequence[Result],
+    sweep: SweepRecord | None,
+    folder: Path,
+    page: Path,
+    scratch: Path,
+    *,
+    brief: bool = False,
+) -> None:
+    """Write the page, and replace `folder` with the figures and tables. They are built in `scratch` first."""
+    distinct = latest_of_each(results)
+    charts, notes = make_charts(distinct, sweep.figures if sweep else {}, brief=brief)
+    if (scenarios := len(by_scenario(distinct))) > 1:
+        notes.insert(0, f"These runs cover {scenarios} scenarios. None are pooled, and each is ranked on its own.")
+    if len(distinct) < len(results):
+        notes.append(f"{len(results) - len(distinct)} earlier runs of the same settings are left out.")
+    if sweep and len(results) < len(sweep.fingerprints):
+        notes.append(f"This shows {len(results)} of the sweep's {len(sweep.fingerprints)} jobs.")
+
+    draft = scratch / "report"
+    tables = {
+        "claims": [CLAIM_SETS[sweep.claims](distinct)] if sweep and sweep.claims else [],
+        "ranking": rankings(distinct),
+        "results": [summary_table(distinct)],
+    }
+    for name, group in tables.items():
+        if group:
+            atomic.write_text(draft / f"{name}.md", "\n".join(table.markdown() for table in group))
+            atomic.write_text(draft / f"{name}.tex", "\n".join(table.latex() for table in group))
+    atomic.write_text(draft / "results.csv", as_csv(records(distinct)))
+    images = [(chart, base64.b64encode(save_chart(chart, draft).read_bytes()).decode()) for chart in charts]
+    template = Path(__file__).with_name("report.html.jinja").read_text(encoding="utf-8")
+    html = (
+        Environment(autoescape=True, trim_blocks=True, lstrip_blocks=True)
+        .from_string(template)
+        .render(
+            title=f"{sweep.name}: {sweep.title}" if sweep else "simbench report",
+            count=len(distinct),
+            versions=sorted({result.versions["simbench"] for result in distinct}),
+            notes=notes,
+            failures=sweep.failures if sweep else {},
+            images=images,
+            **tables,
+        )
+    )
+    shutil.rmtree(folder, ignore_errors=True)
+    draft.rename(folder)
+    atomic.write_text(page, html)

@@ -1,0 +1,126 @@
+"""Figures of one scenario: the split between the links, the spread over drops, the site, and the RIS phases."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import seaborn as sns
+
+from simbench.channels.geometry import layout
+from simbench.config.layers import without
+from simbench.config.scenario import KINDS, Scenario
+from simbench.reporting.grouping import entry_name, swept_keys
+from simbench.reporting.labels import METRICS
+from simbench.reporting.style import DASHES, Chart, legend_below, look, new_figure
+from simbench.reporting.summary import shared_setting
+from simbench.results.result import Result
+
+_MAX_CDF_POINTS = 1000
+
+
+def _named(results: Sequence[Result]) -> tuple[dict[str, Result], str]:
+    """The runs by name, best first, and their setting."""
+    options = swept_keys(results)
+    ordered = sorted(results, key=lambda result: -result.sum_rate)
+    return {entry_name(result, options): result for result in ordered}, shared_setting(results, options)
+
+
+def split_chart(results: Sequence[Result]) -> Chart:
+    named, setting = _named(results)
+    figure = new_figure(0.7 + 0.24 * len(named))
+    axes, data = figure.add_subplot(xlabel="Rate (bit/s/Hz)"), []
+    for row, (name, result) in enumerate(named.items()):
+        down, up, total = (result.estimate(metric) for metric in ("dl_rate", "ul_rate", "sum_rate"))
+        colour, _ = look(result.strategy)
+        axes.barh(row, down.mean, height=0.7, color=colour, linewidth=0)
+        axes.barh(row, up.mean, left=down.mean, height=0.7, color=colour, alpha=0.4, linewidth=0)
+        axes.errorbar(total.mean, row, xerr=total.half_width, color="black", capsize=1.5, linewidth=0.7)
+        data.append({"series": name, "dl_rate": down.mean, "ul_rate": up.mean, "sum_rate_ci95": total.half_width})
+    for label, alpha in (("downlink", 1.0), ("uplink", 0.4)):
+        axes.fill([], [], color="0.3", alpha=alpha, linewidth=0, label=label)
+    axes.set_yticks(range(len(named)), list(named))
+    axes.set_ylim(len(named) - 0.5, -0.5)
+    axes.grid(visible=False, axis="y")
+    legend_below(figure)
+    return Chart("split", f"Downlink and uplink rate at {setting}, with the sum's 95% interval.", figure, data)
+
+
+def cdf_chart(results: Sequence[Result]) -> Chart:
+    named, setting = _named(results)
+    figure = new_figure(2.3)
+    axes, data, drawn = figure.add_subplot(), [], list[str]()
+    for name, result in named.items():
+        rates = result.drops["sum_rate"]
+        count = min(len(rates), _MAX_CDF_POINTS)
+        shares = np.arange(1, count + 1) / count
+        rates = np.sort(rates)[-(-np.arange(1, count + 1) * len(rates) // count) - 1]
+        colour, marker = look(result.strategy)
+        dashes = DASHES[drawn.count(result.strategy) % len(DASHES)]
+        drawn.append(result.strategy)
+        marks = {"marker": marker, "markersize": 4, "markevery": [count // 4, count // 2, 3 * count // 4]}
+        sns.ecdfplot(x=rates, ax=axes, color=colour, linestyle=dashes, label=name, **marks)
+        data += [
+            {"series": name, "sum_rate": x, "share": y} for x, y in zip(rates.tolist(), shares.tolist(), strict=True)
+        ]
+    axes.set(xlabel=METRICS["sum_rate"], ylabel="Share of drops at or below")
+    legend_below(figure)
+    return Chart("cdf", f"The distribution of the sum rate over drops at {setting}.", figure, data)
+
+
+def geometry_chart(results: Sequence[Result]) -> Chart | None:
+    settings = results[0].settings
+    if settings["channel"] != "near_field":
+        return None
+    scenario = Scenario.from_settings(without("strategy", settings))
+    rx, tx, ris = layout(scenario)
+    parts = (("RIS", ris, "0.7", "s"), ("Rx antennas", rx, "#332288", "o"), ("Tx antennas", tx, "#CC6677", "^"))
+    figure = new_figure(2.7)
+    axes = figure.add_subplot(xlabel="x (wavelengths)", ylabel="y (wavelengths)")
+    size = min(22, 1400 / max(*scenario.ris.shape, *scenario.rx.shape, *scenario.tx.shape) ** 1.8)
+    for name, points, colour, marker in parts:
+        sns.scatterplot(
+            x=points[:, 0],
+            y=points[:, 1],
+            ax=axes,
+            color=colour,
+            marker=marker,
+            s=size,
+            linewidth=0,
+            label=name,
+            legend=False,
+        )
+    axes.set_aspect("equal", adjustable="datalim")
+    legend_below(figure)
+    data = [{"part": name, "x": x, "y": y, "z": z} for name, points, _, _ in parts for x, y, z in points.tolist()]
+    caption = (
+        f"The site from the front, for ris={settings['ris']}. The RIS is {scenario.ris.distance:g} wavelengths behind."
+    )
+    return Chart("geometry", caption, figure, data)
+
+
+def phases_chart(results: Sequence[Result]) -> Chart | None:
+    named, setting = _named(results)
+    shape = KINDS["ris"].parse("ris", results[0].settings["ris"])
+    maps = {
+        name: np.degrees(np.angle(np.atleast_2d(ris)[0])).reshape(shape.columns, shape.rows).T
+        for name, result in named.items()
+        if (ris := result.designs[0][1].ris) is not None
+    }
+    if not maps:
+        return None
+    columns = min(len(maps), 2)
+    rows = -(-len(maps) // columns)
+    figure = new_figure(0.4 + (2.3 if columns == 1 else 1.4) * rows)
+    for number, (name, phases) in enumerate(maps.items(), 1):
+        axes = figure.add_subplot(rows, columns, number, title=name)
+        image = axes.imshow(phases, cmap="twilight", vmin=-180, vmax=180, origin="lower", aspect="auto")
+        axes.locator_params(integer=True, nbins=4, min_n_ticks=1)
+        axes.grid(visible=False)
+    figure.supxlabel("Element along x", fontsize=8)
+    figure.supylabel("Element along y", fontsize=8)
+    figure.colorbar(image, ax=figure.axes, label="Phase (degrees)", ticks=range(-180, 181, 90), aspect=20 * rows)
+    data = [
+        {"series": name, "row": row, "column": column, "phase_deg": float(phase)}
+        for name, phases in maps.items()
+        for (row, column), phase in np.ndenumerate(phases)
+    ]
+    return Chart("ris_phases", f"The RIS phases for the first drop at {setting}.", figure, data)

@@ -1,0 +1,93 @@
+"""The look of every figure: sized for one IEEE column, with one colour and marker for each strategy."""
+
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Any
+
+import matplotlib as mpl
+import seaborn as sns
+from matplotlib.artist import Artist
+from matplotlib.figure import Figure
+
+COLUMN_INCHES = 3.5
+PAGE_INCHES = 7.16
+
+# Okabe and Ito's palette, with Paul Tol's wine for its yellow, which is faint on white.
+_LOOKS = {
+    "simrp": ("#0072B2", "o"),
+    "raibfd": ("#D55E00", "s"),
+    "rafdd": ("#009E73", "^"),
+    "ideal": ("#000000", "*"),
+    "softnull": ("#E69F00", "v"),
+    "unmitigated": ("#882255", "X"),
+    "simrp_newton": ("#56B4E9", "D"),
+    "joint": ("#CC79A7", "P"),
+}
+# For plugins: the rest of Paul Tol's muted palette.
+_OTHER_COLOURS = ("#332288", "#117733", "#999933", "#AA4499", "#44AA99", "#CC6677", "#777777")
+_OTHER_MARKERS = ("p", "h", "<", ">", "d")
+DASHES = ("-", (0, (4, 1.5)), (0, (1, 1)), (0, (4, 1.2, 1, 1.2)), (0, (2.2, 2.2)), (0, (3, 1, 1, 1, 1, 1)))
+
+_SETTINGS = {
+    "font.size": 8,
+    "axes.labelsize": 8,
+    "axes.titlesize": 8,
+    "xtick.labelsize": 7,
+    "ytick.labelsize": 7,
+    "legend.fontsize": 7,
+    "legend.frameon": False,
+    "legend.handlelength": 3.2,
+    "legend.columnspacing": 1.0,
+    "lines.linewidth": 1.1,
+    "grid.linewidth": 0.4,
+    "grid.color": "0.88",
+    "font.sans-serif": ["DejaVu Sans"],
+    "pdf.fonttype": 42,  # IEEE refuses Type 3 fonts
+    "text.parse_math": False,  # a $ in a name is a $
+    "text.usetex": False,
+}
+
+
+@dataclass
+class Chart:
+    """A figure, with its caption and the data that it shows."""
+
+    name: str
+    caption: str
+    figure: Figure
+    data: list[dict[str, Any]]
+
+
+def look(strategy: str) -> tuple[str, str]:
+    """The colour and marker of a strategy, the same in every figure."""
+    number = zlib.crc32(strategy.encode())
+    return _LOOKS.get(strategy) or (
+        _OTHER_COLOURS[number % len(_OTHER_COLOURS)],
+        _OTHER_MARKERS[number % len(_OTHER_MARKERS)],
+    )
+
+
+@contextmanager
+def styled() -> Iterator[None]:
+    """Apply the style without changing the caller's own."""
+    with mpl.rc_context(sns.axes_style("whitegrid") | _SETTINGS):
+        yield
+
+
+def new_figure(height_inches: float, width_inches: float = COLUMN_INCHES) -> Figure:
+    return Figure(figsize=(width_inches, height_inches), dpi=150, layout="constrained")
+
+
+def legend_below(figure: Figure) -> None:
+    """One legend for all panels, under them, where it hides no data. The figure grows to hold it."""
+    entries: dict[str, Artist] = {}
+    for axes in figure.axes:
+        for handle, label in zip(*axes.get_legend_handles_labels(), strict=True):
+            entries.setdefault(label, handle)
+    if entries:
+        width, height = figure.get_size_inches()
+        columns = min(max(int(width / (0.5 + 0.054 * max(map(len, entries)))), 1), len(entries))
+        figure.set_size_inches(width, height + 0.16 * -(-len(entries) // columns))
+        figure.legend(list(entries.values()), list(entries), loc="outside lower center", ncols=columns)

@@ -1,0 +1,78 @@
+"""A table of text, and its forms for manuscripts and spreadsheets. Each form escapes the text in its own way."""
+
+import csv
+import io
+import re
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+_LATEX = {
+    "\\": r"\textbackslash{}",
+    "~": r"\textasciitilde{}",
+    "^": r"\textasciicircum{}",
+    "<": r"\textless{}",
+    ">": r"\textgreater{}",
+    "|": r"\textbar{}",
+    "±": r"$\pm$",
+    "−": "$-$",
+    "[": "{[}",
+} | {character: f"\\{character}" for character in "&%$#_{}"}
+
+
+@dataclass
+class Table:
+    title: str
+    header: list[str]
+    rows: list[list[str]]
+    notes: list[str] = field(default_factory=list)
+
+    @property
+    def numeric(self) -> list[bool]:
+        """Which columns hold numbers, and so align to the right."""
+        return [
+            all(re.fullmatch(r"[-+.\de ±%]*|inf|off", row[column]) for row in self.rows)
+            for column in range(len(self.header))
+        ]
+
+    def markdown(self) -> str:
+        def escape(text: str) -> str:
+            return re.sub(r"([\\`*|<>\[\]&$~]|(?<![A-Za-z0-9])_|_(?![A-Za-z0-9]))", r"\\\1", " ".join(text.split()))
+
+        lines = [f"| {' | '.join(map(escape, row))} |" for row in (self.header, *self.rows)]
+        lines.insert(1, f"| {' | '.join('--:' if numeric else '---' for numeric in self.numeric)} |")
+        return "\n\n".join([f"### {escape(self.title)}", "\n".join(lines), *map(escape, self.notes)]) + "\n"
+
+    def latex(self) -> str:
+        """A `table*` that needs the booktabs package."""
+
+        def escape(text: str) -> str:
+            return re.sub(r"^-(?=\d)", "$-$", "".join(_LATEX.get(character, character) for character in text))
+
+        def is_prose(column: int) -> bool:
+            return any(len(row[column]) > 40 for row in self.rows)
+
+        columns = "".join(
+            "r" if numeric else "p{5cm}" if is_prose(k) else "l" for k, numeric in enumerate(self.numeric)
+        )
+        header, *rows = (" & ".join(map(escape, row)) + r" \\" for row in (self.header, *self.rows))
+        caption = escape(" ".join([f"{self.title.rstrip('.')}.", *self.notes]))
+        lines = [r"\begin{table*}", r"\centering\footnotesize", rf"\caption{{{caption}}}"]
+        lines += [rf"\begin{{tabular}}{{{columns}}}", r"\toprule", header, r"\midrule", *rows, r"\bottomrule"]
+        return "\n".join([*lines, r"\end{tabular}", r"\end{table*}", ""])
+
+
+def as_csv(records: Sequence[dict[str, Any]]) -> str:
+    """Records as CSV, with a quote before any text that a spreadsheet would run as a formula."""
+
+    def guarded(cells: Iterable[Any]) -> list[Any]:
+        return [
+            f"'{cell}" if isinstance(cell, str) and re.match(r"\s*[-+=@]", cell) and cell != "-inf" else cell
+            for cell in cells
+        ]
+
+    columns = list(dict.fromkeys(key for record in records for key in record))
+    text = io.StringIO()
+    rows: list[list[Any]] = [columns, *([record.get(column) for column in columns] for record in records)]
+    csv.writer(text, lineterminator="\n").writerows(map(guarded, rows))
+    return text.getvalue()

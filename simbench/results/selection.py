@@ -1,0 +1,78 @@
+"""Choosing among stored results: by sweep, by run, and by the values of keys."""
+
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from simbench.config.scenario import KINDS
+from simbench.config.values import number, show
+from simbench.errors import BadSetting, InputError, suggestion
+from simbench.results.folder import read_result
+from simbench.results.result import Result
+from simbench.results.store import Store, members
+from simbench.results.sweep_record import SweepRecord
+
+
+def select(
+    store: Store, names: Sequence[str] = (), filters: Mapping[str, Sequence[Any]] | None = None
+) -> tuple[list[Result], SweepRecord | None]:
+    """The results that `names` stand for (all, if there are none) and that pass the filters.
+
+    A name is `latest`, a sweep's name, id or folder, or a run's id or folder. If the names stand for
+    just one sweep, its record is returned too.
+    """
+    stored = store.results()
+    picks = [_named(store, stored, name) for name in names]
+    results = list({result.id: result for found, _ in picks for result in found}.values()) if names else stored
+    if not results:
+        raise InputError(f"runs_dir={store.root}: no results here{' for ' + ' '.join(names) if names else ' yet'}.")
+    for key, wanted in (filters or {}).items():
+        present = {show(_value(result, key)) for result in results if key in result.settings or key == "experiment"}
+        if not present:
+            known = {name for result in results for name in result.settings}
+            raise BadSetting(f"{key}: none of these runs has this key.{suggestion(key, known)}")
+        texts = {_canonical(key, value) for value in wanted}
+        results = [result for result in results if _canonical(key, _value(result, key)) in texts]
+        if not results:
+            raise InputError(
+                f"{key}={','.join(map(show, wanted))}: no run matches; they have {', '.join(sorted(present))}."
+            )
+    return results, picks[0][1] if len(picks) == 1 else None
+
+
+def _value(result: Result, key: str) -> Any:
+    return (result.experiment or "none") if key == "experiment" else result.settings.get(key, "")
+
+
+def _canonical(key: str, value: Any) -> str:
+    """One spelling for each value, so that 16X16 finds 16x16 and 1e-2 finds 0.01."""
+    if key in KINDS:
+        return show(KINDS[key].parse(key, value))
+    try:
+        return show(number().convert(value))
+    except ValueError:
+        return show(value).lower()
+
+
+def _named(store: Store, stored: list[Result], name: str) -> tuple[list[Result], SweepRecord | None]:
+    path, sweeps = Path(name), store.sweeps()
+    if (path / "result.json").exists():
+        return [read_result(path)], None
+    if (path / "sweep.json").exists():
+        record = SweepRecord.read(path)
+        return members(record, Store(path.resolve().parents[1]).results()), record
+    if name == "latest" and stored and not (sweeps and sweeps[-1].updated > stored[-1].created):
+        name = stored[-1].sweep or stored[-1].id
+    for record in reversed(sweeps):
+        if name.lower() in (record.id.lower(), record.name.lower(), "latest"):
+            return members(record, stored), record
+    found = [result for result in stored if name in (result.id, result.folder and result.folder.name)]
+    if not found:
+        known = list(
+            dict.fromkeys(["latest", *(record.name for record in sweeps), *(record.id for record in sweeps[-5:])])
+        )
+        raise InputError(
+            f"{name}: not a sweep or run in {store.root}. Give a run's id or folder, or one of {', '.join(known)}."
+            + suggestion(name, known)
+        )
+    return found, None

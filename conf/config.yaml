@@ -2,7 +2,6 @@
 defaults:
   - _self_
   - experiment: null     # a named set of overrides, or the path of your own
-  - cluster: null        # run a sweep's jobs on a cluster
 
 strategy:
   name: simrp            # strategy=NAME; set its options with strategy.OPTION=VALUE
@@ -45,6 +44,7 @@ seed: 0
 
 runs_dir: runs           # everything that a command writes goes under it
 workers: 1               # parallel jobs in a sweep, or auto for one per core
+cluster: null            # run a sweep's jobs on a cluster: slurm, local or the path of your own
 resume: true             # a sweep skips the jobs that are already finished
 tracking:
   uri: null              # MLFLOW_TRACKING_URI if set, else SQLite in <runs_dir>/mlflow.db

@@ -43,7 +43,7 @@ class Job:
     def inputs(self) -> dict[str, str]:
         """The SHA-256 of each file that an option names, by its key."""
         return {
-            f"{plugin.key}.{name}": provenance.file_hash(value)
+            f"{plugin.key}.{name}": provenance.file_hash(Path(value))
             for plugin in (self.strategy, self.channels.model)
             for name, value in plugin.options().items()
             if isinstance(value, str | Path) and _is_file(value)

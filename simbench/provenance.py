@@ -40,7 +40,9 @@ def text_hash(parts: Iterable[str]) -> str:
 @cache
 def versions() -> dict[str, str]:
     """The versions of simbench, Python and the numerical libraries, and a hash of simbench's numerical code."""
-    sources = (path for path in paths.PACKAGE.rglob("*.py") if path.relative_to(paths.PACKAGE).parts[0] not in _PRESENTATION)
+    sources = (
+        path for path in paths.PACKAGE.rglob("*.py") if path.relative_to(paths.PACKAGE).parts[0] not in _PRESENTATION
+    )
     return {
         "simbench": __version__,
         "simbench_source": text_hash(sorted(map(file_hash, sources)))[:16],

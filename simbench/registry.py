@@ -167,3 +167,9 @@ def strategies() -> Registry[Strategy]:
 def channel_models() -> Registry[ChannelModel]:
     folder = Path.cwd().resolve() / "channels"
     return _channel_models(folder, _state(folder))
+
+
+def runnable_strategies() -> list[str]:
+    """The names of the strategies that need no option to run."""
+    entries = strategies().entries
+    return sorted(name for name in entries if not entries[name][0].plugin.required_options())

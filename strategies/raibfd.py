@@ -34,7 +34,9 @@ class Raibfd(Strategy, name="raibfd"):
         solver = self._solver(problem)
         start = hardware.random_ris(rng)
         if "count" not in problem.cache:
-            problem.cache["count"] = choose_effective_antennas(problem, rng, lambda n: self._alternate(problem, n, start))
+            problem.cache["count"] = choose_effective_antennas(
+                problem, rng, lambda n: self._alternate(problem, n, start)
+            )
         count: int = problem.cache["count"]
         if solver == "rcg":
             return self._alternate(problem, count, start)

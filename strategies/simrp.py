@@ -8,7 +8,7 @@ import numpy as np
 from numpy.random import Generator
 
 from simbench import Design, Problem, Strategy, option
-from simbench.arrays import Array, energy, from_db, hermitian, isolation_db
+from simbench.arrays import Array, from_db, hermitian, isolation_db
 from simbench.hardware import round_phases
 from simbench.solvers.psn import orthogonal_psn
 from simbench.solvers.rcg import rcg
@@ -29,8 +29,8 @@ class Simrp(Strategy, name="simrp"):
     normal_share: float = option(0.6, "ξ, the share of the radius for restoring orthogonality", low=0.01, high=0.99)
     rcg_iterations: int = option(100, "most RCG steps in one alternation", low=1)
     sqp_iterations: int = option(100, "most SQP steps for one PSN row", low=1)
-    alternations: int = option(300, "most alternations", low=1)
-    patience: int = option(5, "stop after this many alternations without a gain", low=1)
+    alternations: int = option(1000, "most alternations", low=1)
+    patience: int = option(50, "stop after this many alternations without a new best", low=1)
 
     def design(self, problem: Problem, rng: Generator) -> Design:
         """Algorithm 2."""
@@ -39,20 +39,24 @@ class Simrp(Strategy, name="simrp"):
         target = unit_cost * from_db(-self.target_db)
         ris = hardware.random_ris(rng)
         combiner = orthogonal_psn(hardware.psn_chains, hardware.rx_antennas, hardware.psn_bits, rng)
-        least, stalls, trace = math.inf, 0, []
+        least, stalls, costs = math.inf, 0, []
         for _ in range(self.alternations):
             combiner = round_phases(self._psn(site.self_interference(ris), combiner), hardware.psn_bits)
             residual = Residual(combiner @ site.h_rx_ris, site.h_ris_tx, combiner @ site.h_rx_tx)
-            solved = rcg(residual, ris, max_iterations=self.rcg_iterations, target=target, **self._until(self.rcg_tolerance))
+            solved = rcg(
+                residual, ris, max_iterations=self.rcg_iterations, target=target, **self._until(self.rcg_tolerance)
+            )
             ris = min(ris, round_phases(solved.point, hardware.ris_bits), key=residual.cost)
-            cost = residual.cost(ris)
-            trace.append(isolation_db(cost / unit_cost))
-            gained = least - cost > self.tolerance * (cost if self.thresholds == "relative" else 1)
-            stalls = 0 if gained else stalls + 1
+            costs.append(cost := residual.cost(ris))
+            # Each PSN row ignores the later ones, so the cost can rise for a while before it falls again.
+            margin = self.tolerance * (cost if self.thresholds == "relative" else 1)
+            stalls = 0 if least - cost > margin else stalls + 1
             if cost < least:
                 least, best = cost, (ris, combiner)
-            if cost <= target or stalls >= self.patience:
+            at_rest = len(costs) > 2 and np.ptp(costs[-3:]) <= margin
+            if cost <= target or at_rest or stalls >= self.patience:
                 break
+        trace = [isolation_db(cost / unit_cost) for cost in costs]
         return Design(*best, trace=trace, diagnostics={"alternations": len(trace)})
 
     def _psn(self, channel: Array, combiner: Array) -> Array:

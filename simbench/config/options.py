@@ -75,8 +75,14 @@ class Plugin:
 
     @classmethod
     def option_fields(cls) -> dict[str, dataclasses.Field[Any]]:
-        fields = dataclasses.fields(cls) if dataclasses.is_dataclass(cls) else ()
-        return {field.name: field for field in fields if field.init}
+        if not dataclasses.is_dataclass(cls):
+            return {}
+        return {field.name: field for field in dataclasses.fields(cls) if field.init}
+
+    @classmethod
+    def required_options(cls) -> list[str]:
+        fields = cls.option_fields().values()
+        return [field.name for field in fields if field.default is field.default_factory is dataclasses.MISSING]
 
     @classmethod
     def option_kind(cls, name: str) -> Kind:
@@ -100,8 +106,8 @@ class Plugin:
                     + suggestion(name, fields)
                 )
             parsed[name] = cls.option_kind(name).parse(f"{cls.key}.{name}", raw)
-        for name, field in fields.items():
-            if name not in parsed and field.default is field.default_factory is dataclasses.MISSING:
+        for name in cls.required_options():
+            if name not in parsed:
                 raise InputError(f"{cls.key}={cls.name} needs {cls.key}.{name}: {cls.option_kind(name).allowed}.")
         try:
             return cls(**parsed)

@@ -117,7 +117,8 @@ class Scenario:
     def settings(self) -> Settings:
         """Every key with its value, as `from_settings` reads them."""
         flat = {"array": str(self.tx.shape)} | {
-            key: plain(getattr(getattr(self, section) if section else self, name)) for key, section, name, _ in _schema()
+            key: plain(getattr(getattr(self, section) if section else self, name))
+            for key, section, name, _ in _schema()
         }
         options = {f"channel.{name}": plain(value) for name, value in self.channel_options.items()}
         return flat | {"channel": self.channel} | options

@@ -33,7 +33,7 @@ def checked(design: Any, hardware: Hardware, drops: int, strategy: str) -> Desig
         if not isinstance(design, Design):
             raise DesignError(f"design() must return a Design, not {type(design).__name__}")
         arrays = {name: _numeric(name, array, drops) for name, array in design.arrays.items()}
-        rules = {"ris": _ris, "combiner": _combiner, "tx_basis": _tx_basis}
+        rules: dict[str, Any] = {"ris": _ris, "combiner": _combiner, "tx_basis": _tx_basis}
         return Design(
             **{name: rules[name](array, hardware) for name, array in arrays.items()},
             fdd=bool(design.fdd),

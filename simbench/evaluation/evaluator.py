@@ -65,10 +65,10 @@ def score(
     signal = math.sqrt(hardware.user_power_mw) * combined(users.uplink(site, ris))
     ul_rate = uplink_rate(signal, thermal_noise(combiner, hardware), couplings, leaks, tx_noise_mw, hardware)
 
-    leakage = np.full(users.drops, np.nan)
+    leakage: Array = np.full(users.drops, np.nan)
     if leaks:
         combiner_energy = hardware.rx_antennas * (1 if combiner is None else combiner.shape[-2])
-        si_mw = sum(row_energy(leak.reshape(users.drops, -1)) for leak in leaks) / len(leaks)
+        si_mw = np.mean([row_energy(leak.reshape(users.drops, -1)) for leak in leaks], axis=0)
         leakage = si_mw / (hardware.tx_power_mw * combiner_energy)
     share = FDD_BAND_SHARE if design.fdd else 1
     return Scores(share * ul_rate, share * dl_rate, leakage)

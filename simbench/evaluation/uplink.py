@@ -40,7 +40,7 @@ def uplink_rate(
             input_mw += np.einsum("...nt,...t->...n", power(coupling), tx_noise_mw) / len(leaks)
     floor = np.broadcast_to(noise, (len(signal), *noise.shape[-2:])).copy()
     diagonal(floor)[...] += hardware.quantisation_ratio * input_mw
-    whitener = _whitener(floor, correlated=noise.ndim > 2 or np.count_nonzero(noise) > len(noise))
+    whitener = _whitener(floor, correlated=noise.ndim > 2 or int(np.count_nonzero(noise)) > len(noise))
 
     rates = []
     for coupling, leak in zip(couplings, leaks, strict=True):
@@ -73,5 +73,5 @@ def _rate_in_white_noise(signal: Array) -> Array:
 def _rate_beside(signal: Array, interference: Array) -> Array:
     """The rate in white noise plus interference V. QR factors I + V Vᴴ without squaring V, which may be huge."""
     identity = np.broadcast_to(np.eye(signal.shape[-2]), (len(signal), signal.shape[-2], signal.shape[-2]))
-    factor = np.linalg.qr(np.concatenate([hermitian(interference), identity], axis=-2), mode="r")
+    factor = np.asarray(np.linalg.qr(np.concatenate([hermitian(interference), identity], axis=-2), mode="r"))
     return _rate_in_white_noise(np.linalg.solve(hermitian(factor), signal))

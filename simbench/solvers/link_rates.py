@@ -73,7 +73,9 @@ class Downlink:
         norms_bar = served * (share.sum(axis=1) / served.sum(axis=1))[:, None] - share * (self.received + 1)
         total_bar = beams_bar + 2 * norms_bar[..., None] * self.beams
         crossed = self.solved @ hermitian(total_bar)
-        stacked_bar = self.inverse[:, :, : self.users] @ (total_bar - hermitian(crossed) @ self.stacked) - crossed @ self.beams
+        stacked_bar = (
+            self.inverse[:, :, : self.users] @ (total_bar - hermitian(crossed) @ self.stacked) - crossed @ self.beams
+        )
         if self.tx_noise_ratio:
             stacked_bar[:, : self.users] += 2 * noise_bar[..., None] * self.antenna_powers[:, None] * self.channel
         return stacked_bar

@@ -17,6 +17,7 @@ class Residual:
         self.left, self.right, self.offset = left, right, offset.ravel()
         self.size = left.shape[1]
         self._dense = self.matrix() if self.offset.size * self.size <= _MAX_DENSE_ENTRIES else None
+        self._left_conjugate = left.conj()
         self._adjoint = hermitian(right if self._dense is None else self._dense)
 
     def matrix(self) -> Array:
@@ -30,7 +31,7 @@ class Residual:
     def adjoint(self, residual: Array) -> Array:
         """Cᴴ r."""
         if self._dense is None:
-            return np.vecdot(self.left, residual.reshape(len(self.left), -1) @ self._adjoint, axis=0)
+            return (self._left_conjugate * (residual.reshape(len(self.left), -1) @ self._adjoint)).sum(axis=0)
         return self._adjoint.dot(residual)
 
     def cost(self, x: Array) -> float:

@@ -134,4 +134,6 @@ class _Model:
         length = min(self.distance, normal_share * radius)
         normal_step = -length * self.unit_normal
         slope = (self.gradient + self.hessian.dot(normal_step)).dot(self.tangents)
-        return normal_step + self.tangents.dot(truncated_cg(self.reduced_hessian, slope, math.sqrt(radius**2 - length**2)))
+        return normal_step + self.tangents.dot(
+            truncated_cg(self.reduced_hessian, slope, math.sqrt(radius**2 - length**2))
+        )

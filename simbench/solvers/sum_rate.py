@@ -13,7 +13,6 @@ from simbench.solvers.ascent import Ascent, ascend
 from simbench.solvers.link_rates import Downlink, uplink
 from simbench.solvers.rounding import ascend_on_grid, rounding_stages
 
-
 RATE_LABEL = "Sum rate (bit/s/Hz)"
 
 

@@ -1,0 +1,9 @@
+title: How the designs converge
+settings:
+  workers: auto
+figures:
+  convergence:
+    - x: iteration
+      sweep: {strategy: [simrp, raibfd], ris: [8x8, 16x16]}
+    - x: iteration
+      sweep: {strategy: ideal, ris: [8x8, 16x16]}

@@ -1,0 +1,59 @@
+"""The entry point: choose the command, and turn errors into a message and an exit status."""
+
+import importlib
+import io
+import os
+import sys
+
+from simbench.cli.arguments import Arguments, parse
+from simbench.cli.help import help_text
+from simbench.cli.interrupts import interruptible
+from simbench.errors import InputError, SimbenchError, suggestion
+from simbench.version import __version__
+
+# The module of each command's `run_<command>`, imported only when it is called for.
+_COMMANDS = {"list": "listing", "report": "stored", "study": "study", "sync": "stored", "ui": "ui"}
+_TAKE_NO_WORDS = ("list", "sync", "ui")
+_THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
+
+
+def main(argv: list[str] | None = None) -> int:
+    """Exit status: 0 done, 1 something failed, 2 a mistake in the input, 128 + n ended by signal n."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="replace")  # not every console can show ± or σ
+    os.environ.update(dict.fromkeys(_THREAD_VARIABLES, "1"))  # for workers, and for libraries that load later
+    try:
+        with interruptible():
+            return _dispatch(parse(sys.argv[1:] if argv is None else argv))
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 1
+    except (SimbenchError, OSError) as error:
+        print(f"simbench: {error}", file=sys.stderr)
+        return 2 if isinstance(error, InputError) else 1
+    except KeyboardInterrupt as interrupt:
+        print("simbench: interrupted.", file=sys.stderr)
+        return getattr(interrupt, "exit_status", 130)
+
+
+def _dispatch(arguments: Arguments) -> int:
+    if "help" in arguments.flags or arguments.words == ["help"]:
+        print(help_text())
+        return 0
+    if "version" in arguments.flags:
+        print(f"simbench {__version__}")
+        return 0
+    if not arguments.words:
+        module, command = ("sweep", "multirun") if "multirun" in arguments.flags else ("single_run", "single")
+    else:
+        command = arguments.words.pop(0).lower()
+        if command not in _COMMANDS:
+            raise InputError(
+                f"{command}: not a command ({', '.join(_COMMANDS)}), nor a setting, which is KEY=VALUE without spaces."
+                + suggestion(command, _COMMANDS)
+            )
+        if arguments.words and command in _TAKE_NO_WORDS:
+            raise InputError(f"{command} {arguments.words[0]}: `{command}` takes only settings, as KEY=VALUE.")
+        module = _COMMANDS[command]
+    return getattr(importlib.import_module(f"simbench.cli.{module}"), f"run_{command}")(arguments)

@@ -1,0 +1,45 @@
+"""The commands that work on stored results: `report` and `sync`."""
+
+from simbench.cli.arguments import Arguments, split_values, unquote
+from simbench.cli.session import Session
+from simbench.cli.terminal import say, show_table
+from simbench.errors import InputError
+from simbench.reporting.claims import CLAIM_SETS
+from simbench.reporting.grouping import latest_of_each
+from simbench.reporting.ranking import rankings
+from simbench.reporting.summary import summary_table
+from simbench.results.selection import select
+
+_MAX_SHOWN_RANKINGS = 4
+_MAX_SHOWN_RUNS = 40
+
+
+def run_report(arguments: Arguments) -> int:
+    filters = dict(arguments.overrides)
+    session = Session({key: unquote(filters.pop(key)) for key in ("runs_dir", "tracking.uri") if key in filters})
+    names = arguments.words + (split_values(filters.pop("sweep")) if "sweep" in filters else [])
+    results, sweep = select(session.store, names, {key: split_values(text) for key, text in filters.items()})
+    with session.opened():
+        from simbench.reporting.report import write_report  # slow to import
+
+        folder, page = session.store.root / "report", session.store.root / "report.html"
+        write_report(results, sweep, folder, page, session.scratch)
+        distinct = latest_of_each(results)
+        tables = [CLAIM_SETS[sweep.claims](distinct)] if sweep and sweep.claims else rankings(distinct)
+        if not 0 < len(tables) <= _MAX_SHOWN_RANKINGS:
+            tables = [summary_table(distinct)] if len(distinct) <= _MAX_SHOWN_RUNS else []
+        for table in tables:
+            show_table(table)
+        say(f"\nReport on {len(distinct)} run{'s' * (len(distinct) > 1)}: {page}\nFigures and tables: {folder}")
+    return 0
+
+
+def run_sync(arguments: Arguments) -> int:
+    settings = arguments.only("sync", "runs_dir", "tracking.uri", "tracking.experiment")
+    session = Session(settings)
+    if not session.store.root.is_dir():
+        raise InputError(f"runs_dir={session.store.root}: there is no such folder.")
+    with session.opened():
+        new, total = session.tracker.sync(settings.get("tracking.experiment"))
+        say(f"Indexed {new} new result{'s' * (new != 1)} of {total} in {session.tracker.location}.")
+    return 0

@@ -1,0 +1,85 @@
+"""The `ui` command: MLflow's web interface on this runs_dir, on the loopback address only."""
+
+import os
+import signal
+import socket
+import subprocess
+import sys
+import time
+from contextlib import suppress
+
+from simbench.cli.arguments import Arguments
+from simbench.cli.session import Session
+from simbench.cli.terminal import remark, say
+from simbench.config.values import integer
+from simbench.errors import BadSetting, SimbenchError
+from simbench.results.local_mlflow import artifact_root
+
+HOST = "127.0.0.1"
+_RUNS_TABLE = "/#/experiments/{}/runs?workflowType=machine_learning"
+_START_SECONDS = 120
+
+
+def run_ui(arguments: Arguments) -> int:
+    settings = arguments.only("ui", "runs_dir", "port", "tracking.uri", "tracking.experiment")
+    port = integer(1, 65535).parse("port", settings.get("port", 5000))
+    session = Session(settings)
+    tracker = session.tracker
+    if not tracker.is_server:
+        _require_free(port)
+    with session.opened():
+        if tracker.is_own:
+            tracker.sync()
+        runs_table = _RUNS_TABLE.format(tracker.experiment_id(session.experiment))
+    if tracker.is_server:
+        say(f"The runs are on your tracking server: {tracker.location.rstrip('/')}{runs_table}")
+        return 0
+
+    remark("Starting MLflow...")
+    log_path = session.store.root / "ui.log"
+    command = [sys.executable, "-m", "mlflow", "server", "--host", HOST, "--port", str(port), "--workers", "1"]
+    command += ["--backend-store-uri", tracker.uri, "--no-serve-artifacts"]
+    command += ["--default-artifact-root", artifact_root(session.store.root)]
+    environment = os.environ | {"MLFLOW_SERVER_ENABLE_JOB_EXECUTION": "false"}  # its job runners take gigabytes
+    with log_path.open("wb") as log:
+        server = subprocess.Popen(command, env=environment, stdout=log, stderr=log, start_new_session=True)
+    try:
+        if _starts(server, port):
+            say(f"Open http://{HOST}:{port}{runs_table}\nPress Ctrl-C to stop.")
+            server.wait()
+    except KeyboardInterrupt:
+        return 0
+    finally:
+        _stop(server)
+    raise SimbenchError(f"MLflow stopped or did not start; see {log_path}.")
+
+
+def _require_free(port: int) -> None:
+    with socket.socket() as probe:
+        if os.name == "posix":  # or a server that has just stopped would block its port for a minute
+            probe.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+        try:
+            probe.bind((HOST, port))
+        except OSError as error:
+            raise BadSetting(
+                f"port={port}: busy or not allowed ({error.strerror}). Choose another, such as port={port % 60000 + 1}."
+            ) from None
+
+
+def _starts(server: subprocess.Popen[bytes], port: int) -> bool:
+    deadline = time.monotonic() + _START_SECONDS
+    while server.poll() is None and time.monotonic() < deadline:
+        with suppress(OSError), socket.create_connection((HOST, port), timeout=1):
+            return True
+        time.sleep(0.2)
+    return False
+
+
+def _stop(server: subprocess.Popen[bytes]) -> None:
+    """MLflow serves from a child process, so its whole group must end."""
+    if sys.platform == "win32":
+        subprocess.run(["taskkill", "/F", "/T", "/PID", str(server.pid)], capture_output=True, check=False)
+    else:
+        with suppress(ProcessLookupError):
+            os.killpg(server.pid, signal.SIGTERM)
+    server.wait()

@@ -1,0 +1,52 @@
+import os
+import shutil
+from dataclasses import dataclass
+
+import pytest
+
+from simbench.cli.main import main
+from simbench.results import local_mlflow
+
+local_mlflow.set_environment()
+
+
+@dataclass
+class Outcome:
+    status: int
+    out: str
+    err: str
+
+
+@pytest.fixture(autouse=True)
+def in_empty_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.delenv("MLFLOW_TRACKING_URI", raising=False)
+
+
+@pytest.fixture(scope="session")
+def empty_database(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("store")
+    local_mlflow.prepare(folder)
+    return folder / "mlflow.db"
+
+
+@pytest.fixture
+def store(tmp_path, empty_database):
+    """runs/ with a ready database, which saves each test MLflow's migrations."""
+    (tmp_path / "runs").mkdir()
+    shutil.copy(empty_database, tmp_path / "runs")
+    return tmp_path / "runs"
+
+
+@pytest.fixture
+def cli(capsys, store):
+    """Run a command in this process."""
+    environment = dict(os.environ)
+
+    def run(command="", *more):
+        status = main([*command.split(), *map(str, more)])
+        return Outcome(status, *capsys.readouterr())
+
+    yield run
+    os.environ.clear()
+    os.environ.update(environment)

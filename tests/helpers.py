@@ -1,0 +1,104 @@
+import subprocess
+import sys
+import textwrap
+import time
+from pathlib import Path
+
+import numpy as np
+import scipy.io
+
+from simbench import Site, Users
+from simbench.config.yaml_files import experiment_settings
+from simbench.hardware import Hardware
+from simbench.job import Job
+from simbench.results import local_mlflow
+from simbench.results.store import Store
+from simbench.trials import run_job
+
+ROOT = Path(__file__).parents[1]
+REFERENCES = {"ula8_ris8x8": "array=8x1 ris=8x8 adc.enob=10", "ura4x2_ris4x6": "array=4x2 ris=4x6 adc.enob=8"}
+QUICK = "trials=2 drops=3"
+
+
+def job(overrides=""):
+    settings = dict(word.split("=", 1) for word in overrides.split())
+    return Job.from_settings(experiment_settings(settings.get("experiment")) | settings)
+
+
+def run(overrides=""):
+    return run_job(job(overrides))
+
+
+def world(overrides="", drops=4, seed=0):
+    """A site, users and hardware."""
+    channels = job(overrides).channels
+    return channels.site, channels.draw_users(drops, np.random.default_rng(seed)), Hardware.of(channels.scenario)
+
+
+def reference_path(name):
+    return ROOT / "tests" / "data" / f"{name}.mat"
+
+
+def reference(name):
+    data = {key: value for key, value in scipy.io.loadmat(reference_path(name)).items() if not key.startswith("_")}
+    site = Site(*(data[key] for key in ("H_rx_tx", "H_rx_ris", "H_ris_tx")))
+    return data, site, Users(*(data[key] for key in ("H_rx_ul", "H_ris_ul", "H_dl_tx", "H_dl_ris")))
+
+
+def gaussian(rng, *shape):
+    return (rng.standard_normal(shape) + 1j * rng.standard_normal(shape)) / np.sqrt(2)
+
+
+def unit(rng, *shape):
+    return np.exp(2j * np.pi * rng.random(shape))
+
+
+def numerical_gradient(function, x, step=1e-6):
+    """Central differences along the last axis."""
+    return np.stack([(function(x + step * e) - function(x - step * e)) / (2 * step) for e in np.eye(x.shape[-1])], -1)
+
+
+def stored(runs_dir="runs"):
+    return Store(Path(runs_dir)).results()
+
+
+def mlflow_client(runs_dir="runs"):
+    from mlflow import MlflowClient
+
+    return MlflowClient(local_mlflow.sqlite_uri(local_mlflow.database_path(Path(runs_dir))))
+
+
+def mlflow_runs(runs_dir="runs"):
+    client = mlflow_client(runs_dir)
+    return client.search_runs([experiment.experiment_id for experiment in client.search_experiments()])
+
+
+def start(command, **options):
+    """Start a command in a process of its own."""
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.STDOUT, "text": True}
+    return subprocess.Popen([sys.executable, "-m", "simbench", *command.split()], **pipes | options)
+
+
+def finish(process):
+    output, _ = process.communicate(timeout=200)
+    return process.returncode, output
+
+
+def wait_for(condition, process):
+    deadline = time.monotonic() + 120
+    while not condition():
+        assert process.poll() is None, process.stdout.read()
+        assert time.monotonic() < deadline
+        time.sleep(0.05)
+
+
+def write_plugin(name, body="return Design()", fields="", file=None):
+    path = Path("strategies", f"{file or name}.py")
+    path.parent.mkdir(exist_ok=True)
+    path.write_text(
+        "import os, time\nfrom dataclasses import dataclass\nfrom pathlib import Path\nimport numpy as np\n"
+        "from simbench import Design, NotApplicable, Strategy\n\n"
+        f"@dataclass\nclass Mine(Strategy, name={name!r}):\n    '''A test.'''\n    {fields}\n"
+        f"    def design(self, problem, rng):\n{textwrap.indent(textwrap.dedent(body), ' ' * 8)}\n"
+    )
+    return path

@@ -1,0 +1,42 @@
+import os
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+from helpers import QUICK, ROOT, stored
+
+PIP = [sys.executable, "-m", "pip", "--quiet"]
+OFFLINE = ["--no-deps", "--no-index", "--no-build-isolation"]
+
+
+@pytest.mark.parametrize("source", ["wheel", "git"])
+def test_an_installed_copy_runs_in_an_empty_folder(source, tmp_path, store):
+    project, site, empty = tmp_path / "project", tmp_path / "site", tmp_path / "empty"
+    shutil.copytree(
+        ROOT, project, ignore=shutil.ignore_patterns(".*", "runs", "build", "*.egg-info", "__pycache__", "*env")
+    )
+    if source == "wheel":
+        build = [sys.executable, "-m", "build", "--no-isolation", "--outdir", "dist", project]  # by way of the sdist
+        subprocess.run(build, check=True, capture_output=True)
+        (target,) = Path("dist").glob("*.whl")
+    else:
+        git = ["git", "-C", project, "-c", "user.name=test", "-c", "user.email=test@example.org"]
+        for command in (["init"], ["add", "."], ["commit", "-m", "test"]):
+            subprocess.run(git + command, check=True, capture_output=True)
+        target = f"git+{project.as_uri()}"
+    subprocess.run([*PIP, "install", *OFFLINE, "--target", site, target], check=True, capture_output=True)
+    assert {path.name for path in site.iterdir() if path.suffix != ".dist-info"} == {"simbench", "bin"}
+    assert (site / "simbench" / "py.typed").exists()
+
+    empty.mkdir()
+    options = {"cwd": empty, "env": os.environ | {"PYTHONPATH": str(site)}, "capture_output": True, "text": True}
+    where = subprocess.run([sys.executable, "-c", "from simbench import paths; print(paths.CONF)"], **options)
+    assert Path(where.stdout.strip()).is_relative_to(site)
+    command = f"strategy=simrp ris=16x16 experiment=paper {QUICK} runs_dir={store}" + (
+        " -m" if source == "wheel" else ""
+    )
+    done = subprocess.run([sys.executable, site / "bin" / "simbench", *command.split()], **options)
+    assert done.returncode == 0, done.stderr
+    assert len(stored(store)) == 1

@@ -1,0 +1,167 @@
+import csv
+import re
+import socket
+import urllib.request
+from pathlib import Path
+
+import numpy as np
+import pytest
+from helpers import QUICK, finish, run, start, stored, write_plugin
+from scipy import stats
+
+from simbench.config.yaml_files import group_files
+from simbench.reporting.claims import paper_claims
+from simbench.reporting.grouping import swept_keys
+from simbench.reporting.ranking import difference, rankings
+from simbench.reporting.tables import Table, as_csv
+from simbench.results.statistics import paired_ratio
+
+STUDY = """\
+title: Résumé <script>alert(1)</script>
+settings:
+  trials: 2
+  drops: 3   # très peu
+sweep:
+  strategy: [softnull, unmitigated]
+  adc.enob: [8, inf]
+figures:
+  ../rate: {x: adc.enob, y: ul_rate, title: $5 & up}
+"""
+
+
+def rows(path):
+    with Path(path).open(encoding="utf-8") as file:
+        return list(csv.DictReader(file))
+
+
+def test_a_report_finds_the_swept_key_and_stands_alone(cli):
+    cli(f"-m strategy=softnull,ideal adc.enob=8,10,12 ris=4x3 {QUICK}")
+    assert cli("report latest").status == 0
+    for name in ("sum_rate_vs_adc_enob", "split", "cdf", "geometry", "ris_phases", "convergence"):
+        assert all(Path(f"runs/report/{name}.{suffix}").stat().st_size for suffix in ("pdf", "png", "csv"))
+    drawn = {
+        (row["strategy"], row["adc.enob"]): float(row["mean"]) for row in rows("runs/report/sum_rate_vs_adc_enob.csv")
+    }
+    assert drawn == {(result.strategy, str(result.settings["adc.enob"])): result.sum_rate for result in stored()}
+    page = Path("runs/report.html").read_text(encoding="utf-8")
+    assert "3 scenarios" in page
+    assert page.count("Ranking at") == 3
+    assert all(link.startswith(("data:", "#")) for link in re.findall(r'(?:src|href)="([^"]*)"', page))
+
+    assert "Report on 2 runs" in cli("report strategy=SoftNull adc.enob=8.0,12 ris=4X3").out
+    assert not Path("runs/report/ris_phases.png").exists()
+    for mistake in ("report nothing", "report adc.enob=9", "report adc.enub=8", "report runs_dir=elsewhere"):
+        assert cli(mistake).status == 2
+
+
+def test_differences_are_paired_and_ties_are_named():
+    write_plugin("twin")
+    best, plain, twin = (run(f"strategy={name} trials=6 drops=10") for name in ("softnull", "unmitigated", "twin"))
+    expected = stats.ttest_rel(best.trial_means["sum_rate"], plain.trial_means["sum_rate"]).confidence_interval()
+    assert (difference(best, plain).low, difference(best, plain).high) == pytest.approx(expected)
+    (table,) = rankings([plain, twin, best])
+    assert [(row[1], row[-1]) for row in table.rows] == [
+        ("softnull", ""),
+        ("unmitigated", "twin"),
+        ("twin", "unmitigated"),
+    ]
+
+
+def test_the_interval_of_a_ratio_covers_the_truth_95_times_in_100():
+    rng = np.random.default_rng(0)
+    shared = rng.normal(0, 2, (1000, 10))
+    ratios = map(paired_ratio, 80 + shared + rng.normal(size=shared.shape), 60 + shared + rng.normal(size=shared.shape))
+    assert np.mean([ratio.low < 80 / 60 < ratio.high for ratio in ratios]) == pytest.approx(0.95, abs=0.02)
+
+
+@pytest.mark.parametrize("change", ["seed=1", "noise.at=chain", "drops=4", "array=4x1"])
+def test_runs_of_different_scenarios_are_never_ranked_together(change):
+    results = [run(f"strategy=softnull {QUICK}"), run(f"strategy=unmitigated {QUICK} {change}")]
+    assert not rankings(results)
+    assert swept_keys(results) == [change.partition("=")[0]]
+
+
+def test_text_stays_text_in_every_format():
+    table = Table("50% & more", ["name"], [["a_b|<i>$x$"]])
+    assert r"a\_b\textbar{}\textless{}i\textgreater{}\$x\$" in table.latex()
+    assert r"| a_b\|\<i\>\$x\$ |" in table.markdown()
+    assert as_csv([{"name": "=1+1", "value": -1.5}]) == "name,value\n'=1+1,-1.5\n"
+
+
+def test_a_users_study_runs_by_path_with_overrides(cli):
+    Path("my study.yaml").write_text(STUDY, encoding="utf-8")
+    assert cli("study", "my study.yaml", "drops=2", "adc.enob=9,inf").status == 0
+    assert {(r.settings["drops"], r.settings["adc.enob"]) for r in stored()} == {(2, 9), (2, "inf")}
+    (page,) = Path("runs/sweeps").glob("*/report/report.html")
+    assert "Résumé &lt;script&gt;" in page.read_text(encoding="utf-8")
+    assert [row["metric"] for row in rows(page.with_name("rate.csv"))] == ["ul_rate"] * 4
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-be", "cp1252"])
+def test_a_study_reads_alike_however_it_was_saved(cli, encoding):
+    Path("clean.yaml").write_text(STUDY, encoding="utf-8")
+    Path("saved.YML").write_text(STUDY.replace("\n  ", "\n\t"), encoding=encoding, newline="\r\n")
+    expected = cli("study clean.yaml --cfg job").out
+    assert cli("study saved.YML --cfg job").out == expected
+    assert len(expected.splitlines()) == 4
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        ("figures:", "figure:", "Did you mean figures?"),
+        ("x: adc.enob", "x: adc.enub", "Did you mean adc.enob?"),
+        ("y: ul_rate", "y: uplink", "must be a metric"),
+        ("[8, inf]", "[8, inf", "line 8"),
+        ("[8, inf]", "[]", "no values"),
+        ("trials: 2", "drops: 2", "drops is given twice"),
+        ("trials: 2", "ris: 0x8", "ris=0x8"),
+    ],
+)
+def test_a_mistake_in_a_study_is_named(cli, old, new, message):
+    Path("study.yaml").write_text(STUDY.replace(old, new), encoding="utf-8")
+    outcome = cli("study study.yaml")
+    assert (outcome.status, message in outcome.err) == (2, True), outcome.err
+
+
+@pytest.mark.parametrize("name", group_files("study"))
+def test_every_bundled_study_can_be_planned(cli, name):
+    outcome = cli(f"study {name} --cfg job")
+    assert outcome.status == 0
+    assert len(outcome.out.splitlines()) >= 4
+
+
+def test_the_paper_study_draws_both_figures_and_tests_every_claim(cli):
+    outcome = cli("study paper trials=2 drops=2 workers=1 strategy.alternations=2 strategy.solver=rcg")
+    assert outcome.status == 0
+    assert "untested" not in outcome.out
+    (folder,) = Path("runs/sweeps").glob("*/report")
+    assert len({row["series"] for row in rows(folder / "sum_rate_vs_enob.csv")}) == 8
+    assert len(rows(folder / "sum_rate_vs_estimation_error.csv")) == 40
+    # Two alternations are no null, and the table must say so.
+    assert paper_claims(stored()).rows[0][-1] == "no"
+    assert paper_claims([result for result in stored() if result.strategy != "ideal"]).rows[0][-1] == "untested"
+
+
+def test_ui_refuses_a_busy_port_and_serves_on_a_free_one(cli):
+    cli(f"strategy=unmitigated {QUICK}")
+    with socket.socket() as busy:
+        busy.bind(("127.0.0.1", 0))
+        busy.listen()
+        port = busy.getsockname()[1]
+        outcome = cli(f"ui port={port}")
+    assert (outcome.status, f"port={port}: busy" in outcome.err) == (2, True)
+    process = start(f"ui port={port}")
+    try:
+        address = next(line for line in process.stdout if line.startswith("Open"))
+        assert f"http://127.0.0.1:{port}/#/experiments/1/runs" in address
+        direct = urllib.request.build_opener(urllib.request.ProxyHandler({}))
+        with direct.open(
+            f"http://127.0.0.1:{port}/api/2.0/mlflow/experiments/get?experiment_id=1", timeout=60
+        ) as reply:
+            assert b"simbench" in reply.read()
+    finally:
+        process.terminate()
+    assert finish(process)[0] == 0
+    with socket.socket() as probe:
+        assert probe.connect_ex(("127.0.0.1", port)) != 0

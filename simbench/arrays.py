@@ -37,8 +37,8 @@ def diagonal(matrices: Array) -> Array:
 
 
 def phasor(phases: Array) -> Array:
-    """exp(jθ), faster than NumPy's complex exponential."""
-    result = np.empty(np.shape(phases), dtype=complex)
+    """exp(jθ), faster than NumPy's complex exponential, and in the precision of θ."""
+    result = np.empty(phases.shape, dtype=np.promote_types(phases.dtype, np.complex64))
     np.cos(phases, out=result.real)
     np.sin(phases, out=result.imag)
     return result

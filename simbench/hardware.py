@@ -74,13 +74,17 @@ class Hardware:
         return distortion / (1 - distortion)
 
     @property
-    def phase_variance(self) -> float:
-        """The variance, in rad², that a strategy should expect in the phase of each path through the RIS.
+    def band_phase_variance(self) -> float:
+        """The band as a phase error, in rad²: that of paths whose lengths spread by one wavelength.
 
-        A strategy sees the carrier only, so the band counts as a phase error: that of paths whose
-        lengths spread by one wavelength.
+        A strategy sees the carrier only, and needs some such stand-in to plan for a band.
         """
-        return self.phase_error_rad**2 / 3 + (2 * math.pi * self.relative_bandwidth) ** 2 / 12
+        return (2 * math.pi * self.relative_bandwidth) ** 2 / 12
+
+    @property
+    def phase_variance(self) -> float:
+        """The variance, in rad², that a strategy should expect in the phase of each path through the RIS."""
+        return self.phase_error_rad**2 / 3 + self.band_phase_variance
 
     def random_ris(self, rng: np.random.Generator) -> Array:
         """Uniformly random RIS coefficients on the hardware's phase grid: (M,)."""

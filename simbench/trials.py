@@ -28,6 +28,8 @@ Progress = Callable[[int, float], None]  # the drops done so far, and their mean
 
 
 def run_job(job: Job, progress: Progress | None = None) -> Result:
+    import scipy.linalg  # noqa: F401  # its own BLAS must be loaded for the limit below to reach it
+
     tally = _Tally(job, progress)
     shared_cache: dict[Hashable, Any] = {}
     # The matrices are small, so more threads gain nothing, and their number would change the last digits.

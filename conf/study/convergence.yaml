@@ -4,6 +4,6 @@ settings:
 figures:
   convergence:
     - x: iteration
-      sweep: {strategy: [simrp, raibfd], ris: [8x8, 16x16]}
+      sweep: {strategy: [simrp, simrp_newton, raibfd], ris: [8x8, 16x16]}
     - x: iteration
-      sweep: {strategy: ideal, ris: [8x8, 16x16]}
+      sweep: {strategy: [ideal, joint], ris: [8x8, 16x16]}

@@ -20,6 +20,9 @@ class Site:
             return self.h_rx_tx
         return (self.h_rx_ris * ris[..., None, :]) @ self.h_ris_tx + self.h_rx_tx
 
+    def without_ris(self) -> "Site":
+        return Site(self.h_rx_tx, self.h_rx_ris[:, :0], self.h_ris_tx[:0])
+
     def map(self, change: Callable[[Array], Array]) -> "Site":
         return Site(change(self.h_rx_tx), change(self.h_rx_ris), change(self.h_ris_tx))
 
@@ -52,6 +55,9 @@ class Users:
         if ris.ndim == 1:
             return self.h_dl_ris @ (ris[:, None] * site.h_ris_tx) + self.h_dl_tx
         return (self.h_dl_ris * ris[:, None, :]) @ site.h_ris_tx + self.h_dl_tx
+
+    def without_ris(self) -> "Users":
+        return Users(self.h_rx_ul, self.h_ris_ul[:, :0], self.h_dl_tx, self.h_dl_ris[..., :0])
 
     def map(self, change: Callable[[Array], Array]) -> "Users":
         return Users(change(self.h_rx_ul), change(self.h_ris_ul), change(self.h_dl_tx), change(self.h_dl_ris))

@@ -40,6 +40,8 @@ def summary_table(results: Sequence[Result]) -> Table:
     if "noise.at" not in swept:
         convention = results[0].settings["noise.at"]
         notes.append(f"{_NOISE[convention]} (noise.at={convention}).")
+    if any(result.is_bound and result.settings["noise.at"] == "chain" for result in results):
+        notes.append("With noise at the chains a PSN has a gain that a bound without one lacks, and can exceed it.")
     if any(result.settings["trials"] == 1 for result in results):
         notes.append("A single trial gives no interval.")
     notes += dict.fromkeys(note for result in results for note in result.notes)

@@ -70,7 +70,7 @@ def ascend(
         np.divide(bend, np.vecdot(change, change / new_curvature), out=scale, where=usable)
         scale[~usable & ~failed] *= 2  # the objective curves upward here, so longer steps are safe
         x, value, gradient, curvature = x + move, new_value, new_gradient, new_curvature
-        step = np.where(failed, step / 4, 1)
+        step = np.where(failed, step / 4, np.ones_like(step))
         idle = np.where(np.where(failed, expected, gain) < tolerance, idle + 1, 0)
 
         points[rows], values[rows] = x, value

@@ -1,6 +1,7 @@
 """Starting points for a phase shifter network."""
 
 import math
+from functools import cache
 
 import numpy as np
 
@@ -14,10 +15,15 @@ def orthogonal_psn(chains: int, antennas: int, bits: float, rng: np.random.Gener
     It takes rows of a Kronecker product of small DFT matrices, which needs fewer distinct phases than one
     large DFT, and gives each column a random phase.
     """
+    rows = _grid_rows(antennas, bits)[:chains, rng.permutation(antennas)]
+    return rows * round_phases(phasor(rng.uniform(0, 2 * np.pi, antennas)), bits)
+
+
+@cache
+def _grid_rows(antennas: int, bits: float) -> Array:
     matrix, remaining = np.ones((1, 1), dtype=complex), antennas
     while remaining > 1:
         size = 2 if remaining % 2 == 0 and math.isfinite(bits) else remaining
         matrix = np.kron(phasor(2 * np.pi / size * np.outer(range(size), range(size))), matrix)
         remaining //= size
-    rows = round_phases(matrix[:chains, rng.permutation(antennas)], bits)
-    return rows * round_phases(phasor(rng.uniform(0, 2 * np.pi, antennas)), bits)
+    return round_phases(matrix, bits)

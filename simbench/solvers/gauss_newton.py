@@ -1,0 +1,134 @@
+"""Levenberg-Marquardt on the RIS and PSN phases together, for the residuals F G and the off-diagonal of F Fᴴ."""
+
+import math
+from functools import cache
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from simbench.arrays import Array, energy, from_db, isolation_db
+from simbench.channels import Site
+from simbench.solvers.solution import Null
+
+PsnFreedom = Literal["all", "columns", "none"]  # turning whole columns keeps F Fᴴ as it is
+
+_MAX_DAMPING = 1e6
+_RIDGE = 1e-13
+
+
+class Point(NamedTuple):
+    ris: Array
+    combiner: Array
+    channel: Array  # G
+    residual: Array
+    cost: float
+
+
+class NullProblem:
+    """The residuals [F G; weight·(F Fᴴ)ᵢ<ⱼ] as real numbers, and their Jacobian in the phases that may turn.
+
+    Those are the `free` RIS elements (by default all), then the phases of the PSN that `psn` allows.
+    """
+
+    def __init__(
+        self, site: Site, chains: int, weight: float, psn: PsnFreedom = "all", free: Array | None = None
+    ) -> None:
+        self.site, self.weight, self.psn = site, weight, psn
+        self.free = slice(None) if free is None else free
+        self._to_rx, self._from_tx = site.h_rx_ris[:, self.free].T, 1j * site.h_ris_tx[self.free]
+        (elements, tx), rx = self._from_tx.shape, len(site.h_rx_tx)
+        self._first, self._second, self._coupling_cells, self._overlap_cells = _layout(chains, rx, tx, psn == "all")
+        psn_rows = {"all": chains * rx, "columns": rx, "none": 0}[psn]
+        # An iteration is a few dozen microseconds of arithmetic, so the Jacobian is filled in place.
+        self._rows = np.zeros((elements + psn_rows, chains * tx + len(self._first)), dtype=complex)
+        self._ris_block = self._rows[:elements, : chains * tx].reshape(elements, chains, tx)
+        self._psn_block = self._rows[elements:]
+
+    def at(self, ris: Array, combiner: Array) -> Point:
+        channel = (self.site.h_rx_ris * ris).dot(self.site.h_ris_tx) + self.site.h_rx_tx
+        overlaps = combiner.dot(combiner.conj().T)[self._first, self._second]
+        residual = np.concatenate([combiner.dot(channel).ravel(), self.weight * overlaps]).view(float)
+        return Point(ris, combiner, channel, residual, residual.dot(residual))
+
+    def jacobian(self, point: Point) -> Array:
+        """Jᵀ, with a row for each phase. The next call overwrites it."""
+        to_chains = self._to_rx.dot(point.combiner.T) * point.ris[self.free, None]
+        np.multiply(to_chains[:, :, None], self._from_tx[:, None], out=self._ris_block)
+        turned = 1j * point.combiner
+        if self.psn == "all":
+            overlap = self.weight * turned[self._first] * point.combiner[self._second].conj()
+            self._psn_block.put(self._coupling_cells, turned[:, :, None] * point.channel)
+            self._psn_block.put(self._overlap_cells[0], overlap)
+            self._psn_block.put(self._overlap_cells[1], -overlap)
+        elif self.psn == "columns":
+            self._psn_block[...] = (turned.T[:, :, None] * point.channel[:, None]).reshape(self._psn_block.shape)
+        return self._rows.view(float)
+
+    def moved(self, point: Point, step: Array) -> Point:
+        turns, ris, combiner, elements = np.exp(1j * step), point.ris.copy(), point.combiner, len(self._from_tx)
+        ris[self.free] *= turns[:elements]
+        return self.at(
+            ris, combiner if self.psn == "none" else combiner * turns[elements:].reshape(-1, combiner.shape[1])
+        )
+
+
+@cache
+def _layout(chains: int, rx: int, tx: int, with_overlaps: bool) -> tuple[Array, ...]:
+    """The pairs of chains, and the cells of Jᵀ where each PSN phase meets its chain's couplings and overlaps."""
+    first, second = np.triu_indices(chains, 1 if with_overlaps else chains)
+    row_starts = np.arange(chains * rx).reshape(chains, rx) * (chains * tx + len(first))
+    couplings = row_starts[:, :, None] + np.arange(chains * tx).reshape(chains, 1, tx)
+    overlaps = row_starts[[first, second]] + chains * tx + np.arange(len(first))[:, None]
+    return first, second, couplings, overlaps
+
+
+def orthogonality_weight(site: Site) -> float:
+    """The weight at which a turn of the PSN moves F Fᴴ about as much as F G."""
+    return math.sqrt(energy(site.h_rx_tx) / len(site.h_rx_tx)) or 1.0
+
+
+def gauss_newton(
+    problem: NullProblem,
+    ris: Array,
+    combiner: Array,
+    *,
+    target_db: float = 280.0,
+    max_iterations: int = 100,
+    tolerance: float = 1e-3,
+    damping: float = 0.004,
+) -> Null:
+    """Minimise the residuals from this start.
+
+    It stops at the isolation `target_db`, with the PSN's residual counted as self-interference, or when two
+    steps in a row gain less than `tolerance` of the cost.
+    """
+    from scipy.linalg.lapack import dposv  # slow to import
+
+    unit_cost = combiner.size * problem.site.h_rx_tx.shape[1]
+    point = problem.at(ris, combiner)
+    costs, idle, target = [point.cost], 0, unit_cost * from_db(-target_db)
+    while len(costs) <= max_iterations and point.cost > target and idle < 2:
+        jacobian = problem.jacobian(point)
+        if not len(jacobian):
+            break
+        wide = len(jacobian) > len(point.residual)  # with more unknowns than residuals, J Jᵀ is the small system
+        normal = jacobian.T.dot(jacobian) if wide else jacobian.dot(jacobian.T)
+        right_side = point.residual if wide else jacobian.dot(point.residual)
+        on_diagonal = normal.ravel()[:: len(normal) + 1]
+        undamped = on_diagonal * (1 + _RIDGE)
+        while damping < _MAX_DAMPING:
+            # In proportion to the cost, the damping vanishes at a null, and the steps converge quadratically.
+            np.add(undamped, damping * point.cost, out=on_diagonal)
+            _, solved, failed = dposv(normal.T, -right_side, lower=True)
+            if (
+                not failed
+                and (trial := problem.moved(point, jacobian.dot(solved) if wide else solved)).cost < point.cost
+            ):
+                break
+            damping *= 4
+        else:
+            break
+        idle = idle + 1 if trial.cost > (1 - tolerance) * point.cost else 0
+        point, damping = trial, damping / 2
+        costs.append(point.cost)
+    return Null(point.ris, point.combiner, isolation_db(np.array(costs) / unit_cost).tolist())

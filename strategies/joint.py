@@ -1,0 +1,100 @@
+"""Rate-aware design of the RIS, the PSN and the precoder. docs/strategies.md gives its equations."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.random import Generator
+
+from simbench import Design, Hardware, Problem, Site, Strategy, Users, option
+from simbench.arrays import Array, hermitian, phasor, power
+from simbench.evaluation.checks import has_full_rank
+from simbench.solvers.ascent import Ascent, ascend
+from simbench.solvers.joint_null import joint_null
+from simbench.solvers.joint_rate import JointRate
+from simbench.solvers.rounding import ascend_on_grid, rounding_stages
+from simbench.solvers.sum_rate import RATE_LABEL, maximise_sum_rate
+
+SOFTENING_STEP_DB = 10
+NULL_CATCHES_UP = 3.0  # bit/s/Hz: a null that starts further behind than this is not pursued
+MEMORY = 8
+
+
+@dataclass
+class Joint(Strategy, name="joint"):
+    """Tunes the RIS, the PSN and the precoder to each drop's users for the true sum rate. Our own."""
+
+    iterations: int = option(60, "most ascent steps in each stage", low=1)
+    tolerance: float = option(1e-3, "least gain of a step, in bit/s/Hz", low=0)
+
+    def design(self, problem: Problem, rng: Generator) -> Design:
+        site, users, hardware = problem.site, problem.users, problem.hardware
+        options = [(site, users, hardware)]
+        if hardware.ris_elements and (hardware.csi_error or hardware.phase_variance):
+            # An uncertain RIS adds self-interference that nothing can steer around, and may cost more than it gives.
+            options.append((site.without_ris(), users.without_ris(), replace(hardware, ris_elements=0)))
+        objective, best = max(
+            (self._optimise(*each, problem, rng) for each in options), key=lambda found: found[1].values.mean()
+        )
+        design = objective.design(best.points)
+        ris = design.ris if objective.hardware.ris_elements else None
+        diagnostics = {"expected_sum_rate": best.values.mean(), "ris_in_use": float(ris is not None)}
+        return replace(design, ris=ris, trace=best.trace, trace_label=RATE_LABEL, diagnostics=diagnostics)
+
+    def _optimise(
+        self, site: Site, users: Users, hardware: Hardware, problem: Problem, rng: Generator
+    ) -> tuple[JointRate, Ascent]:
+        objective = JointRate(site, users, hardware)
+        psn = hardware.ris_elements + np.arange(hardware.psn_chains * hardware.rx_antennas)
+        stages = [(row, hardware.psn_bits) for row in np.split(psn, hardware.psn_chains)]
+        stages = stages * math.isfinite(hardware.psn_bits) + rounding_stages(site, hardware.ris_bits)
+
+        points = self._matched_start(objective, users)
+        for decibels in range(self._stiffness_db(objective), 0, -SOFTENING_STEP_DB):
+            points = self._ascend(objective.softened(decibels), points).points
+        best = self._ascend(objective, points)
+        best = ascend_on_grid(objective, best, stages, max_iterations=self.iterations, tolerance=self.tolerance)
+        best.values[~has_full_rank(objective.unpack(best.points)[1])] = -np.inf
+
+        # SIMRP's null is a second start, and a floor for each drop.
+        if hardware.ris_elements not in problem.cache:
+            problem.cache[hardware.ris_elements] = joint_null(site, hardware, rng, target_db=150)
+        null = problem.cache[hardware.ris_elements]
+        start = objective.pack(null.ris, null.combiner)
+        drops = np.flatnonzero(objective(start)[0] > best.values - NULL_CATCHES_UP)
+        if len(drops):
+            free = np.ones(start.shape[1], dtype=bool)
+            for variables, _ in stages:
+                free[variables] = False
+            rival = self._ascend(objective.take(drops), start[drops], free)
+            wins = (rival.values > best.values[drops]) & has_full_rank(objective.unpack(rival.points)[1])
+            best.points[drops[wins]], best.values[drops[wins]] = rival.points[wins], rival.values[wins]
+            unusable = np.isinf(best.values)
+            best.points[unusable], best.values[unusable] = start[unusable], objective(start)[0][unusable]
+            best.trace.append(best.values.mean())
+        return objective, best
+
+    def _matched_start(self, objective: JointRate, users: Users) -> Array:
+        """The RIS that is best without self-interference, and the PSN that gathers most of the uplink."""
+        site, hardware = objective.site, objective.hardware
+        continuous = replace(hardware, ris_bits=math.inf)
+        ris = phasor(maximise_sum_rate(site, users, continuous, self.iterations, 10 * self.tolerance).points)
+        directions = np.linalg.svd(users.uplink(site, ris)).U[..., : hardware.psn_chains]
+        return objective.pack(ris, hermitian(directions))
+
+    def _stiffness_db(self, objective: JointRate) -> int:
+        """How far the harm that only a null can prevent stands above the noise.
+
+        The precoder steers its signal past the chains if it has antennas to spare, but never its noise. Such a
+        null is too narrow for ascent to find, so the SI starts as weak as the noise, and grows step by step.
+        """
+        hardware = objective.hardware
+        is_cramped = hardware.tx_antennas - hardware.downlink_users < hardware.psn_chains
+        share = hardware.tx_noise_ratio + is_cramped * (hardware.quantisation_ratio + hardware.residual_si_ratio)
+        ratio = share * objective.tx_amplitude**2 * power(objective.site.h_rx_tx).mean()
+        return int(10 * math.log10(max(ratio, 1)))
+
+    def _ascend(self, objective: JointRate, start: Array, free: Array | None = None) -> Ascent:
+        return ascend(
+            objective, start, free=free, max_iterations=self.iterations, tolerance=self.tolerance, memory=MEMORY
+        )

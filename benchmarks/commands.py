@@ -1,0 +1,73 @@
+"""Whole commands, as a user waits for them."""
+
+import dataclasses
+import os
+import secrets
+import subprocess
+import sys
+import tempfile
+from collections.abc import Iterator
+from pathlib import Path
+
+from benchmarks.measure import at_most, faster, job, timed, within
+from simbench.results.local_mlflow import ENVIRONMENT
+from simbench.results.store import Store
+from simbench.trials import run_job
+
+_BARE_SCRIPT = """
+import mlflow
+mlflow.set_tracking_uri("sqlite:///runs/mlflow.db")
+mlflow.set_experiment("simbench")
+with mlflow.start_run():
+    mlflow.log_param("strategy", "none")
+    mlflow.log_metric("sum_rate", 1.0)
+"""
+_SWEEP = "-m strategy=simrp,joint seed=range(8) trials=30"
+
+
+def _python(folder: str, *arguments: str, repeats: int = 1) -> float:
+    options = {"cwd": folder, "env": os.environ | ENVIRONMENT, "check": True, "capture_output": True}
+    return timed(lambda: subprocess.run([sys.executable, *arguments], **options), repeats)[0]
+
+
+def _simbench(folder: str, command: str, repeats: int = 1) -> float:
+    return _python(folder, "-m", "simbench", *command.split(), repeats=repeats)
+
+
+def main_command() -> Iterator[str]:
+    with tempfile.TemporaryDirectory() as folder:
+        _simbench(folder, "strategy=unmitigated")
+        bare = _python(folder, "-c", _BARE_SCRIPT, repeats=3)
+        for name, target in (("simrp", 3), ("raibfd", 8)):
+            for command in (f"strategy={name} ris=8x8", f"strategy={name} ris=16x16"):
+                yield at_most(
+                    f"`{command}`", "a script that logs one MLflow run", _simbench(folder, command, 3), bare, target
+                )
+
+
+def sweep() -> Iterator[str]:
+    with tempfile.TemporaryDirectory() as folder:
+        serial = _simbench(folder, _SWEEP)
+        parallel = _simbench(folder, f"{_SWEEP} workers=2 runs_dir=parallel")
+        yield faster("a sweep of 16 jobs, `workers=2`", "the same, serial", parallel, serial, 1.6)
+        yield at_most("that sweep again", "its first time", _simbench(folder, _SWEEP), serial, 0.2)
+
+
+def study() -> Iterator[str]:
+    with tempfile.TemporaryDirectory() as folder:
+        yield within("`study paper` on two cores", _simbench(folder, "study paper workers=2"), 300, "s")
+
+
+def report() -> Iterator[str]:
+    results = [run_job(job(f"strategy={name}")) for name in ("unmitigated", "softnull", "rafdd", "ideal")]
+    seconds = []
+    for count in (100, 1000):
+        with tempfile.TemporaryDirectory() as folder:
+            # Only the report is timed, so four real results are stored over and over under other settings.
+            for number in range(count):
+                result = results[number % 4]
+                swept = {"adc.enob": 8 + number // 4 % 5, "tx.power_dbm": number // 20}
+                identity = {"id": secrets.token_hex(6), "fingerprint": str(number), "settings": result.settings | swept}
+                Store(Path(folder, "runs")).save(dataclasses.replace(result, **identity))
+            seconds.append(_simbench(folder, "report"))
+    yield at_most("`report` over 1,000 runs", "over 100 runs", seconds[1], seconds[0], 10)

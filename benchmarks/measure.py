@@ -1,0 +1,49 @@
+"""Timing, and the rows of the table."""
+
+import time
+from collections.abc import Callable
+from typing import TypeVar
+
+from simbench.job import Job
+
+T = TypeVar("T")
+
+
+def job(overrides: str) -> Job:
+    return Job.from_settings(dict(word.split("=") for word in overrides.split()))
+
+
+def timed(work: Callable[[], T], repeats: int = 3) -> tuple[float, T]:
+    """The least time in seconds, as other load can only add to it, and what the work returned."""
+    seconds = []
+    for _ in range(repeats):
+        started = time.perf_counter()
+        outcome = work()
+        seconds.append(time.perf_counter() - started)
+    return min(seconds), outcome
+
+
+def _row(work: str, baseline: str, figures: str, ratio: str, target: str, met: bool) -> str:
+    return f"| {work} | {baseline} | {figures} | {ratio} | {target} | {'yes' if met else '**no**'} |"
+
+
+def _both(ours_s: float, baseline_s: float, remark: str) -> str:
+    return f"{ours_s:.3g} s against {baseline_s:.3g} s" + (f"; {remark}" if remark else "")
+
+
+def faster(
+    work: str, baseline: str, ours_s: float, baseline_s: float, target: float, remark: str = "", as_good: bool = True
+) -> str:
+    ratio = baseline_s / ours_s
+    figures = _both(ours_s, baseline_s, remark)
+    return _row(work, baseline, figures, f"{ratio:.1f}× as fast", f"at least {target:g}×", as_good and ratio >= target)
+
+
+def at_most(work: str, baseline: str, ours_s: float, baseline_s: float, target: float, remark: str = "") -> str:
+    ratio = ours_s / baseline_s
+    figures = _both(ours_s, baseline_s, remark)
+    return _row(work, baseline, figures, f"{ratio:.2f}× the time", f"at most {target:g}×", ratio <= target)
+
+
+def within(work: str, value: float, limit: float, unit: str) -> str:
+    return _row(work, "the limit", f"{value:.3g} {unit}", f"{value / limit:.2f}×", f"{limit:g} {unit}", value <= limit)

@@ -22,8 +22,8 @@ P = TypeVar("P", bound=Plugin)
 
 BUILT_IN = "built-in"
 # Any other file in a checkout's strategies/ is found too, as the user's own.
-BUILT_IN_STRATEGIES = ("ideal", "joint", "rafdd", "raibfd", "simrp", "simrp_newton", "softnull", "unmitigated")
-BUILT_IN_CHANNELS = ("near_field",)
+BUILT_IN_STRATEGIES = ("file", "ideal", "joint", "rafdd", "raibfd", "simrp", "simrp_newton", "softnull", "unmitigated")
+BUILT_IN_CHANNELS = ("file", "near_field")
 
 
 @dataclass(frozen=True)

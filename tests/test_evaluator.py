@@ -85,6 +85,10 @@ def simulate(design, site, users, hardware, rng, count=200_000):
         ("adc.enob=7 tx.power_dbm=-5", True),
         ("adc.enob=7 tx.power_dbm=-25 noise.at=chain", True),
         ("adc.enob=7 tx.power_dbm=-25 noise.at=antenna", True),
+        ("adc.enob=9 tx.power_dbm=0 tx.evm_db=-30", False),
+        ("adc.enob=9 tx.power_dbm=-10 tx.evm_db=-35", True),
+        ("adc.enob=9 tx.power_dbm=0 adc.cancellation_db=30", False),
+        ("adc.enob=8 tx.power_dbm=-10 adc.cancellation_db=35 tx.evm_db=-40", True),
     ],
 )
 def test_rates_match_a_sample_level_simulation(overrides, with_psn):

@@ -21,7 +21,7 @@ class Site:
         return (self.h_rx_ris * ris[..., None, :]) @ self.h_ris_tx + self.h_rx_tx
 
     def without_ris(self) -> "Site":
-        return Site(self.h_rx_tx, self.h_rx_ris[:, :0], self.h_ris_tx[:0])
+        return Site(self.h_rx_tx, self.h_rx_ris[..., :0], self.h_ris_tx[..., :0, :])
 
     def map(self, change: Callable[[Array], Array]) -> "Site":
         return Site(change(self.h_rx_tx), change(self.h_rx_ris), change(self.h_ris_tx))

@@ -13,6 +13,7 @@ Usage
   simbench report [SWEEP|RUN ...]    figures, rankings and report.html; KEY=VALUE filters the runs
   simbench ui [port=5000]            open the runs in MLflow
   simbench sync                      index result folders into MLflow
+  simbench export [RUN] [FILE]       write a scenario's channels, or a run, as .mat or .npz
   simbench list                      strategies and their options, channel models, studies
 Every command takes runs_dir=FOLDER.
 

@@ -87,6 +87,8 @@ class Plugin:
     @classmethod
     def option_kind(cls, name: str) -> Kind:
         field = cls.option_fields()[name]
+        if "kind" in field.metadata:
+            return field.metadata["kind"]
         try:
             annotation = typing.get_type_hints(cls)[name]
         except NameError:  # an annotation that only a type checker can resolve
@@ -111,6 +113,8 @@ class Plugin:
                 raise InputError(f"{cls.key}={cls.name} needs {cls.key}.{name}: {cls.option_kind(name).allowed}.")
         try:
             return cls(**parsed)
+        except InputError:
+            raise
         except (ValueError, TypeError) as error:
             raise InputError(f"{cls.key}={cls.name}: {error}") from error
 

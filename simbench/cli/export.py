@@ -1,0 +1,59 @@
+"""The `export` command: `export [RUN] [FILE] [KEY=VALUE ...]`."""
+
+from pathlib import Path
+
+from simbench.cli.arguments import Arguments, unquote
+from simbench.cli.composition import compose_settings
+from simbench.cli.session import Session
+from simbench.cli.terminal import remark, say
+from simbench.config.scenario import Scenario
+from simbench.config.values import BOOLEAN, choice
+from simbench.errors import InputError
+from simbench.exporting import channel_variables, run_variables
+from simbench.files.variables import write_variables
+from simbench.job import make_channels
+from simbench.provenance import text_hash
+from simbench.results import atomic
+from simbench.results.selection import select
+
+_SUFFIXES = (".mat", ".npz")
+
+
+def run_export(arguments: Arguments) -> int:
+    files = [Path(word).expanduser() for word in arguments.words if word.lower().endswith(_SUFFIXES)]
+    runs = [word for word in arguments.words if not word.lower().endswith(_SUFFIXES)]
+    if len(files) > 1 or len(runs) > 1:
+        raise InputError("`export` takes at most one run, and one file that ends in .mat or .npz.")
+    if runs:
+        arguments.only("export RUN", "runs_dir", "format", "overwrite")
+    overrides = {key: unquote(value) for key, value in arguments.overrides.items()}
+    suffix = "." + choice("mat", "npz").parse("format", overrides.pop("format", "mat"))
+    overwrite = BOOLEAN.parse("overwrite", overrides.pop("overwrite", False))
+    settings = compose_settings(overrides)
+    session = Session(settings)
+
+    omissions: list[str] = []
+    if runs:
+        results, _ = select(session.store, runs)
+        if len(results) > 1:
+            raise InputError(f"{runs[0]}: this is a sweep of {len(results)} runs; name one run by its id or folder.")
+        variables, omissions = run_variables(results[0])
+        name = f"{results[0].strategy}_{results[0].id}"
+    else:
+        channels = make_channels(Scenario.from_settings(settings))
+        variables = channel_variables(channels)
+        name = f"channels_{text_hash([str(channels.scenario.settings())])[:10]}"
+    path = files[0] if files else session.store.root / "exports" / f"{name}{suffix}"
+    if path.exists() and not overwrite:
+        raise InputError(f"{path} exists. Name another file, or add overwrite=true.")
+    try:
+        with atomic.replacing(path) as scratch:
+            write_variables(scratch, path.suffix.lower(), variables)
+    except OSError as error:
+        raise InputError(f"{path}: cannot be written: {error.strerror}.") from None
+    for omission in omissions:
+        remark(f"Warning: {omission}")
+    say(f"Wrote {path}")
+    for variable, value in variables.items():
+        say(f"  {variable:<26}{' x '.join(map(str, getattr(value, 'shape', ())))}".rstrip())
+    return 0

@@ -1,0 +1,69 @@
+"""Designs as the named variables design_ris, design_combiner and design_tx_basis, from a file and for one."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from simbench.arrays import Array
+from simbench.design import Design
+from simbench.files.variables import Pattern, Variables
+from simbench.hardware import Hardware
+
+_FLAGS = {"fdd": False, "ideal_adc": False, "self_interference": True}  # with their usual values
+
+
+def as_variables(designs: Sequence[tuple[range, Design]], hardware: Hardware) -> dict[str, Any]:
+    """The designs of a run, with one entry per drop unless a single design served them all.
+
+    Where their sizes differ, the smaller are padded with zeros.
+    """
+    absent = {
+        "ris": np.zeros(hardware.ris_elements),
+        "combiner": np.eye(hardware.rx_antennas),
+        "tx_basis": np.eye(hardware.tx_antennas),
+    }
+    variables: dict[str, Any] = {}
+    for name, stand_in in absent.items():
+        if any(name in design.arrays for _, design in designs):
+            parts = [design.arrays.get(name, stand_in) for _, design in designs]
+            shape = np.max([part.shape[-stand_in.ndim :] for part in parts], axis=0)
+            stacked = np.zeros((designs[-1][0].stop, *shape), dtype=complex)
+            for (drops, _), part in zip(designs, parts, strict=True):
+                stacked[drops.start : drops.stop, *map(slice, part.shape[-stand_in.ndim :])] = part
+            variables[f"design_{name}"] = stacked[0] if (stacked == stacked[0]).all() else stacked
+    for flag, usual in _FLAGS.items():
+        if any(getattr(design, flag) != usual for _, design in designs):
+            variables[f"design_{flag}"] = float(not usual)
+    return variables
+
+
+def read_design(file: Variables, hardware: Hardware, total_drops: int) -> Design:
+    """The file's design. Each array has a first axis of 1, or of all the run's drops."""
+    rx, tx, elements = hardware.rx_antennas, hardware.tx_antennas, hardware.ris_elements
+    layouts: dict[str, tuple[Pattern, str]] = {
+        "ris": ((None, elements), f"{elements} RIS coefficients, or drops x {elements}"),
+        "combiner": ((None, None, rx), f"chains x {rx} Rx, or that after a first axis of drops"),
+        "tx_basis": ((None, tx, None), f"{tx} Tx x dimensions, or that after a first axis of drops"),
+    }
+    fields: dict[str, Any] = {}
+    for name, layout in layouts.items():
+        if file.find(variable := f"design_{name}"):
+            fitting = [shape for shape in file.readings(variable, *layout) if shape[0] in (1, total_drops)]
+            if not fitting:
+                raise file.error(
+                    f"{variable} is transposed, or does not have the run's {total_drops} drops. It must be {layout[1]}."
+                )
+            fields[name] = file.get(variable).reshape(fitting[0])
+    fields |= {flag: bool(file.get(f"design_{flag}").any()) for flag in _FLAGS if file.find(f"design_{flag}")}
+    if not fields and not file.find("design_ul_rate"):
+        raise file.error("it has none of design_ris, design_combiner and design_tx_basis.")
+    return Design(**fields)
+
+
+def without_padding(name: str, array: Array) -> Array:
+    """The array less the rows of a combiner, or columns of a Tx basis, that are zero throughout."""
+    if name == "ris":
+        return array
+    axis = array.ndim - (2 if name == "combiner" else 1)
+    return array.compress(array.any(axis=tuple(set(range(array.ndim)) - {axis})), axis)

@@ -1,0 +1,72 @@
+"""A scenario's channels and a run's designs and rates, as the variables that channel=file and strategy=file read."""
+
+from typing import Any
+
+import numpy as np
+
+from simbench import design_variables
+from simbench.channels import Users
+from simbench.channels.factory import Channels, band_ghz
+from simbench.channels.named_variables import BAND_OFFSETS, as_variables, stack_sites
+from simbench.config.layers import without
+from simbench.config.scenario import Scenario
+from simbench.errors import InputError, SimbenchError
+from simbench.evaluation.evaluator import score
+from simbench.files.limits import COMPLEX_BYTES, MAX_UNPACKED_BYTES
+from simbench.hardware import Hardware
+from simbench.job import make_channels
+from simbench.results.result import Result
+
+
+def all_users(channels: Channels) -> Users:
+    """Every drop of every trial, in order."""
+    hardware = Hardware.of(channels.scenario)
+    uplink = hardware.uplink_users * (hardware.rx_antennas + hardware.ris_elements)
+    downlink = hardware.downlink_users * (hardware.tx_antennas + hardware.ris_elements)
+    if (size := COMPLEX_BYTES * channels.total_drops * (uplink + downlink)) > MAX_UNPACKED_BYTES:
+        raise InputError(
+            f"The channels of {channels.total_drops:,} drops take {size / 2**30:,.1f} GiB; "
+            f"the limit is {MAX_UNPACKED_BYTES / 2**30:g} GiB. Use fewer drops or trials."
+        )
+    chunks = [vars(users).values() for trial in range(channels.scenario.trials) for _, users in channels.chunks(trial)]
+    return Users(*map(np.concatenate, zip(*chunks, strict=True)))
+
+
+def channel_variables(channels: Channels) -> dict[str, Any]:
+    """The true channels."""
+    variables = as_variables(channels.site) | as_variables(all_users(channels))
+    if channels.scenario.bandwidth_mhz:
+        variables[BAND_OFFSETS] = 1000 * (band_ghz(channels.scenario) - channels.scenario.carrier_ghz)
+        variables |= as_variables(stack_sites(channels.band), "_band")
+    return variables
+
+
+def run_variables(result: Result) -> tuple[dict[str, Any], list[str]]:
+    """A run's rates, designs and channels, and the reason for each part that had to be left out."""
+    scenario, drops = Scenario.from_settings(without("strategy", result.settings)), result.drops
+    variables: dict[str, Any] = {f"design_{name}": drops[name] for name in ("ul_rate", "dl_rate", "sum_rate")}
+    variables["trial"] = drops["trial"] + 1.0
+    omissions = []
+    if result.designs[-1][0].stop == len(drops["drop"]):
+        variables |= design_variables.as_variables(result.designs, Hardware.of(scenario))
+    else:
+        omissions.append("The designs are left out: they were too large to keep for every drop.")
+    try:
+        channels = make_channels(scenario)
+        _require_same_rates(result, channels)
+        variables |= channel_variables(channels)
+    except SimbenchError as error:
+        omissions.append(f"The channels are left out: {error}")
+    return variables, omissions
+
+
+def _require_same_rates(result: Result, channels: Channels) -> None:
+    """A run does not store its channels. They are drawn again, and must still give its first design's rates."""
+    (drops, users), (_, design) = next(channels.chunks(0)), result.designs[0]
+    if channels.scenario.settings() == without("strategy", result.settings):
+        scores = score(
+            design, channels.site, users, Hardware.of(channels.scenario), channels.band, channels.ris_error(0)
+        )
+        if np.allclose(scores.sum_rate, result.drops["sum_rate"][: len(drops)], rtol=0, atol=1e-4):
+            return
+    raise InputError("the file or model behind them has changed since the run.")

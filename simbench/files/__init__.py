@@ -1,0 +1,1 @@
+"""Reading users' MATLAB, NumPy and Touchstone files. Nothing here unpickles."""

@@ -14,7 +14,7 @@ import pymanopt
 from benchmarks.measure import at_most, faster, job, timed
 from simbench import Hardware, Site
 from simbench.arrays import Array, energy, hermitian, isolation_db, phasor
-from simbench.solvers.gauss_newton import orthogonality_weight
+from simbench.solvers.levenberg_marquardt import orthogonality_weight
 from simbench.solvers.psn import orthogonal_psn
 from simbench.solvers.sdr import certified_bound, relax_low_rank, relax_with_cvxpy
 from simbench.solvers.sum_rate import SumRate

@@ -1,12 +1,14 @@
 """A benchmark for self-interference mitigation in RIS-aided full-duplex base stations."""
 
 from simbench import paths
+from simbench.api import compare, draw_channels, evaluate, figures, load_results, make_scenario, run
 from simbench.channels import ChannelModel, Site, Users
 from simbench.config.options import option
 from simbench.config.scenario import Scenario
 from simbench.design import Design
-from simbench.errors import DesignError, InputError, NotApplicable
+from simbench.errors import DesignError, InputError, NotApplicable, PluginError, SimbenchError
 from simbench.hardware import Hardware
+from simbench.results.result import Result
 from simbench.strategy import Problem, Strategy
 from simbench.version import __version__
 
@@ -21,11 +23,21 @@ __all__ = [
     "Hardware",
     "InputError",
     "NotApplicable",
+    "PluginError",
     "Problem",
+    "Result",
     "Scenario",
+    "SimbenchError",
     "Site",
     "Strategy",
     "Users",
     "__version__",
+    "compare",
+    "draw_channels",
+    "evaluate",
+    "figures",
+    "load_results",
+    "make_scenario",
     "option",
+    "run",
 ]

@@ -4,6 +4,8 @@ import traceback
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from difflib import get_close_matches
+from itertools import dropwhile
+from pathlib import Path
 
 
 class SimbenchError(Exception):
@@ -36,6 +38,11 @@ def suggestion(word: str, known: Iterable[str]) -> str:
     return f" Did you mean {nearest[0]}?" if nearest else ""
 
 
+def _is_ours(frame: traceback.FrameSummary) -> bool:
+    folder = Path(frame.filename).parent
+    return folder == Path(__file__).parent or folder == Path(__file__).parent / "channels"
+
+
 @contextmanager
 def blaming(plugin: str) -> Iterator[None]:
     """Report whatever a plugin raises as a PluginError, with a traceback that starts in the plugin."""
@@ -44,6 +51,7 @@ def blaming(plugin: str) -> Iterator[None]:
     except SimbenchError:
         raise
     except (Exception, SystemExit) as error:
-        frames = traceback.extract_tb(error.__traceback__)[2:]  # after this function and the one that used it
+        frames = list(dropwhile(_is_ours, traceback.extract_tb(error.__traceback__)))
+        frames = frames or traceback.extract_tb(error.__traceback__)[1:]
         lines = [*traceback.format_list(frames), *traceback.format_exception_only(error)]
         raise PluginError(f"{plugin} failed.\nTraceback (most recent call last):\n{''.join(lines).rstrip()}") from error

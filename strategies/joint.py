@@ -10,8 +10,8 @@ from simbench import Design, Hardware, Problem, Site, Strategy, Users, option
 from simbench.arrays import Array, hermitian, phasor, power
 from simbench.evaluation.checks import has_full_rank
 from simbench.solvers.ascent import Ascent, ascend
-from simbench.solvers.joint_null import joint_null
 from simbench.solvers.joint_rate import JointRate
+from simbench.solvers.nulling import joint_null
 from simbench.solvers.rounding import ascend_on_grid, rounding_stages
 from simbench.solvers.sum_rate import RATE_LABEL, maximise_sum_rate
 

@@ -10,8 +10,8 @@ from numpy.random import Generator
 from simbench import Design, Problem, Strategy, option
 from simbench.arrays import Array, from_db, hermitian, isolation_db
 from simbench.hardware import round_phases
+from simbench.solvers.conjugate_gradient import rcg
 from simbench.solvers.psn import orthogonal_psn
-from simbench.solvers.rcg import rcg
 from simbench.solvers.residual import Residual
 from simbench.solvers.sqp import sqp_row
 

@@ -10,8 +10,8 @@ from simbench import Design
 from simbench.evaluation.evaluator import orthogonality_error, score
 from simbench.solvers import residual as residual_module
 from simbench.solvers.ascent import ascend
+from simbench.solvers.conjugate_gradient import rcg
 from simbench.solvers.psn import orthogonal_psn
-from simbench.solvers.rcg import rcg
 from simbench.solvers.residual import Residual
 from simbench.solvers.sdr import certified_bound, randomise, relax_low_rank, relax_with_cvxpy
 from simbench.solvers.sqp import phase_derivatives, sqp_row, truncated_cg

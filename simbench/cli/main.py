@@ -12,7 +12,16 @@ from simbench.errors import InputError, SimbenchError, suggestion
 from simbench.version import __version__
 
 # The module of each command's `run_<command>`, imported only when it is called for.
-_COMMANDS = {"export": "export", "list": "listing", "report": "stored", "study": "study", "sync": "stored", "ui": "ui"}
+_COMMANDS = {
+    "check": "authoring",
+    "new": "authoring",
+    "export": "export",
+    "list": "listing",
+    "report": "stored",
+    "study": "study",
+    "sync": "stored",
+    "ui": "ui",
+}
 _TAKE_NO_WORDS = ("list", "sync", "ui")
 _THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
 

@@ -79,9 +79,8 @@ def save_chart(chart: Chart, folder: Path) -> Path:
     """Write the figure as PDF and PNG, and its data as CSV. Returns the PNG's path."""
     name = slug(chart.name)
     atomic.write_text(folder / f"{name}.csv", as_csv(chart.data))
-    with styled():
-        for suffix in ("pdf", "png"):
-            with atomic.replacing(folder / f"{name}.{suffix}") as scratch:
-                chart.figure.savefig(scratch, format=suffix, dpi=300)
-            chart.figure.set_layout_engine("none")  # the layout is found once, and is the slow part
+    for suffix in ("pdf", "png"):
+        with atomic.replacing(folder / f"{name}.{suffix}") as scratch:
+            chart.figure.savefig(scratch, format=suffix, dpi=300)
+        chart.figure.set_layout_engine("none")  # the layout is found once, and is the slow part
     return folder / f"{name}.png"

@@ -76,8 +76,16 @@ def styled() -> Iterator[None]:
         yield
 
 
+class _StyledFigure(Figure):
+    """Ticks and fonts are settled only when a figure is saved, so the style must hold then too."""
+
+    def savefig(self, *args: Any, **kwargs: Any) -> None:
+        with styled():
+            super().savefig(*args, **kwargs)
+
+
 def new_figure(height_inches: float, width_inches: float = COLUMN_INCHES) -> Figure:
-    return Figure(figsize=(width_inches, height_inches), dpi=150, layout="constrained")
+    return _StyledFigure(figsize=(width_inches, height_inches), dpi=150, layout="constrained")
 
 
 def legend_below(figure: Figure) -> None:

@@ -7,7 +7,7 @@ import numpy as np
 from simbench.arrays import Array, hermitian, phasor
 from simbench.channels import Site
 from simbench.hardware import round_phases
-from simbench.solvers.rcg import rcg
+from simbench.solvers.conjugate_gradient import rcg
 from simbench.solvers.residual import Residual
 
 

@@ -7,7 +7,7 @@ import numpy as np
 from simbench.arrays import phasor
 from simbench.channels import Site
 from simbench.hardware import Hardware, round_phases
-from simbench.solvers.gauss_newton import NullProblem, PsnFreedom, gauss_newton, orthogonality_weight
+from simbench.solvers.levenberg_marquardt import NullProblem, PsnFreedom, gauss_newton, orthogonality_weight
 from simbench.solvers.psn import orthogonal_psn
 from simbench.solvers.rounding import strongest_first
 from simbench.solvers.solution import Null

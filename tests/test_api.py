@@ -1,0 +1,108 @@
+import shutil
+import subprocess
+import sys
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import pytest
+from helpers import QUICK, ROOT, mlflow_runs, run, stored
+from matplotlib.figure import Figure
+
+import simbench
+from simbench import Design, Strategy
+
+
+@dataclass
+class Turned(Strategy, name="turned"):
+    phase: float = 0.0
+
+    def design(self, problem, rng):
+        return Design(ris=np.full(problem.hardware.ris_elements, np.exp(1j * self.phase)))
+
+
+@pytest.fixture
+def scenario():
+    return simbench.make_scenario(ris="4x4", trials=2, drops=3)
+
+
+def test_the_api_gives_the_command_lines_numbers():
+    dotted = simbench.make_scenario({"experiment": "paper", "ris": "4X4", "adc.enob": 8, "trials": 2, "drops": 3})
+    assert dotted == simbench.make_scenario(experiment="paper", ris="4x4", adc={"enob": 8}, trials=2, drops=3)
+    result = simbench.run("simrp", dotted, options={"alternations": 3})
+    assert result.sum_rate == run(f"experiment=paper ris=4x4 adc.enob=8 {QUICK} strategy.alternations=3").sum_rate
+
+
+def test_a_run_leaves_no_trace_unless_asked():
+    script = (
+        "import sys, simbench; simbench.run('softnull', simbench.make_scenario(drops=2)); "
+        "print({'hydra', 'mlflow', 'matplotlib'} & set(sys.modules))"
+    )
+    assert subprocess.run([sys.executable, "-c", script], capture_output=True, text=True).stdout == "set()\n"
+    assert not list(Path().iterdir())
+
+
+@pytest.mark.parametrize("settings", [{"ris": "0x8"}, {"enob": 8}, {"psn": {"chains": 9}}, {"strategy": "ideal"}])
+def test_bad_settings_raise(settings):
+    with pytest.raises(simbench.InputError):
+        simbench.make_scenario(settings)
+
+
+def test_compare_ranks_names_and_instances_but_no_bound(scenario):
+    table = simbench.compare(
+        ["ideal", "softnull", Turned(), Turned(2.0)], [scenario, scenario.updated({"adc.enob": "inf"})]
+    )
+    assert table["rank"].fillna(0).tolist()[:4] == [0, 1, 2, 3]
+    assert table["gap"].iloc[2] == pytest.approx(table["sum_rate"].iloc[2] - table["sum_rate"].iloc[1])
+    assert table["adc.enob"].tolist() == [10] * 4 + [np.inf] * 4
+    figures = simbench.figures(table)
+    assert {"sum_rate_vs_adc_enob", "split", "cdf", "geometry", "ris_phases"} <= set(figures)
+    assert all(isinstance(figure, Figure) for figure in figures.values())
+    with pytest.raises(simbench.InputError, match="differ"):
+        simbench.compare([Turned(), Turned()], scenario)
+
+
+def test_a_design_of_ones_own_is_scored_like_a_strategys(scenario):
+    site, users = simbench.draw_channels(scenario)
+    assert (site.h_rx_ris.shape, users.drops) == ((8, 16), 6)
+    rates = [simbench.run(Turned(phase), scenario).drops["sum_rate"] for phase in range(6)]
+    per_drop = simbench.evaluate(Design(ris=np.exp(1j * np.arange(6))[:, None] * np.ones(16)), scenario)
+    np.testing.assert_allclose(per_drop.drops["sum_rate"], np.diag(rates))
+    with pytest.raises(simbench.DesignError, match="modulus"):
+        simbench.evaluate(Design(ris=np.full(16, 2)), scenario)
+
+
+def test_results_are_stored_logged_and_loaded_when_asked(scenario, store):
+    quiet = simbench.run("softnull", scenario, runs_dir=store)
+    simbench.run(Turned(), scenario, mlflow=True)
+    assert [run.data.params["strategy"] for run in mlflow_runs()] == ["turned"]
+    table = simbench.load_results(store)
+    assert table["strategy"].tolist() == ["softnull", "turned"]
+    loaded = table["result"].iloc[0]
+    assert loaded.metrics == quiet.metrics
+    np.testing.assert_array_equal(loaded.drops["sum_rate"], quiet.drops["sum_rate"])
+    np.testing.assert_array_equal(loaded.designs[1][1].tx_basis, quiet.designs[1][1].tx_basis)
+
+
+def test_a_studys_rows_give_its_figures(cli):
+    cli(f"study effective_antennas strategy=softnull tx.effective_antennas=4,5 workers=1 {QUICK}")
+    assert "rates_vs_effective_antennas" in simbench.figures(simbench.load_results("runs", "effective_antennas"))
+
+
+def test_a_store_of_format_1_opens_whole(cli):
+    shutil.copytree(ROOT / "tests" / "data" / "format_1", "runs", dirs_exist_ok=True)
+    table = simbench.load_results("runs", "latest")
+    assert sorted(table["strategy"]) == ["joint", "softnull"]
+    for result in table["result"]:
+        assert result.drops["sum_rate"].mean() == pytest.approx(result.sum_rate)
+        assert result.designs[0][1].tx_basis.shape[-2] == 8
+    assert "2 new" in cli("sync").out
+    assert cli("report").status == 0
+
+
+def test_a_result_of_a_newer_format_is_passed_over_with_the_reason(scenario):
+    simbench.run("softnull", scenario, runs_dir="runs")
+    record = simbench.run("softnull", scenario, runs_dir="runs").folder / "result.json"
+    record.write_text(record.read_text().replace('"format_version": 1', '"format_version": 2'))
+    with pytest.warns(UserWarning, match="newer simbench"):
+        assert len(simbench.load_results()) == len(stored()) == 1

@@ -26,6 +26,7 @@ _CASES = {
     "no RIS": "ris=none",
     "a 1-bit RIS": "ris=4x4 ris.bits=1",
     "a 3-bit RIS and PSN": "ris=4x4 ris.bits=3 psn.bits=3",
+    "a 1-bit PSN on an odd array": "ris=2x2 array=5x1 psn.chains=4 psn.bits=1",
     "noise at the chains, ideal ADCs": "ris=4x4 noise.at=chain adc.enob=inf",
     "imperfect hardware": "ris=4x4 csi.error=0.1 ris.phase_error_deg=5 "
     "tx.evm_db=-40 adc.cancellation_db=60 bandwidth_mhz=20",

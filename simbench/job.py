@@ -16,12 +16,12 @@ from simbench.strategy import Strategy
 
 
 def make_channels(scenario: Scenario) -> Channels:
-    return Channels(scenario, registry.channel_models().get(scenario.channel).from_options(scenario.channel_options))
+    return Channels(scenario, registry.channel_models().create(scenario.channel, scenario.channel_options))
 
 
 def make_strategy(settings: Mapping[str, Any]) -> Strategy:
     settings = overlay(defaults(), settings)
-    return registry.strategies().get(str(settings["strategy"])).from_options(options_of("strategy", settings))
+    return registry.strategies().create(str(settings["strategy"]), options_of("strategy", settings))
 
 
 @dataclass(frozen=True)

@@ -3,14 +3,14 @@
 import importlib
 import sys
 import traceback
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cache, partial
 from importlib.metadata import EntryPoint, entry_points
 from pathlib import Path
 from types import ModuleType
-from typing import Generic, TypeVar
+from typing import Any, Generic, TypeVar
 
 from simbench import paths
 from simbench.channels import ChannelModel
@@ -66,6 +66,16 @@ class Registry(Generic[P]):
         raise BadSetting(
             f"{key}={name}: must be one of {', '.join(self.names())}.{suggestion(wanted, self.names())}{failures}"
         )
+
+    def create(self, name: str, options: Mapping[str, Any]) -> P:
+        plugin = self.get(name)
+        try:
+            return plugin.from_options(options)
+        except BadSetting as error:
+            unknown = set(options) - set(plugin.option_fields())
+            owners = [other for other in self.names() if unknown & set(self.entries[other][0].plugin.option_fields())]
+            hint = f" It belongs to {self.base.key}={' or '.join(owners)}." if owners else ""
+            raise BadSetting(f"{error}{hint}") from None
 
     def clash(self, name: str) -> str:
         places = " and ".join(f"{entry.plugin.__name__} ({entry.origin})" for entry in self.entries[name])

@@ -13,7 +13,8 @@ from simbench.solvers.tx_beamforming import alternate, ris_step, weakest_directi
 
 AUTO_CVXPY_ELEMENTS = 100
 MAX_CVXPY_ELEMENTS = 1024
-MAX_RELAXED_ENTRIES = 2**27  # of C and of Q: 2 GiB each
+MAX_RELAXED_ENTRIES = 2**25  # of C and of Q: 512 MiB each
+SEARCH_PRODUCTS = 2**27  # on a large site, the candidates for Md get fewer alternations than the design
 
 
 @dataclass
@@ -34,8 +35,10 @@ class Raibfd(Strategy, name="raibfd"):
         solver = self._solver(problem)
         start = hardware.random_ris(rng)
         if "count" not in problem.cache:
+            affordable = max(SEARCH_PRODUCTS // (site.h_rx_tx.size * hardware.ris_elements + 1), 3)
+            brief = replace(self, alternations=min(self.alternations, affordable))
             problem.cache["count"] = choose_effective_antennas(
-                problem, rng, lambda n: self._alternate(problem, n, start)
+                problem, rng, lambda n: brief._alternate(problem, n, start)
             )
         count: int = problem.cache["count"]
         if solver == "rcg":

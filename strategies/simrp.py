@@ -9,6 +9,7 @@ from numpy.random import Generator
 
 from simbench import Design, Problem, Strategy, option
 from simbench.arrays import Array, from_db, hermitian, isolation_db
+from simbench.evaluation.checks import has_full_rank
 from simbench.hardware import round_phases
 from simbench.solvers.conjugate_gradient import rcg
 from simbench.solvers.psn import orthogonal_psn
@@ -41,7 +42,8 @@ class Simrp(Strategy, name="simrp"):
         combiner = orthogonal_psn(hardware.psn_chains, hardware.rx_antennas, hardware.psn_bits, rng)
         least, stalls, costs = math.inf, 0, []
         for _ in range(self.alternations):
-            combiner = round_phases(self._psn(site.self_interference(ris), combiner), hardware.psn_bits)
+            rounded = round_phases(self._psn(site.self_interference(ris), combiner), hardware.psn_bits)
+            combiner = rounded if has_full_rank(rounded) else combiner  # a coarse grid can merge two rows
             residual = Residual(combiner @ site.h_rx_ris, site.h_ris_tx, combiner @ site.h_rx_tx)
             solved = rcg(
                 residual, ris, max_iterations=self.rcg_iterations, target=target, **self._until(self.rcg_tolerance)

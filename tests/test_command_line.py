@@ -31,6 +31,7 @@ BAD_INPUT = {
     "users.distance_m=[140,100]": "[least,most]",
     "experiment=papr": "Did you mean paper?",
     "adc.enob=8,10": "add -m",
+    "channel.path=site.mat": "It belongs to channel=file.",
     "workers=0": "from 1",
     "tracking.uri=nowhere": "URI",
     "runs_dir=a-file/runs": "can be written",

@@ -48,8 +48,10 @@ def test_a_report_finds_the_swept_key_and_stands_alone(cli):
     assert page.count("Ranking at") == 3
     assert all(link.startswith(("data:", "#")) for link in re.findall(r'(?:src|href)="([^"]*)"', page))
 
+    Path("runs/report/notes.txt").write_text("mine")
     assert "Report on 2 runs" in cli("report strategy=SoftNull adc.enob=8.0,12 ris=4X3").out
     assert not Path("runs/report/ris_phases.png").exists()
+    assert Path("runs/report/notes.txt").read_text() == "mine"
     for mistake in ("report nothing", "report adc.enob=9", "report adc.enub=8", "report runs_dir=elsewhere"):
         assert cli(mistake).status == 2
 
@@ -79,6 +81,13 @@ def test_runs_of_different_scenarios_are_never_ranked_together(change):
     results = [run(f"strategy=softnull {QUICK}"), run(f"strategy=unmitigated {QUICK} {change}")]
     assert not rankings(results)
     assert swept_keys(results) == [change.partition("=")[0]]
+
+
+def test_a_narrow_terminal_loses_spaces_first_and_then_says_which_columns():
+    table = Table("", ["name", "up", "sum"], [["simrp", "1.00 ± 0.10", "2.00 ± 0.20"]], [], ["up"])
+    assert table.fitted(31).rows == table.rows
+    assert table.fitted(27).rows == [["simrp", "1.00±0.10", "2.00±0.20"]]
+    assert (table.fitted(26).header, table.fitted(26).notes) == (["name", "sum"], ["A wider terminal also shows: up."])
 
 
 def test_text_stays_text_in_every_format():

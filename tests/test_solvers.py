@@ -96,6 +96,12 @@ def test_the_starting_psn_is_orthogonal(chains, antennas, bits):
     assert orthogonality_error(orthogonal_psn(chains, antennas, bits, np.random.default_rng(0))) < 1e-12
 
 
+def test_the_starting_psn_has_full_rank_on_any_grid():
+    rng = np.random.default_rng(0)
+    for antennas, bits in itertools.product(range(1, 25), (1, 2, 3)):
+        assert np.linalg.matrix_rank(orthogonal_psn(antennas, antennas, bits, rng)) == antennas
+
+
 @pytest.mark.parametrize("seed", range(3))
 def test_relaxations_agree_with_the_primal_and_bound_brute_force(seed):
     rng = np.random.default_rng(seed)

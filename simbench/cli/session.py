@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any
 
+from simbench.cli.interrupts import finishing
 from simbench.cli.terminal import remark
 from simbench.config import values
 from simbench.config.yaml_files import defaults
@@ -49,7 +50,8 @@ class Session:
         """Tell MLflow something. If it fails once it is left alone, for the results are safe in their folders."""
         if not self.index_is_down:
             try:
-                action(self.tracker)
+                with finishing():  # an interrupt inside MLflow's import or a write would leave it unusable
+                    action(self.tracker)
             except TrackingError as error:
                 self.index_is_down = True
                 remark(f"Warning: {error}. Results are still saved; index them later with `simbench sync`.")

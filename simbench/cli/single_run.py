@@ -4,7 +4,6 @@ import yaml
 
 from simbench.cli.arguments import COMMAND_KEYS, Arguments, split_values, unquote
 from simbench.cli.composition import compose_settings
-from simbench.cli.interrupts import finishing
 from simbench.cli.session import Session
 from simbench.cli.terminal import progress_bar, remark, say, show_table
 from simbench.config.layers import nest
@@ -50,7 +49,6 @@ def run_single(arguments: Arguments) -> int:
             raise
         show_table(summary_table([result]))
         say(f"\nResult: {result.folder}")
-        with finishing():
-            session.index(lambda tracker: tracker.log_result(result))
+        session.index(lambda tracker: tracker.log_result(result))
         say(f"MLflow: {session.index_line}")
     return 0

@@ -143,8 +143,7 @@ class _Sweep:
 
             def on_outcome(fingerprint: str, outcome: dict[str, str]) -> None:
                 count = total - len(execution.pending)
-                with finishing():
-                    verdict = self._take_in(fingerprint, outcome)
+                verdict = self._take_in(fingerprint, outcome)
                 remark(f"[{count}/{total}] {self.plan.jobs[fingerprint].label}: {verdict}")
                 update(count, f"{count} of {total} jobs")
 
@@ -157,7 +156,7 @@ class _Sweep:
             return "failed"
         result = self.done[fingerprint] = read_result(self.session.store.results_dir / outcome["folder"])
         self.session.index(lambda tracker: tracker.log_result(result))
-        return f"{result.estimate().text()} bit/s/Hz"
+        return f"{result.estimate().text()} bit/s/Hz" + " (bound)" * result.is_bound
 
     def _log_unfinished(self, fingerprint: str, status: Status, cause: str) -> None:
         settings, record = self.plan.jobs[fingerprint].resolved, self.record

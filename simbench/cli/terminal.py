@@ -10,7 +10,7 @@ from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn
 from rich.table import Table as RichTable
 from rich.text import Text
 
-from simbench.reporting.tables import Table
+from simbench.reporting.tables import WRAP_WIDTH, Table
 
 _PIPED_WIDTH = 400
 
@@ -34,13 +34,16 @@ def remark(text: str) -> None:
 
 def show_table(table: Table) -> None:
     console = _console()
+    table = table.fitted(console.width)
     drawn = RichTable(box=box.SIMPLE_HEAD if console.is_terminal else None, show_edge=False, pad_edge=False)
     drawn.collapse_padding = console.is_terminal
-    for name, numeric in zip(table.header, table.numeric, strict=True):
-        drawn.add_column(Text(name), justify="right" if numeric else "left", overflow="fold")
+    for name, numeric, *cells in zip(table.header, table.numeric, *table.rows, strict=True):
+        is_short = max(map(len, cells)) <= WRAP_WIDTH
+        drawn.add_column(
+            Text(name), justify="right" if numeric else "left", overflow="fold", no_wrap=numeric or is_short
+        )
     for row in table.rows:
-        # A no-break space keeps a number and its interval on one line.
-        drawn.add_row(*(Text(cell.replace(" ± ", "\xa0±\xa0") if console.is_terminal else cell) for cell in row))
+        drawn.add_row(*map(Text, row))
     console.print()
     console.print(table.title, style="bold")
     with console.capture() as captured:

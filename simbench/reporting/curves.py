@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import seaborn as sns
 from matplotlib.axes import Axes
-from matplotlib.ticker import MaxNLocator, NullLocator
+from matplotlib.ticker import LogLocator, MaxNLocator, NullLocator
 
 from simbench.reporting import labels
 from simbench.reporting.grouping import described, entry_name, group_by, swept_keys, values_of
@@ -100,6 +100,7 @@ def _trace_axes(axes: Axes, plot: Plot) -> dict[str, float]:
     units = dict.fromkeys(result.trace_label for result in plot.results if result.trace)
     axes.set(xlabel="Iteration", ylabel=" or ".join(units), xscale="log")
     axes.xaxis.set_major_formatter("{x:g}")
+    axes.xaxis.set_major_locator(LogLocator(subs=(1, 3)))
     axes.xaxis.set_minor_locator(NullLocator())
     return {}
 

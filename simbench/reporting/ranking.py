@@ -20,10 +20,11 @@ def difference(first: Result, second: Result, metric: str = "sum_rate") -> Estim
 
 def rankings(results: Sequence[Result]) -> list[Table]:
     """One ranking for each scenario on which at least two entries ran. Scenarios are never mixed."""
-    return [_ranking(group) for group in by_scenario(latest_of_each(results)) if len(group) > 1]
+    swept = swept_keys(results)
+    return [_ranking(group, swept) for group in by_scenario(latest_of_each(results)) if len(group) > 1]
 
 
-def _ranking(results: Sequence[Result]) -> Table:
+def _ranking(results: Sequence[Result], swept: Sequence[str]) -> Table:
     options = swept_keys(results)
     ordered = sorted(results, key=lambda result: -result.sum_rate)
     real = [result for result in ordered if not result.is_bound]
@@ -45,4 +46,10 @@ def _ranking(results: Sequence[Result]) -> Table:
         notes.append("With a single trial nothing can be told apart.")
     if len({result.versions["simbench_source"] for result in results}) > 1:
         notes.append("These runs were made with different versions of simbench's code.")
-    return Table(f"Ranking at {shared_setting(results, options)}", _HEADER, rows, notes)
+    return Table(
+        f"Ranking at {shared_setting(results, options, swept)}",
+        _HEADER,
+        rows,
+        notes,
+        ("to the one above", "tuned", "ADCs"),
+    )

@@ -1,7 +1,6 @@
 """The report: one self-contained page, beside its figures and tables as files."""
 
 import base64
-import shutil
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -27,7 +26,7 @@ def write_report(
     *,
     brief: bool = False,
 ) -> None:
-    """Write the page, and replace `folder` with the figures and tables. They are built in `scratch` first."""
+    """Write the page, and put the figures and tables in `folder`. They are built in `scratch` first."""
     distinct = latest_of_each(results)
     charts, notes = make_charts(distinct, sweep.figures if sweep else {}, brief=brief)
     if (scenarios := len(by_scenario(distinct))) > 1:
@@ -63,6 +62,15 @@ def write_report(
             **tables,
         )
     )
-    shutil.rmtree(folder, ignore_errors=True)
-    draft.rename(folder)
+    _publish(draft, folder)
     atomic.write_text(page, html)
+
+
+def _publish(draft: Path, folder: Path) -> None:
+    """Swap the last report's files for the new ones. Anything else in the folder is the user's, and stays."""
+    listing, names = folder / ".files", sorted(path.name for path in draft.iterdir())
+    for name in listing.read_text(encoding="utf-8").split() if listing.exists() else ():
+        (folder / Path(name).name).unlink(missing_ok=True)
+    atomic.write_text(listing, "\n".join(names))
+    for name in names:
+        (draft / name).replace(folder / name)

@@ -9,25 +9,32 @@ from simbench.reporting.tables import Table
 from simbench.results.naming import as_overrides, changed_settings
 from simbench.results.result import Result
 
+_MAX_KEY_COLUMNS = 3
 _NOISE = {"antenna": "Noise enters at the antennas", "chain": "Noise enters at the chains, after any PSN"}
 
 
-def shared_setting(results: Sequence[Result], swept: Sequence[str]) -> str:
-    """What these runs have in common beyond the defaults, as overrides."""
+def shared_setting(results: Sequence[Result], swept: Sequence[str], always: Sequence[str] = ()) -> str:
+    """What these runs have in common beyond the defaults, and in the keys `always`, as overrides."""
     first = results[0].settings
-    common = {"ris": first["ris"]} | changed_settings(first)
+    common = {key: first[key] for key in ("ris", *always) if key in first} | changed_settings(first)
     if len({result.strategy for result in results}) > 1:
         common = without("strategy", common)
     shared = {key: value for key, value in common.items() if all(r.settings.get(key) == value for r in results)}
     return as_overrides({key: value for key, value in shared.items() if key not in swept})
 
 
+def _departures(result: Result, swept: Sequence[str]) -> str:
+    settings = {key: value for key, value in changed_settings(described(result)).items() if key in swept}
+    return as_overrides(settings) or "defaults"
+
+
 def summary_table(results: Sequence[Result]) -> Table:
     swept = swept_keys(results)
+    has_columns = len(swept) <= _MAX_KEY_COLUMNS
     rows = [
         [
             entry_name(result),
-            *values_of(result, swept),
+            *(values_of(result, swept) if has_columns else [_departures(result, swept)]),
             *(result.estimate(metric).text() for metric in ("ul_rate", "dl_rate", "sum_rate")),
             f"{result.metrics['isolation_db']:.1f}" if "isolation_db" in result.metrics else "-",
             f"{result.metrics['adc_chains']:.0f}",
@@ -35,7 +42,16 @@ def summary_table(results: Sequence[Result]) -> Table:
         ]
         for result in results
     ]
-    header = ["strategy", *swept, "uplink", "downlink", "sum rate", "isolation", "ADCs", "tuned"]
+    header = [
+        "strategy",
+        *(swept if has_columns else ["setting"]),
+        "uplink",
+        "downlink",
+        "sum rate",
+        "isolation",
+        "ADCs",
+        "tuned",
+    ]
     notes = ["Rates in bit/s/Hz, ± the 95% interval over trials. Isolation in dB."]
     if "noise.at" not in swept:
         convention = results[0].settings["noise.at"]
@@ -45,15 +61,15 @@ def summary_table(results: Sequence[Result]) -> Table:
     if any(result.settings["trials"] == 1 for result in results):
         notes.append("A single trial gives no interval.")
     notes += dict.fromkeys(note for result in results for note in result.notes)
-    return Table(shared_setting(results, swept) or "All runs", header, rows, notes)
+    return Table(shared_setting(results, swept) or "All runs", header, rows, notes, ("downlink", "uplink"))
 
 
 def records(results: Sequence[Result]) -> list[dict[str, Any]]:
     """One flat record of settings and metrics for each run."""
     return [
         described(result)
+        | {name: value for name, value in result.metrics.items() if name not in result.settings}
         | {"bound": result.is_bound, "per_drop": result.per_drop}
         | {"id": result.id, "created": result.created, "sweep": result.sweep}
-        | {name: value for name, value in result.metrics.items() if name not in result.settings}
         for result in results
     ]

@@ -4,9 +4,10 @@ import csv
 import io
 import re
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
+WRAP_WIDTH = 19
 _LATEX = {
     "\\": r"\textbackslash{}",
     "~": r"\textasciitilde{}",
@@ -26,6 +27,7 @@ class Table:
     header: list[str]
     rows: list[list[str]]
     notes: list[str] = field(default_factory=list)
+    expendable: Sequence[str] = ()  # the columns that a narrow terminal can do without, first to go first
 
     @property
     def numeric(self) -> list[bool]:
@@ -34,6 +36,32 @@ class Table:
             all(re.fullmatch(r"[-+.\de ±%]*|inf|off", row[column]) for row in self.rows)
             for column in range(len(self.header))
         ]
+
+    def fitted(self, width: int) -> "Table":
+        """The table made narrower, as far as needed and possible: tighter intervals, then fewer columns."""
+        table, dropped = self, []
+        if table._least_width() > width:
+            table = replace(table, rows=[[cell.replace(" ± ", "±") for cell in row] for row in table.rows])
+        for name in self.expendable:
+            if table._least_width() > width:
+                at = table.header.index(name)
+                header, *rows = (row[:at] + row[at + 1 :] for row in (table.header, *table.rows))
+                table = replace(table, header=header, rows=rows)
+                dropped.append(name)
+        return replace(
+            table, notes=self.notes + [f"A wider terminal also shows: {', '.join(dropped)}."] * bool(dropped)
+        )
+
+    def _least_width(self) -> int:
+        """Text can wrap between words, but a number stays with its interval."""
+        columns = zip(self.header, self.numeric, *self.rows, strict=True)
+        return (
+            sum(
+                2 + min(max(len(name), *map(len, cells)), 99 if numeric else WRAP_WIDTH)
+                for name, numeric, *cells in columns
+            )
+            - 2
+        )
 
     def markdown(self) -> str:
         def escape(text: str) -> str:

@@ -98,9 +98,8 @@ class Tracker:
             if record.status == "RUNNING":
                 self._client.update_run(run.info.run_id, status="RUNNING")
                 return
-            report = self.store.sweeps_dir / record.id / "report"
-            if report.is_dir():
-                self._client.log_artifacts(run.info.run_id, str(report))
+            for path in (self.store.sweeps_dir / record.id / "report").glob("[!.]*.*"):
+                self._client.log_artifact(run.info.run_id, str(path))
             self._client.set_terminated(run.info.run_id, record.status, _milliseconds(record.updated))
 
     def sync(self, experiment: str | None = None, only: list[Result] | None = None) -> tuple[int, int]:

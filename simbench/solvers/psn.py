@@ -6,6 +6,7 @@ from functools import cache
 import numpy as np
 
 from simbench.arrays import Array, phasor
+from simbench.evaluation.checks import has_full_rank
 from simbench.hardware import round_phases
 
 
@@ -26,4 +27,6 @@ def _grid_rows(antennas: int, bits: float) -> Array:
         size = 2 if remaining % 2 == 0 and math.isfinite(bits) else remaining
         matrix = np.kron(phasor(2 * np.pi / size * np.outer(range(size), range(size))), matrix)
         remaining //= size
-    return round_phases(matrix, bits)
+    rounded = round_phases(matrix, bits)
+    # On a coarse grid, rows of an odd-sized DFT can round to the same; these ±1 rows are at least independent.
+    return rounded if has_full_rank(rounded) else 1 - 2 * np.eye(antennas, dtype=complex)

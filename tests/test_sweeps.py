@@ -169,6 +169,17 @@ def test_a_full_disk_leaves_no_half_result(cli, monkeypatch):
     assert cli(SWEEP).status == 0
 
 
+def test_a_run_left_half_logged_is_completed_by_the_next_command(cli, monkeypatch):
+    def fill_up(*_arguments):
+        raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
+
+    with monkeypatch.context() as patch:
+        patch.setattr("mlflow.MlflowClient.log_artifacts", fill_up)
+        assert "No space left" in cli(f"strategy=unmitigated {QUICK}").err
+    cli(f"strategy=softnull {QUICK}")
+    assert [run.info.status for run in mlflow_runs()] == ["FINISHED"] * 2
+
+
 def test_a_cut_off_folder_is_passed_over_and_computed_again(cli):
     cli(SWEEP)
     (stored()[0].folder / "drops.csv").write_text("trial,drop\n")

@@ -40,7 +40,7 @@ class Session:
         self.store.require_writable()
         with self.store.workspace() as self.scratch:
             if self.store.tidy():
-                remark("Tidying up after a command that was killed.")
+                remark("Tidying up after a command that did not finish.")
                 self.index(lambda tracker: tracker.sync())
             yield self
         for reason in self.store.damaged:
@@ -54,6 +54,8 @@ class Session:
                     action(self.tracker)
             except TrackingError as error:
                 self.index_is_down = True
+                if self.tracker.is_own:  # as on a full disk, which may leave a run half logged
+                    self.store.mark_untidy()
                 remark(f"Warning: {error}. Results are still saved; index them later with `simbench sync`.")
 
     def command(self, words: str) -> str:

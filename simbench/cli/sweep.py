@@ -96,20 +96,14 @@ class _Sweep:
             execution = Execution(self.session, launcher, self.record.id, pending)
             try:
                 self._compute(execution)
-                if self.done:
-                    from simbench.reporting.report import write_report  # slow to import
-
-                    write_report(
-                        self.results, self.record, self.page.parent, self.page, self.session.scratch, brief=True
-                    )
+                self._write_report()
             except KeyboardInterrupt:
                 self._record_interrupt(execution)
                 raise
-            except OSError:
-                with suppress(OSError):
-                    self._close("FAILED")
-                raise
-            self._close("FAILED" if self.record.failures else "FINISHED")
+            try:
+                self._close("FAILED" if self.record.failures else "FINISHED")
+            except OSError as error:
+                self.record.failures["recording the sweep"] = str(error)
         elif self.earlier:
             self.earlier.updated = now()
             self.earlier.save(self.folder)
@@ -148,6 +142,15 @@ class _Sweep:
                 update(count, f"{count} of {total} jobs")
 
             execution.run(on_outcome)
+
+    def _write_report(self) -> None:
+        from simbench.reporting.report import write_report  # slow to import
+
+        try:
+            if self.done:
+                write_report(self.results, self.record, self.page.parent, self.page, self.session.scratch, brief=True)
+        except OSError as error:
+            self.record.failures["writing the report"] = str(error)
 
     def _take_in(self, fingerprint: str, outcome: dict[str, str]) -> str:
         if "cause" in outcome:

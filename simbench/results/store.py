@@ -46,7 +46,7 @@ class Store:
     @contextmanager
     def workspace(self) -> Iterator[Path]:
         """A private scratch folder. One that outlives its lock shows that a command was killed."""
-        folder = self._work_dir / f"{secrets.token_hex(6)}@{slug(socket.gethostname())}"
+        folder = self._new_workspace_path()
         self._work_dir.mkdir(parents=True, exist_ok=True)
         lock = FileLock(f"{folder}.lock")
         lock.acquire()
@@ -57,6 +57,14 @@ class Store:
             shutil.rmtree(folder, ignore_errors=True)
             lock.release()
             Path(lock.lock_file).unlink(missing_ok=True)
+
+    def mark_untidy(self) -> None:
+        """Have the next command tidy up, as if this one had been killed."""
+        with suppress(OSError):
+            self._new_workspace_path().mkdir()
+
+    def _new_workspace_path(self) -> Path:
+        return self._work_dir / f"{secrets.token_hex(6)}@{slug(socket.gethostname())}"
 
     def save(self, result: Result) -> None:
         """Write the result's folder aside, and move it into place in one step."""

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from simbench.reporting.grouping import by_scenario, entry_name, latest_of_each, swept_keys
-from simbench.reporting.summary import shared_setting
+from simbench.reporting.summary import MAX_KEY_COLUMNS, shared_setting
 from simbench.reporting.tables import Table
 from simbench.results.result import Result
 from simbench.results.statistics import Estimate, paired_difference
@@ -21,6 +21,7 @@ def difference(first: Result, second: Result, metric: str = "sum_rate") -> Estim
 def rankings(results: Sequence[Result]) -> list[Table]:
     """One ranking for each scenario on which at least two entries ran. Scenarios are never mixed."""
     swept = swept_keys(results)
+    swept = swept if len(swept) <= MAX_KEY_COLUMNS else []  # with more, a title names only what is not the default
     return [_ranking(group, swept) for group in by_scenario(latest_of_each(results)) if len(group) > 1]
 
 

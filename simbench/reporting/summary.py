@@ -9,7 +9,7 @@ from simbench.reporting.tables import Table
 from simbench.results.naming import as_overrides, changed_settings
 from simbench.results.result import Result
 
-_MAX_KEY_COLUMNS = 3
+MAX_KEY_COLUMNS = 3
 _NOISE = {"antenna": "Noise enters at the antennas", "chain": "Noise enters at the chains, after any PSN"}
 
 
@@ -30,7 +30,7 @@ def _departures(result: Result, swept: Sequence[str]) -> str:
 
 def summary_table(results: Sequence[Result]) -> Table:
     swept = swept_keys(results)
-    has_columns = len(swept) <= _MAX_KEY_COLUMNS
+    has_columns = len(swept) <= MAX_KEY_COLUMNS
     rows = [
         [
             entry_name(result),

@@ -1,0 +1,83 @@
+"""The manual against the product."""
+
+import re
+import shlex
+from pathlib import Path
+
+import pytest
+from helpers import ROOT, run, stored
+
+import simbench
+from simbench import registry
+from simbench.config.scenario import KINDS
+from simbench.config.yaml_files import defaults, group_files
+from simbench.evaluation.checks import METRICS
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+SMALL = ["trials=2", "drops=2", "workers=1"]
+
+
+def text_of(page):
+    return (ROOT / page).read_text(encoding="utf-8")
+
+
+def blocks(page):
+    return re.findall(r"```(\w+)\n(.*?)```", text_of(page), re.DOTALL)
+
+
+@pytest.mark.parametrize("page", ["README.md", "docs/tutorial.md", "docs/api.md"])
+def test_commands_and_code_run_as_written(cli, page):
+    """Runs are made smaller. `ui` serves until it is stopped, and has a test of its own."""
+    for language, code in blocks(page):
+        if language == "python" and (path := re.match(r"# (\S+\.py)\n", code)):
+            Path(path[1]).write_text(code, encoding="utf-8")
+        elif language == "python":
+            exec(code, {})
+        for line in re.findall(r"(?m)^python -m simbench (?!ui)(.*)", code):
+            words = shlex.split(line, comments=True)
+            computes = words[0] in ("-m", "study") or "=" in words[0]
+            brief = ["strategy.alternations=3", "strategy.solver=rcg"] if words[:2] == ["study", "paper"] else []
+            outcome = cli("", *words, *SMALL * computes, *brief)
+            assert outcome.status == 0, (line, outcome.err)
+    assert stored()
+    assert list(Path().rglob("*.pdf"))
+
+
+@pytest.mark.parametrize(
+    ("page", "command"), [("docs/sweeps.md", "study {}"), ("docs/configuration.md", "experiment={}")]
+)
+def test_yaml_examples_are_accepted(cli, page, command):
+    (example,) = [code for language, code in blocks(page) if language == "yaml"]
+    Path("example.yaml").write_text(example, encoding="utf-8")
+    assert cli(command.format("example.yaml"), "--cfg", "job").status == 0
+
+
+@pytest.mark.parametrize("name", [name for name in registry.BUILT_IN_STRATEGIES if name != "file"])
+def test_the_readmes_table_is_todays(name):
+    row = re.search(rf"\| `{name}`[^|]*\| ([\d.]+) ± ([\d.]+) \| ([\d.]+) ± ([\d.]+) \| (\d+) \|", text_of("README.md"))
+    for experiment, mean, width in (("paper", row[1], row[2]), ("none", row[3], row[4])):
+        metrics = run(f"strategy={name} experiment={experiment}").metrics
+        assert metrics["sum_rate"] == pytest.approx(float(mean), abs=float(width) + 0.05)
+        assert metrics["adc_chains"] == int(row[5])
+
+
+@pytest.mark.parametrize(
+    ("page", "names"),
+    [
+        ("docs/configuration.md", [*KINDS, *defaults()]),
+        ("docs/strategies.md", registry.BUILT_IN_STRATEGIES),
+        ("docs/results.md", METRICS),
+        ("docs/sweeps.md", list(group_files("study"))),
+        ("docs/api.md", [name for name in simbench.__all__ if name[0].islower() and name != "option"]),
+    ],
+)
+def test_every_public_name_is_documented(page, names):
+    assert [name for name in names if not re.search(rf"`{re.escape(name)}[`(]", text_of(page))] == []
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    for path, anchor in re.findall(r"\]\((?!http)([^)#]+)#?([^)]*)\)", text_of(page)):
+        assert (page.parent / path).exists()
+        if anchor:
+            assert f"# {anchor.replace('-', ' ')}\n" in text_of(page.parent / path).lower()

@@ -15,7 +15,7 @@ from simbench.errors import InputError
 from simbench.version import __version__
 
 _NUMERICAL_LIBRARIES = ("numpy", "scipy", "cvxpy", "scs")
-_PRESENTATION = ("cli", "reporting", "results", "conf", "strategies")  # edits there change no score of another plugin
+_PRESENTATION = ("cli", "reporting", "conf", "strategies")  # edits there change no score of another plugin
 
 
 def file_hash(path: Path) -> str:

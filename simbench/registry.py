@@ -12,7 +12,6 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any, Generic, TypeVar
 
-from simbench import paths
 from simbench.channels import ChannelModel
 from simbench.config.options import Plugin
 from simbench.errors import BadSetting, InputError, suggestion
@@ -21,7 +20,6 @@ from simbench.strategy import Strategy
 P = TypeVar("P", bound=Plugin)
 
 BUILT_IN = "built-in"
-# Any other file in a checkout's strategies/ is found too, as the user's own.
 BUILT_IN_STRATEGIES = ("file", "ideal", "joint", "rafdd", "raibfd", "simrp", "simrp_newton", "softnull", "unmitigated")
 BUILT_IN_CHANNELS = ("file", "near_field")
 
@@ -151,11 +149,10 @@ def _state(folder: Path) -> tuple[object, ...]:
 @cache
 def _strategies(folder: Path, _folder_state: object) -> Registry[Strategy]:
     registry = Registry(Strategy)  # type: ignore[type-abstract]
-    is_checkout = folder == paths.STRATEGIES
-    for path in _sources(paths.STRATEGIES):
-        if not is_checkout or path.stem in BUILT_IN_STRATEGIES:
-            origin = BUILT_IN if path.stem in BUILT_IN_STRATEGIES else str(path)
-            registry.load(path.stem, origin, partial(importlib.import_module, f"simbench.strategies.{path.stem}"))
+    for name in BUILT_IN_STRATEGIES:
+        registry.load(name, BUILT_IN, partial(importlib.import_module, f"simbench.strategies.{name}"))
+    # In a checkout, ./strategies also holds the built-in ones, whichever copy of simbench is running.
+    is_checkout = (folder.parent / "simbench" / "registry.py").exists()
     local = [path for path in _sources(folder) if not is_checkout or path.stem not in BUILT_IN_STRATEGIES]
     return _load_outside(registry, folder, local)
 

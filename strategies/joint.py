@@ -12,7 +12,8 @@ from simbench.evaluation.checks import has_full_rank
 from simbench.solvers.ascent import Ascent, ascend
 from simbench.solvers.joint_rate import JointRate
 from simbench.solvers.nulling import joint_null
-from simbench.solvers.rounding import ascend_on_grid, rounding_stages
+from simbench.solvers.rounding import Stage, ascend_on_grid, rounding_stages
+from simbench.solvers.solution import Null
 from simbench.solvers.sum_rate import RATE_LABEL, maximise_sum_rate
 
 SOFTENING_STEP_DB = 10
@@ -56,23 +57,29 @@ class Joint(Strategy, name="joint"):
         best = ascend_on_grid(objective, best, stages, max_iterations=self.iterations, tolerance=self.tolerance)
         best.values[~has_full_rank(objective.unpack(best.points)[1])] = -np.inf
 
-        # SIMRP's null is a second start, and a floor for each drop.
         if hardware.ris_elements not in problem.cache:
             problem.cache[hardware.ris_elements] = joint_null(site, hardware, rng, target_db=150)
-        null = problem.cache[hardware.ris_elements]
+        self._improve_from_null(objective, best, problem.cache[hardware.ris_elements], stages)
+        return objective, best
+
+    def _improve_from_null(self, objective: JointRate, best: Ascent, null: Null, stages: list[Stage]) -> None:
+        """SIMRP's null is a floor for each drop, and a second start for those that it could win."""
+
+        def keep_better(drops: Array, points: Array, values: Array) -> None:
+            wins = (values > best.values[drops]) & has_full_rank(objective.unpack(points)[1])
+            best.points[drops[wins]], best.values[drops[wins]] = points[wins], values[wins]
+
         start = objective.pack(null.ris, null.combiner)
-        drops = np.flatnonzero(objective(start)[0] > best.values - NULL_CATCHES_UP)
+        floor = objective(start)[0]
+        drops = np.flatnonzero(floor > best.values - NULL_CATCHES_UP)
         if len(drops):
             free = np.ones(start.shape[1], dtype=bool)
-            for variables, _ in stages:
-                free[variables] = False
+            for on_grid, _ in stages:
+                free[on_grid] = False
             rival = self._ascend(objective.take(drops), start[drops], free)
-            wins = (rival.values > best.values[drops]) & has_full_rank(objective.unpack(rival.points)[1])
-            best.points[drops[wins]], best.values[drops[wins]] = rival.points[wins], rival.values[wins]
-            unusable = np.isinf(best.values)
-            best.points[unusable], best.values[unusable] = start[unusable], objective(start)[0][unusable]
+            keep_better(drops, start[drops], floor[drops])
+            keep_better(drops, rival.points, rival.values)
             best.trace.append(best.values.mean())
-        return objective, best
 
     def _matched_start(self, objective: JointRate, users: Users) -> Array:
         """The RIS that is best without self-interference, and the PSN that gathers most of the uplink."""

@@ -5,7 +5,7 @@ import shlex
 from pathlib import Path
 
 import pytest
-from helpers import ROOT, run, stored
+from helpers import ROOT, stored
 
 import simbench
 from simbench import registry
@@ -50,15 +50,6 @@ def test_yaml_examples_are_accepted(cli, page, command):
     (example,) = [code for language, code in blocks(page) if language == "yaml"]
     Path("example.yaml").write_text(example, encoding="utf-8")
     assert cli(command.format("example.yaml"), "--cfg", "job").status == 0
-
-
-@pytest.mark.parametrize("name", [name for name in registry.BUILT_IN_STRATEGIES if name != "file"])
-def test_the_readmes_table_is_todays(name):
-    row = re.search(rf"\| `{name}`[^|]*\| ([\d.]+) ± ([\d.]+) \| ([\d.]+) ± ([\d.]+) \| (\d+) \|", text_of("README.md"))
-    for experiment, mean, width in (("paper", row[1], row[2]), ("none", row[3], row[4])):
-        metrics = run(f"strategy={name} experiment={experiment}").metrics
-        assert metrics["sum_rate"] == pytest.approx(float(mean), abs=float(width) + 0.05)
-        assert metrics["adc_chains"] == int(row[5])
 
 
 @pytest.mark.parametrize(

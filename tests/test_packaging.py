@@ -40,3 +40,6 @@ def test_an_installed_copy_runs_in_an_empty_folder(source, tmp_path, store):
     done = subprocess.run([sys.executable, site / "bin" / "simbench", *command.split()], **options)
     assert done.returncode == 0, done.stderr
     assert len(stored(store)) == 1
+    # Inside the clone that it came from, ./strategies must not count as a second set of the built-in ones.
+    in_clone = subprocess.run([sys.executable, site / "bin" / "simbench", "--cfg", "job"], **options | {"cwd": project})
+    assert in_clone.returncode == 0, in_clone.stderr

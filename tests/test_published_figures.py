@@ -1,15 +1,18 @@
 """The strategies against the paper, and against the figures of its predecessor's reference code."""
 
+import re
 from functools import cache
 
 import numpy as np
 import pytest
-from helpers import QUICK, REFERENCES, reference, run, world
+from helpers import QUICK, REFERENCES, ROOT, reference, run, world
 
+from simbench import registry
 from simbench.channels import factory
 from simbench.solvers.sum_rate import maximise_sum_rate
 
 cached_run = cache(run)
+pytestmark = pytest.mark.xdist_group("full runs")  # on one worker, so that each run is made once
 
 
 @pytest.mark.parametrize(
@@ -89,3 +92,13 @@ def test_chunks_do_not_change_a_result(name, monkeypatch):
         chunked.drops["sum_rate"], whole.drops["sum_rate"], atol=0.05 if name == "ideal" else 1e-9
     )
     assert [drop for drops, _ in chunked.designs for drop in drops] == list(range(20))
+
+
+@pytest.mark.parametrize("name", [name for name in registry.BUILT_IN_STRATEGIES if name != "file"])
+def test_the_readmes_table_is_todays(name):
+    readme = (ROOT / "README.md").read_text(encoding="utf-8")
+    row = re.search(rf"\| `{name}`[^|]*\| ([\d.]+) ± ([\d.]+) \| ([\d.]+) ± ([\d.]+) \| (\d+) \|", readme)
+    for experiment, mean, width in ((" experiment=paper", row[1], row[2]), ("", row[3], row[4])):
+        metrics = cached_run(f"strategy={name}{experiment}").metrics
+        assert metrics["sum_rate"] == pytest.approx(float(mean), abs=float(width) + 0.05)
+        assert metrics["adc_chains"] == int(row[5])

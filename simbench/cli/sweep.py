@@ -117,7 +117,9 @@ class _Sweep:
             earlier is not None
             and earlier.status in ("FINISHED", "FAILED")
             and earlier.results == [result.id for result in self.results]
-            and (earlier.figures, earlier.claims, earlier.failures) == (record.figures, record.claims, record.failures)
+            and all(
+                getattr(earlier, part) == getattr(record, part) for part in ("title", "figures", "claims", "failures")
+            )
             and earlier.indexed_in == tracker.location
             and self.page.exists()
             and (not tracker.is_own or (self.session.store.root / "mlflow.db").exists())

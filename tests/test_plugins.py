@@ -50,6 +50,7 @@ def test_a_broken_plugin_is_shown_and_harms_no_other(cli, source, cause):
     write_plugin("sound")
     Path("strategies/broken.py").write_text(source)
     assert f"broken.py, {cause}" in cli("list").out
+    assert cause in cli("study leaderboard --cfg job").err
     outcome = cli("strategy=broken")
     assert (outcome.status, cause in outcome.err) == (2, True)
     assert run(f"strategy=sound {QUICK}").sum_rate > 0

@@ -1,4 +1,7 @@
 import itertools
+import os
+import signal
+import threading
 
 import cvxpy as cp
 import numpy as np
@@ -7,6 +10,7 @@ import pytest
 from helpers import gaussian, numerical_gradient, unit, world
 
 from simbench import Design
+from simbench.cli.interrupts import interruptible
 from simbench.evaluation.evaluator import orthogonality_error, score
 from simbench.solvers import residual as residual_module
 from simbench.solvers.ascent import ascend
@@ -132,6 +136,22 @@ def test_sum_rate_objective_is_the_evaluators_and_has_its_gradient(overrides):
     value, gradient, _ = objective(phases)
     np.testing.assert_allclose(value, rate(phases), atol=1e-7)
     np.testing.assert_allclose(gradient, numerical_gradient(rate, phases), atol=1e-6)
+
+
+def test_ctrl_c_inside_scs_is_an_interrupt_and_not_a_failure():
+    site, _, _ = world("ris=10x10")
+    ended = threading.Event()
+
+    def keep_pressing():
+        while not ended.wait(2):
+            os.kill(os.getpid(), signal.SIGINT)
+
+    with interruptible(), pytest.raises(KeyboardInterrupt):
+        threading.Thread(target=keep_pressing).start()
+        try:
+            relax_with_cvxpy(Residual(site.h_rx_ris, site.h_ris_tx, site.h_rx_tx), tolerance=1e-15)  # out of reach
+        finally:
+            ended.set()
 
 
 def test_ascent_solves_each_problem_of_a_batch_and_leaves_fixed_variables():

@@ -8,6 +8,7 @@ from typing import Any
 
 from filelock import Timeout
 
+from simbench import registry
 from simbench.cli.arguments import COMMAND_KEYS, Arguments, unquote
 from simbench.cli.composition import combinations, compose_settings, sweep_values
 from simbench.cli.execution import Execution
@@ -48,6 +49,8 @@ def run_multirun(arguments: Arguments) -> int:
 
 def run_plan(plan: Plan, settings: Mapping[str, Any], arguments: Arguments) -> int:
     plan.require_jobs()
+    for broken in registry.strategies().broken:  # or a leaderboard would silently lack it
+        remark(f"Not loaded: {broken.cause}")
     session, launcher = Session(settings), None
     if "cfg" in arguments.flags:
         say("\n".join(job.label for job in plan.jobs.values()))

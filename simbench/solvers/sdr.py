@@ -4,6 +4,7 @@ With x = [d; 1] and Q = [C b]ᴴ[C b], the relaxation is min tr(Q X) over X ⪰ 
 Its dual is max Σy subject to Q − diag(y) ⪰ 0.
 """
 
+import signal
 import warnings
 from dataclasses import dataclass
 
@@ -12,6 +13,8 @@ import numpy as np
 from simbench.arrays import Array, complex_normal, energy, hermitian, row_energy
 from simbench.hardware import round_phases
 from simbench.solvers.residual import Residual
+
+_SCS_INTERRUPTED = -5
 
 
 @dataclass(frozen=True)
@@ -48,9 +51,14 @@ def relax_with_cvxpy(residual: Residual, tolerance: float = 1e-3) -> Relaxation:
     scaled = gram * scale * scale[:, None]
     z = cp.Variable(len(gram))
     constraint = (scaled + hermitian(scaled)) / 2 - cp.diag(z) >> 0
+    problem = cp.Problem(cp.Maximize(strengths / strengths.mean() @ z), [constraint])
+    data, chain, inverse_data = problem.get_problem_data(cp.SCS)
+    solution = chain.solve_via_data(problem, data, solver_opts={"eps": tolerance})
+    if solution["info"]["status_val"] == _SCS_INTERRUPTED:  # SCS takes Ctrl-C for itself, and solve() hides that
+        signal.raise_signal(signal.SIGINT)
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Solution may be inaccurate")  # the bound is certified below
-        cp.Problem(cp.Maximize(strengths / strengths.mean() @ z), [constraint]).solve(solver=cp.SCS, eps=tolerance)
+        problem.unpack_results(solution, chain, inverse_data)
     spread, axes = np.linalg.eigh(constraint.dual_value)
     kept = spread > 1e-6 * spread[-1]
     factor = scale[:, None] * axes[:, kept] * np.sqrt(spread[kept])

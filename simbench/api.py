@@ -21,7 +21,7 @@ from simbench.exporting import all_users
 from simbench.hardware import Hardware
 from simbench.job import Job, make_channels, make_strategy
 from simbench.provenance import text_hash
-from simbench.reporting.grouping import by_scenario, latest_of_each
+from simbench.reporting.grouping import best_first, by_scenario, latest_of_each
 from simbench.reporting.ranking import difference
 from simbench.reporting.summary import records
 from simbench.results.result import Result
@@ -101,7 +101,7 @@ def compare(
         raise InputError("compare() needs strategies that differ in their names or options.")
     scenarios = [scenario] if scenario is None or isinstance(scenario, Scenario) else scenario
     groups = ([run(entry, each, runs_dir=runs_dir, mlflow=mlflow) for entry in entries] for each in scenarios)
-    return _table([result for group in groups for result in sorted(group, key=lambda result: -result.sum_rate)])
+    return _table([result for group in groups for result in best_first(group)])
 
 
 def evaluate(design: Design, scenario: Scenario | None = None) -> Result:
@@ -169,7 +169,7 @@ def _table(results: list[Result]) -> "DataFrame":
 
     standings = {}
     for group in by_scenario(latest_of_each(results)):
-        real = sorted((result for result in group if not result.is_bound), key=lambda result: -result.sum_rate)
+        real = best_first(result for result in group if not result.is_bound)
         for rank, result in enumerate(real, 1):
             gap = difference(result, real[0])
             standings[result.id] = {"rank": rank, "gap": gap.mean, "gap_ci95": gap.half_width}

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from simbench.arrays import Array
 
 ARRAY_AXES = {"ris": 1, "combiner": 2, "tx_basis": 2}  # without the optional drop axis
+FLAGS = {"fdd": False, "ideal_adc": False, "self_interference": True}  # the defaults, in design.npz's order
 
 
 @dataclass(frozen=True)

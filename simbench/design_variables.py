@@ -6,11 +6,9 @@ from typing import Any
 import numpy as np
 
 from simbench.arrays import Array
-from simbench.design import Design
+from simbench.design import FLAGS, Design
 from simbench.files.variables import Pattern, Variables
 from simbench.hardware import Hardware
-
-_FLAGS = {"fdd": False, "ideal_adc": False, "self_interference": True}  # with their usual values
 
 
 def as_variables(designs: Sequence[tuple[range, Design]], hardware: Hardware) -> dict[str, Any]:
@@ -32,7 +30,7 @@ def as_variables(designs: Sequence[tuple[range, Design]], hardware: Hardware) ->
             for (drops, _), part in zip(designs, parts, strict=True):
                 stacked[drops.start : drops.stop, *map(slice, part.shape[-stand_in.ndim :])] = part
             variables[f"design_{name}"] = stacked[0] if (stacked == stacked[0]).all() else stacked
-    for flag, usual in _FLAGS.items():
+    for flag, usual in FLAGS.items():
         if any(getattr(design, flag) != usual for _, design in designs):
             variables[f"design_{flag}"] = float(not usual)
     return variables
@@ -55,7 +53,7 @@ def read_design(file: Variables, hardware: Hardware, total_drops: int) -> Design
                     f"{variable} is transposed, or does not have the run's {total_drops} drops. It must be {layout[1]}."
                 )
             fields[name] = file.get(variable).reshape(fitting[0])
-    fields |= {flag: bool(file.get(f"design_{flag}").any()) for flag in _FLAGS if file.find(f"design_{flag}")}
+    fields |= {flag: bool(file.get(f"design_{flag}").any()) for flag in FLAGS if file.find(f"design_{flag}")}
     if not fields and not file.find("design_ul_rate"):
         raise file.error("it has none of design_ris, design_combiner and design_tx_basis.")
     return Design(**fields)

@@ -25,12 +25,16 @@ class Arguments:
     hydra_overrides: list[str] = field(default_factory=list)  # for the launcher, in Hydra's own syntax
     flags: set[str] = field(default_factory=set)
 
+    def unquoted(self) -> dict[str, str]:
+        """The overrides, each as one value."""
+        return {key: unquote(value) for key, value in self.overrides.items()}
+
     def only(self, command: str, *keys: str) -> dict[str, str]:
         """The overrides, which must be among `keys`, without quotes."""
         for key, value in self.overrides.items():
             if key not in keys:
                 raise BadSetting(f"{key}={value}: `{command}` takes only {', '.join(keys)}.{suggestion(key, keys)}")
-        return {key: unquote(value) for key, value in self.overrides.items()}
+        return self.unquoted()
 
 
 def parse(argv: list[str]) -> Arguments:

@@ -6,7 +6,7 @@ from collections import Counter
 from pathlib import Path
 
 from simbench import registry
-from simbench.cli.arguments import Arguments, unquote
+from simbench.cli.arguments import Arguments
 from simbench.cli.terminal import say
 from simbench.config.options import NAME_PATTERN
 from simbench.conformance import check_strategy
@@ -49,7 +49,7 @@ def run_new(arguments: Arguments) -> int:
 
 
 def run_check(arguments: Arguments) -> int:
-    settings = {key: unquote(value) for key, value in arguments.overrides.items() if key.startswith("strategy.")}
+    settings = {key: value for key, value in arguments.unquoted().items() if key.startswith("strategy.")}
     arguments.only("check", "runs_dir", "strategy.OPTION", *settings)
     name = _name(arguments, "check")
     counts = Counter[str]()

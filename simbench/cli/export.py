@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from simbench.cli.arguments import Arguments, unquote
+from simbench.cli.arguments import Arguments
 from simbench.cli.composition import compose_settings
 from simbench.cli.session import Session
 from simbench.cli.terminal import remark, say
@@ -26,7 +26,7 @@ def run_export(arguments: Arguments) -> int:
         raise InputError("`export` takes at most one run, and one file that ends in .mat or .npz.")
     if runs:
         arguments.only("export RUN", "runs_dir", "format", "overwrite")
-    overrides = {key: unquote(value) for key, value in arguments.overrides.items()}
+    overrides = arguments.unquoted()
     suffix = "." + choice("mat", "npz").parse("format", overrides.pop("format", "mat"))
     overwrite = BOOLEAN.parse("overwrite", overrides.pop("overwrite", False))
     settings = compose_settings(overrides)

@@ -2,7 +2,7 @@
 
 import yaml
 
-from simbench.cli.arguments import COMMAND_KEYS, Arguments, split_values, unquote
+from simbench.cli.arguments import COMMAND_KEYS, Arguments, split_values
 from simbench.cli.composition import compose_settings
 from simbench.cli.session import Session
 from simbench.cli.terminal import progress_bar, remark, say, show_table
@@ -15,7 +15,7 @@ from simbench.trials import run_job
 
 
 def run_single(arguments: Arguments) -> int:
-    settings = compose_settings({key: unquote(value) for key, value in arguments.overrides.items()})
+    settings = compose_settings(arguments.unquoted())
     session = Session(settings)
     try:
         job = Job.from_settings(settings)

@@ -4,10 +4,6 @@ from simbench.cli.arguments import Arguments, split_values, unquote
 from simbench.cli.session import Session
 from simbench.cli.terminal import say, show_table
 from simbench.errors import InputError
-from simbench.reporting.claims import CLAIM_SETS
-from simbench.reporting.grouping import latest_of_each
-from simbench.reporting.ranking import rankings
-from simbench.reporting.summary import summary_table
 from simbench.results.selection import select
 
 _MAX_SHOWN_RANKINGS = 4
@@ -23,14 +19,13 @@ def run_report(arguments: Arguments) -> int:
         from simbench.reporting.report import write_report  # slow to import
 
         folder, page = session.store.root / "report", session.store.root / "report.html"
-        write_report(results, sweep, folder, page, session.scratch)
-        distinct = latest_of_each(results)
-        tables = [CLAIM_SETS[sweep.claims](distinct)] if sweep and sweep.claims else rankings(distinct)
-        if not 0 < len(tables) <= _MAX_SHOWN_RANKINGS:
-            tables = [summary_table(distinct)] if len(distinct) <= _MAX_SHOWN_RUNS else []
-        for table in tables:
+        tables = write_report(results, sweep, folder, page, session.scratch)
+        shown, count = tables["claims"] or tables["ranking"], len(tables["results"][0].rows)
+        if not 0 < len(shown) <= _MAX_SHOWN_RANKINGS:
+            shown = tables["results"] if count <= _MAX_SHOWN_RUNS else []
+        for table in shown:
             show_table(table)
-        say(f"\nReport on {len(distinct)} run{'s' * (len(distinct) > 1)}: {page}\nFigures and tables: {folder}")
+        say(f"\nReport on {count} run{'s' * (count > 1)}: {page}\nFigures and tables: {folder}")
     return 0
 
 

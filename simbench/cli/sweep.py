@@ -24,6 +24,7 @@ from simbench.reporting.grouping import by_scenario
 from simbench.reporting.ranking import rankings
 from simbench.reporting.summary import summary_table
 from simbench.results.folder import read_result
+from simbench.results.local_mlflow import database_path
 from simbench.results.naming import as_overrides
 from simbench.results.result import Result, now
 from simbench.results.store import slug
@@ -125,7 +126,7 @@ class _Sweep:
             )
             and earlier.indexed_in == tracker.location
             and self.page.exists()
-            and (not tracker.is_own or (self.session.store.root / "mlflow.db").exists())
+            and (not tracker.is_own or database_path(self.session.store.root).exists())
         )
 
     def _compute(self, execution: Execution) -> None:

@@ -15,7 +15,7 @@ from simbench.errors import SimbenchError
 from simbench.job import Job
 from simbench.results import atomic
 from simbench.results.store import Store
-from simbench.trials import Progress, run_job
+from simbench.trials import run_job
 
 
 @dataclass(frozen=True)
@@ -41,10 +41,10 @@ class Worker:
     def outcome(self, fingerprint: str) -> dict[str, str]:
         return atomic.read_record(self.mailbox / f"{fingerprint}.outcome")
 
-    def compute(self, settings: Settings, progress: Progress | None = None) -> dict[str, str]:
+    def compute(self, settings: Settings) -> dict[str, str]:
         """Run a job and store it. The outcome holds the result's `folder`, or the `cause` of its failure."""
         try:
-            result = run_job(Job.from_settings(settings), progress)
+            result = run_job(Job.from_settings(settings))
             result.experiment = settings.get("experiment")
             result.sweep, result.tracking_experiment = self.sweep, self.tracking_experiment
             Store(self.runs_dir).save(result)

@@ -95,10 +95,9 @@ def experiment_settings(name: Any, _open: tuple[Path, ...] = ()) -> Settings:
     if path in _open:
         raise InputError(f"{path}: this experiment builds on itself.")
     settings = flatten(read_yaml(path))
+    # A section whose keys are all commented out reads as empty text.
     sections = {key.partition(".")[0] for key in defaults() if "." in key}
-    settings = {
-        key: value for key, value in settings.items() if value != "" or key not in sections
-    }  # all commented out
+    settings = {key: value for key, value in settings.items() if value != "" or key not in sections}
     if "defaults" in settings:
         raise InputError(f"{path}: needs no `defaults` list. To build on an experiment, write `experiment: NAME`.")
     return overlay(experiment_settings(settings.pop("experiment", None), (*_open, path)), settings)

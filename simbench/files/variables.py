@@ -43,14 +43,19 @@ class Variables:
                 return matches[0] if math.prod(getattr(self.contents[matches[0]], "shape", ())) else None
         return None
 
-    def get(self, wanted: str, *, finite: bool = True) -> Array:
-        """The variable as a dense array of double-precision complex numbers."""
+    def _numeric(self, wanted: str) -> tuple[str, Any]:
+        """The variable's name in the file, and its value as stored."""
         if (name := self.find(wanted)) is None:
             raise self.error(f"the variable {wanted} is missing or empty.")
         value = self.contents[name]
         if isinstance(value, str) or value.dtype.kind not in "biufc":
             raise self.error(f"{name} must be a numeric array.")
         require_small(self.path, COMPLEX_BYTES * math.prod(value.shape))
+        return name, value
+
+    def get(self, wanted: str, *, finite: bool = True) -> Array:
+        """The variable as a dense array of double-precision complex numbers."""
+        name, value = self._numeric(wanted)
         array = np.array(value if isinstance(value, np.ndarray) else value.toarray(), dtype=complex, order="C")
         if finite and not np.isfinite(array).all():
             place = ", ".join(str(index + 1) for index in np.argwhere(~np.isfinite(np.atleast_1d(array)))[0])
@@ -59,7 +64,7 @@ class Variables:
 
     def readings(self, wanted: str, pattern: Pattern, meaning: str) -> list[tuple[int, ...]]:
         """The shapes that fit the pattern once axes of length 1 are added or dropped, the most literal first."""
-        shape = self.get(wanted, finite=False).shape
+        shape = self._numeric(wanted)[1].shape
         if not (found := _readings(shape, pattern)):
             turned = any(_readings(order, pattern) for order in itertools.islice(itertools.permutations(shape), 24))
             hint = " It looks transposed." if turned else ""

@@ -43,14 +43,17 @@ def _percent(first: Result, second: Result, less: float = 0) -> Estimate:
     return Estimate(100 * ratio.mean - less, 100 * ratio.half_width)
 
 
+def _by_enob(shares: dict[int, Estimate]) -> str:
+    return "; ".join(f"{shares[enob].text('.1f')}% at ENOB {enob}" for enob in ENOBS[::2])
+
+
 def _positive(estimate: Estimate) -> bool:
     return estimate.mean > 0 and estimate.differs_from_zero
 
 
 def _share_of_ideal(runs: _Runs) -> Verdict:
     shares = {enob: _percent(runs(adc_enob=enob), runs("ideal", adc_enob=enob)) for enob in ENOBS}
-    text = "; ".join(f"{shares[enob].text('.1f')}% at ENOB {enob}" for enob in ENOBS[::2])
-    return text, all(abs(share.mean - 95) <= SHARE_MARGIN for share in shares.values())
+    return _by_enob(shares), all(abs(share.mean - 95) <= SHARE_MARGIN for share in shares.values())
 
 
 def _gain_over(baseline: str, stated: float) -> Callable[[_Runs], Verdict]:
@@ -97,8 +100,7 @@ def _coarse_adcs_lose_more(runs: _Runs) -> Verdict:
 
 def _eight_bit_psn(runs: _Runs) -> Verdict:
     shares = {enob: _percent(runs(psn_bits=8, adc_enob=enob), runs(adc_enob=enob)) for enob in ENOBS}
-    text = "; ".join(f"{shares[enob].text('.1f')}% at ENOB {enob}" for enob in ENOBS[::2])
-    return text, all(share.mean >= 100 - SHARE_MARGIN for share in shares.values())
+    return _by_enob(shares), all(share.mean >= 100 - SHARE_MARGIN for share in shares.values())
 
 
 def _robust_to_estimation(runs: _Runs) -> Verdict:

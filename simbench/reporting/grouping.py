@@ -52,6 +52,10 @@ def by_scenario(results: Iterable[Result]) -> list[list[Result]]:
     return list(group_by(results, lambda result: _identity(without("strategy", described(result)))).values())
 
 
+def best_first(results: Iterable[Result]) -> list[Result]:
+    return sorted(results, key=lambda result: -result.sum_rate)
+
+
 def latest_of_each(results: Sequence[Result]) -> list[Result]:
     """One run for each configuration: the newest, as a repeat adds no evidence."""
     groups = group_by(results, lambda result: _identity(described(result)))

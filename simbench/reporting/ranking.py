@@ -2,8 +2,8 @@
 
 from collections.abc import Sequence
 
-from simbench.reporting.grouping import by_scenario, entry_name, latest_of_each, swept_keys
-from simbench.reporting.summary import MAX_KEY_COLUMNS, shared_setting
+from simbench.reporting.grouping import best_first, by_scenario, entry_name, latest_of_each, swept_keys
+from simbench.reporting.summary import MAX_KEY_COLUMNS, cost_cells, shared_setting
 from simbench.reporting.tables import Table
 from simbench.results.result import Result
 from simbench.results.statistics import Estimate, paired_difference
@@ -27,13 +27,12 @@ def rankings(results: Sequence[Result]) -> list[Table]:
 
 def _ranking(results: Sequence[Result], swept: Sequence[str]) -> Table:
     options = swept_keys(results)
-    ordered = sorted(results, key=lambda result: -result.sum_rate)
+    ordered = best_first(results)
     real = [result for result in ordered if not result.is_bound]
 
     def row(result: Result, rank: str, above: Sequence[Result], ties: str) -> list[str]:
         gaps = [difference(result, other).text("+.2f") for other in above] + [""] * (2 - len(above))
-        cost = [f"{result.metrics['adc_chains']:.0f}", "per drop" if result.per_drop else "once"]
-        return [rank, entry_name(result, options), result.estimate().text(), *gaps, *cost, ties]
+        return [rank, entry_name(result, options), result.estimate().text(), *gaps, *cost_cells(result), ties]
 
     rows = [row(result, "-", real[:1], "") for result in ordered if result.is_bound]
     for place, result in enumerate(real):

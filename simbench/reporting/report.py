@@ -11,7 +11,7 @@ from simbench.reporting.claims import CLAIM_SETS
 from simbench.reporting.grouping import by_scenario, latest_of_each
 from simbench.reporting.ranking import rankings
 from simbench.reporting.summary import records, summary_table
-from simbench.reporting.tables import as_csv
+from simbench.reporting.tables import Table, as_csv
 from simbench.results import atomic
 from simbench.results.result import Result
 from simbench.results.sweep_record import SweepRecord
@@ -25,8 +25,11 @@ def write_report(
     scratch: Path,
     *,
     brief: bool = False,
-) -> None:
-    """Write the page, and put the figures and tables in `folder`. They are built in `scratch` first."""
+) -> dict[str, list[Table]]:
+    """Write the page, and put the figures and tables in `folder`. They are built in `scratch` first.
+
+    Returns the tables: `claims`, `ranking` and `results`.
+    """
     distinct = latest_of_each(results)
     charts, notes = make_charts(distinct, sweep.figures if sweep else {}, brief=brief)
     if (scenarios := len(by_scenario(distinct))) > 1:
@@ -64,6 +67,7 @@ def write_report(
     )
     _publish(draft, folder)
     atomic.write_text(page, html)
+    return tables
 
 
 def _publish(draft: Path, folder: Path) -> None:

@@ -8,7 +8,7 @@ import seaborn as sns
 from simbench.channels.geometry import layout
 from simbench.config.layers import without
 from simbench.config.scenario import KINDS, Scenario
-from simbench.reporting.grouping import entry_name, swept_keys
+from simbench.reporting.grouping import best_first, entry_name, swept_keys
 from simbench.reporting.labels import METRICS
 from simbench.reporting.style import DASHES, Chart, legend_below, look, new_figure
 from simbench.reporting.summary import shared_setting
@@ -20,7 +20,7 @@ _MAX_CDF_POINTS = 1000
 def _named(results: Sequence[Result]) -> tuple[dict[str, Result], str]:
     """The runs by name, best first, and their setting."""
     options = swept_keys(results)
-    ordered = sorted(results, key=lambda result: -result.sum_rate)
+    ordered = best_first(results)
     return {entry_name(result, options): result for result in ordered}, shared_setting(results, options)
 
 

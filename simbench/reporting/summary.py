@@ -23,6 +23,11 @@ def shared_setting(results: Sequence[Result], swept: Sequence[str], always: Sequ
     return as_overrides({key: value for key, value in shared.items() if key not in swept})
 
 
+def cost_cells(result: Result) -> list[str]:
+    """What a strategy spends: its ADC chains, and how often it retunes."""
+    return [f"{result.metrics['adc_chains']:.0f}", "per drop" if result.per_drop else "once"]
+
+
 def _departures(result: Result, swept: Sequence[str]) -> str:
     settings = {key: value for key, value in changed_settings(described(result)).items() if key in swept}
     return as_overrides(settings) or "defaults"
@@ -37,8 +42,7 @@ def summary_table(results: Sequence[Result]) -> Table:
             *(values_of(result, swept) if has_columns else [_departures(result, swept)]),
             *(result.estimate(metric).text() for metric in ("ul_rate", "dl_rate", "sum_rate")),
             f"{result.metrics['isolation_db']:.1f}" if "isolation_db" in result.metrics else "-",
-            f"{result.metrics['adc_chains']:.0f}",
-            "per drop" if result.per_drop else "once",
+            *cost_cells(result),
         ]
         for result in results
     ]

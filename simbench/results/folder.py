@@ -10,13 +10,12 @@ import numpy as np
 import yaml
 
 from simbench.config.layers import nest
-from simbench.design import ARRAY_AXES, Design
+from simbench.design import ARRAY_AXES, FLAGS, Design
 from simbench.errors import InputError
 from simbench.results import atomic
 from simbench.results.result import Details, Result
 
 _RECORDED = [field.name for field in dataclasses.fields(Result) if field.name not in ("details", "folder")]
-_FLAGS = ("fdd", "ideal_adc", "self_interference")
 _CSV_BLOCK_ROWS = 100_000
 
 
@@ -54,7 +53,7 @@ def _write_drops(result: Result, path: Path) -> None:
 
 
 def _write_designs(result: Result, path: Path) -> None:
-    index = [(drops.start, drops.stop, *(getattr(design, flag) for flag in _FLAGS)) for drops, design in result.designs]
+    index = [(drops.start, drops.stop, *(getattr(design, flag) for flag in FLAGS)) for drops, design in result.designs]
     arrays: dict[str, Any] = {"index": np.array(index, dtype=np.int64)}
     for number, (_, design) in enumerate(result.designs):
         arrays |= {f"{name}_{number}": array for name, array in design.arrays.items()}
@@ -74,7 +73,7 @@ def _read_details(folder: Path) -> Details:
                     range(first, stop),
                     Design(
                         **{name: stored.get(f"{name}_{number}") for name in ARRAY_AXES},
-                        **dict[str, Any](zip(_FLAGS, map(bool, flags), strict=True)),
+                        **dict[str, Any](zip(FLAGS, map(bool, flags), strict=True)),
                         trace=stored[f"trace_{number}"].tolist(),
                     ),
                 )

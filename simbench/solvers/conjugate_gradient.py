@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from simbench.arrays import Array
+from simbench.arrays import Array, energy
 from simbench.solvers.residual import Residual
 from simbench.solvers.solution import Solution, StopReason
 
@@ -26,7 +26,7 @@ def rcg(
     # A tangent vector at x is j·x∘t with t real, so directions and gradients are kept as t.
     x = start
     error = residual.linear(x) + residual.offset
-    cost = np.vdot(error, error).real
+    cost = energy(error)
     gradient = (residual.adjoint(error) * x.conj()).imag
     direction = -gradient
     reason: StopReason = "iterations"
@@ -37,7 +37,7 @@ def rcg(
             direction, slope = -gradient, -gradient.dot(gradient)
         tangent = 1j * direction * x
         change = residual.linear(tangent)
-        curvature = np.vdot(change, change).real
+        curvature = energy(change)
         if not curvature > 0:
             reason = "converged"
             break
@@ -46,7 +46,8 @@ def rcg(
             moved = x + step * tangent
             moved /= np.abs(moved)
             error = residual.linear(moved) + residual.offset
-            gain = cost - np.vdot(error, error).real
+            moved_cost = energy(error)
+            gain = cost - moved_cost
             if gain >= -2 * _ARMIJO_SLOPE * step * slope:
                 break
             # The minimum of the parabola through what is known, which is at most about half the step.
@@ -58,10 +59,10 @@ def rcg(
         conjugate = moved.conj()
         transport = (x * conjugate).real  # projects a tangent vector at x onto the tangent space at `moved`
         previous = gradient * transport
-        x, cost = moved, np.vdot(error, error).real
+        x, cost = moved, moved_cost
         if gain <= absolute_tolerance + relative_tolerance * cost:
             reason = "converged"
             break
         gradient = (residual.adjoint(error) * conjugate).imag
         direction = gradient.dot(gradient) / previous.dot(previous) * transport * direction - gradient
-    return Solution(x, float(cost), iterations, "target" if cost <= target else reason)
+    return Solution(x, cost, iterations, "target" if cost <= target else reason)

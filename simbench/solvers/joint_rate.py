@@ -52,9 +52,9 @@ class JointRate(SumRate):
         soft.unknown_si = self.unknown_si * 10 ** (-decibels / 10)
         return soft
 
-    def pack(self, ris: Array, combiner: Array, log_weight: float = 0.0) -> Array:
+    def pack(self, ris: Array, combiner: Array) -> Array:
         drops = len(self.direct[0])
-        phases = (np.angle(ris), np.angle(combiner).reshape(*combiner.shape[:-2], -1), np.array([log_weight]))
+        phases = (np.angle(ris), np.angle(combiner).reshape(*combiner.shape[:-2], -1), np.zeros(1))
         return np.concatenate([np.broadcast_to(part, (drops, part.shape[-1])) for part in phases], axis=1)
 
     def unpack(self, points: Array) -> tuple[Array, Array, Array]:

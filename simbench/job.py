@@ -29,6 +29,11 @@ class Job:
     strategy: Strategy
     channels: Channels
 
+    def __post_init__(self) -> None:
+        # Hash the code and files now, as they were loaded. Hashed after the run, an edit made meanwhile
+        # would pass the old result off as current.
+        _ = self.fingerprint
+
     @classmethod
     def from_settings(cls, settings: Mapping[str, Any]) -> "Job":
         scenario = Scenario.from_settings(settings)

@@ -61,6 +61,21 @@ def test_changed_code_is_computed_again(cli):
     assert len({result.sum_rate for result in stored() if result.strategy == "mine"}) == 3
 
 
+@pytest.mark.parametrize("edited", ["strategies/mine.py", "table.txt"])
+def test_a_file_edited_while_its_job_runs_is_computed_again(cli, edited):
+    body = f"""
+    if not Path("edited").exists():
+        Path("edited").touch()
+        Path({edited!r}).write_text(Path({edited!r}).read_text() + "# edited")
+    return Design()
+    """
+    write_plugin("mine", body, "table: str = 'table.txt'")
+    Path("table.txt").touch()
+    cli(f"-m strategy=mine {QUICK}")
+    assert "Skipping" not in cli(f"-m strategy=mine {QUICK}").out
+    assert "Skipping 1 of 1" in cli(f"-m strategy=mine {QUICK}").out
+
+
 def test_an_option_passes_by_the_strategies_that_lack_it(cli):
     jobs = cli("-m strategy=softnull,raibfd strategy.solver=rcg,low_rank --cfg job").out.splitlines()
     assert jobs == ["strategy=softnull", *(f"strategy=raibfd strategy.solver={name}" for name in ("rcg", "low_rank"))]

@@ -30,8 +30,7 @@ class Job:
     channels: Channels
 
     def __post_init__(self) -> None:
-        # Hash the code and files now, as they were loaded. Hashed after the run, an edit made meanwhile
-        # would pass the old result off as current.
+        # Hashed after the run, a file edited meanwhile would pass the old result off as current.
         _ = self.fingerprint
 
     @classmethod

@@ -7,8 +7,10 @@ import platform
 import sys
 from collections.abc import Iterable, Iterator
 from functools import cache
+from importlib.machinery import ModuleSpec
 from importlib.metadata import version
 from pathlib import Path
+from types import ModuleType
 
 from simbench import paths
 from simbench.errors import InputError
@@ -16,6 +18,7 @@ from simbench.version import __version__
 
 _NUMERICAL_LIBRARIES = ("numpy", "scipy", "cvxpy", "scs")
 _PRESENTATION = ("cli", "reporting", "conf", "strategies")  # edits there change no score of another plugin
+_first_seen: dict[Path, tuple[ModuleSpec | None, str]] = {}  # by source file: its import, and its hash then
 
 
 def file_hash(path: Path) -> str:
@@ -50,8 +53,12 @@ def versions() -> dict[str, str]:
     } | {library: version(library) for library in _NUMERICAL_LIBRARIES}
 
 
+@cache
 def plugin_hash(plugin: type) -> str:
-    """A hash of the files that define a plugin and its bases, and of the user's own modules that they import."""
+    """A hash of the files that define a plugin and its bases, and of the user's own modules that they import.
+
+    The first call fixes it, so make that call as soon as the plugin is loaded.
+    """
     found: set[Path] = set()
     pending = [path for base in plugin.__mro__ if (path := _source_file(base))]
     while pending:
@@ -59,7 +66,27 @@ def plugin_hash(plugin: type) -> str:
         if path not in found:
             found.add(path)
             pending.extend(_imported_files(path))
-    return text_hash(sorted(map(file_hash, found)))[:16]
+    return text_hash(sorted(map(_hash_as_loaded, found)))[:16]
+
+
+def _hash_as_loaded(path: Path) -> str:
+    """Python runs a module as it first read it, so an edit counts only once the module is imported anew."""
+    spec = _loaded_spec(path)
+    earlier_spec, digest = _first_seen.get(path, (None, ""))
+    is_same_import = spec is not None and (earlier_spec is None or earlier_spec is spec)
+    if not (digest and is_same_import):
+        digest = file_hash(path)
+    _first_seen[path] = spec, digest
+    return digest
+
+
+def _loaded_spec(path: Path) -> ModuleSpec | None:
+    for module in list(sys.modules.values()):
+        # The exact type leaves lazy modules alone, which would load themselves if asked.
+        spec: ModuleSpec | None = vars(module).get("__spec__") if type(module) is ModuleType else None
+        if spec and spec.origin and spec.origin.endswith(path.name) and Path(spec.origin).resolve() == path.resolve():
+            return spec
+    return None
 
 
 def _source_file(cls: type) -> Path | None:

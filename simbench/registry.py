@@ -10,11 +10,12 @@ from functools import cache, partial
 from importlib.metadata import EntryPoint, entry_points
 from pathlib import Path
 from types import ModuleType
-from typing import Any, Generic, TypeVar
+from typing import Any, Generic, TypeVar, cast
 
 from simbench.channels import ChannelModel
 from simbench.config.options import Plugin
 from simbench.errors import BadSetting, InputError, suggestion
+from simbench.provenance import plugin_hash
 from simbench.strategy import Strategy
 
 P = TypeVar("P", bound=Plugin)
@@ -92,6 +93,7 @@ class Registry(Generic[P]):
                 inside = not is_module or f"{value.__module__}.".startswith(f"{vars(loaded)['__name__']}.")
                 if inside and all(entry.plugin is not value for entry in self.entries.get(value.name, [])):
                     self.entries.setdefault(value.name, []).append(Entry(value, origin))
+                    plugin_hash(cast(type, value))  # now, while its files are what was loaded
             elif not is_module:
                 cause = f'{origin}: {name} is not a {self.base.__name__} with name="..." in its class line'
                 self.broken.append(Broken(name, origin, cause))

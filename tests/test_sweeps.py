@@ -71,9 +71,28 @@ def test_a_file_edited_while_its_job_runs_is_computed_again(cli, edited):
     """
     write_plugin("mine", body, "table: str = 'table.txt'")
     Path("table.txt").touch()
-    cli(f"-m strategy=mine {QUICK}")
-    assert "Skipping" not in cli(f"-m strategy=mine {QUICK}").out
-    assert "Skipping 1 of 1" in cli(f"-m strategy=mine {QUICK}").out
+    sweep = f"-m strategy=mine adc.enob=8,10 {QUICK}"
+    assert cli(sweep).err.count("differ from those that the sweep began with") == 1
+    assert "Skipping 1 of 2" in cli(sweep).out  # the second job ran after the edit
+    assert "Skipping 2 of 2" in cli(sweep).out
+
+
+@pytest.mark.parametrize("reloaded", [False, True])
+def test_a_module_edited_after_its_import_does_not_pass_for_the_new_code(store, reloaded):
+    body = f"""
+    if not Path("edited").exists():
+        Path("edited").touch()
+        Path("helper.py").write_text("TURN = -1j")
+        if {reloaded}:  # a new file there loads the plugin again, but not the helper
+            Path("strategies/_new.py").touch()
+    return Design(ris=np.full(64, helper.TURN))
+    """
+    path = write_plugin("mine", body)
+    path.write_text(f"import helper\n{path.read_text()}")
+    Path("helper.py").write_text("TURN = 1")
+    for _ in range(2):
+        finish(start(f"-m strategy=mine adc.enob=8,10 {QUICK}"))
+    assert sorted(result.designs[0][1].ris.flat[0].imag for result in stored()) == [-1, -1, 0, 0]
 
 
 def test_an_option_passes_by_the_strategies_that_lack_it(cli):

@@ -165,7 +165,10 @@ class _Sweep:
             return "failed"
         result = self.done[fingerprint] = read_result(self.session.store.results_dir / outcome["folder"])
         self.session.index(lambda tracker: tracker.log_result(result))
-        return f"{result.estimate().text()} bit/s/Hz" + " (bound)" * result.is_bound
+        verdict = f"{result.estimate().text()} bit/s/Hz" + " (bound)" * result.is_bound
+        if result.fingerprint != fingerprint:
+            verdict += "; its code or input files differ from those that the sweep began with"
+        return verdict
 
     def _log_unfinished(self, fingerprint: str, status: Status, cause: str) -> None:
         settings, record = self.plan.jobs[fingerprint].resolved, self.record

@@ -4,7 +4,7 @@ import importlib
 import sys
 import traceback
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from functools import cache, partial
 from importlib.metadata import EntryPoint, entry_points
@@ -93,7 +93,8 @@ class Registry(Generic[P]):
                 inside = not is_module or f"{value.__module__}.".startswith(f"{vars(loaded)['__name__']}.")
                 if inside and all(entry.plugin is not value for entry in self.entries.get(value.name, [])):
                     self.entries.setdefault(value.name, []).append(Entry(value, origin))
-                    plugin_hash(cast(type, value))  # now, while its files are what was loaded
+                    with suppress(InputError, OSError):  # a job of this plugin hashes again, and reports it
+                        plugin_hash(cast(type, value))  # now, while its files are what was loaded
             elif not is_module:
                 cause = f'{origin}: {name} is not a {self.base.__name__} with name="..." in its class line'
                 self.broken.append(Broken(name, origin, cause))

@@ -56,6 +56,25 @@ def test_a_broken_plugin_is_shown_and_harms_no_other(cli, source, cause):
     assert run(f"strategy=sound {QUICK}").sum_rate > 0
 
 
+@pytest.mark.parametrize("refused", ["open", "is_file"])
+def test_a_plugin_with_an_unreadable_helper_harms_no_other(cli, monkeypatch, refused):
+    write_plugin("sound")
+    write_plugin("mine", "import helper\nreturn Design()")
+    Path("helper.py").touch()
+    allowed = getattr(Path, refused)
+
+    def refuse_helper(path, *args, **kwargs):  # chmod would not stop root
+        if path.name == "helper.py":
+            raise PermissionError(13, "Permission denied", str(path))
+        return allowed(path, *args, **kwargs)
+
+    monkeypatch.setattr(Path, refused, refuse_helper)
+    assert run(f"strategy=sound {QUICK}").sum_rate > 0
+    outcome = cli(f"strategy=mine {QUICK}")
+    assert outcome.status != 0
+    assert "Permission denied" in outcome.err
+
+
 def test_two_strategies_of_one_name_are_an_error_that_names_both(cli):
     write_plugin("simrp", file="mine")
     for text in (cli("strategy=simrp").err, cli("list").out):

@@ -5,7 +5,7 @@ import sys
 
 os.environ.update(dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1"))
 
-from benchmarks import commands, evaluation, solvers
+from benchmarks import commands, coupling, evaluation, solvers
 
 BENCHMARKS = {
     "null": solvers.null,
@@ -14,6 +14,8 @@ BENCHMARKS = {
     "joint": solvers.joint,
     "drops": evaluation.drops,
     "scaling": evaluation.scaling,
+    "coupled": coupling.ideal,
+    "coupled_memory": coupling.memory,
     "command": commands.main_command,
     "sweep": commands.sweep,
     "study": commands.study,

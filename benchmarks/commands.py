@@ -43,6 +43,8 @@ def main_command() -> Iterator[str]:
                 yield at_most(
                     f"`{command}`", "a script that logs one MLflow run", _simbench(folder, command, 3), bare, target
                 )
+        main, dipoles = "strategy=simrp ris=16x16", "channel=dipoles ris=16x16 strategy=simrp_newton"
+        yield at_most(f"`{dipoles}`", f"`{main}`", _simbench(folder, dipoles, 3), _simbench(folder, main, 3), 2)
 
 
 def sweep() -> Iterator[str]:

@@ -1,26 +1,16 @@
 """Drawing and scoring drops against a plain loop, and how a run grows with its size."""
 
-import subprocess
-import sys
 from collections.abc import Iterator
 
 import numpy as np
 
-from benchmarks.measure import at_most, faster, job, timed, within
+from benchmarks.measure import at_most, faster, in_own_process, job, timed, within
 from simbench import Design, Hardware, Site, Users
 from simbench.arrays import Array
 from simbench.evaluation.evaluator import score
 from simbench.trials import run_job
 
 DROPS = 10_000
-_MEASURED_RUN = """
-import resource, sys
-from benchmarks.measure import job, timed
-from simbench.trials import run_job
-run_job(job("strategy=unmitigated trials=2"))
-seconds, _ = timed(lambda: run_job(job(sys.argv[1])), 1)
-print(seconds, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024))
-"""
 
 
 def _loop_draw(rng: np.random.Generator) -> list[list[Array]]:
@@ -47,7 +37,7 @@ def _loop_score(design: Design, site: Site, users: Users, hardware: Hardware) ->
     to_rx, from_tx = site.h_rx_ris * design.ris, design.ris[:, None] * site.h_ris_tx
     coupling, thermal = f @ (to_rx @ site.h_ris_tx + site.h_rx_tx), noise * f @ f.conj().T
     rates = []
-    for h_rx_ul, h_ris_ul, h_dl_tx, h_dl_ris in zip(*vars(users).values(), strict=True):
+    for h_rx_ul, h_ris_ul, h_dl_tx, h_dl_ris in zip(*users.matrices.values(), strict=True):
         beams = np.linalg.pinv(h_dl_ris @ from_tx + h_dl_tx)
         norms = np.linalg.norm(beams, axis=0)
         floors = noise * norms**2
@@ -77,18 +67,12 @@ def drops() -> Iterator[str]:
     yield faster("evaluating 10,000 drops", "a NumPy loop", ours, theirs, 10)
 
 
-def _in_own_process(overrides: str) -> tuple[float, float]:
-    done = subprocess.run([sys.executable, "-c", _MEASURED_RUN, overrides], capture_output=True, text=True, check=True)
-    seconds, peak_bytes = map(float, done.stdout.split())
-    return seconds, peak_bytes / 1e9
-
-
 def scaling() -> Iterator[str]:
     peaks = []
     for name in ("simrp", "ideal", "joint"):
-        base, _ = _in_own_process(f"strategy={name} ris=16x16")
+        base, _ = in_own_process(f"strategy={name} ris=16x16")
         for work, overrides, growth in (("10× the drops", "ris=16x16 drops=500", 10), ("64x64", "ris=64x64", 16)):
-            seconds, peak_gb = _in_own_process(f"strategy={name} {overrides}")
+            seconds, peak_gb = in_own_process(f"strategy={name} {overrides}")
             peaks.append(peak_gb)
             yield at_most(f"`{name}`, {work}", "its default run at 16x16", seconds, base, growth)
     yield within("peak memory of those runs", max(peaks), 2, "GB")

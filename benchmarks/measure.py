@@ -1,5 +1,7 @@
 """Timing, and the rows of the table."""
 
+import subprocess
+import sys
 import time
 from collections.abc import Callable
 from typing import TypeVar
@@ -7,6 +9,14 @@ from typing import TypeVar
 from simbench.job import Job
 
 T = TypeVar("T")
+_MEASURED_RUN = """
+import resource, sys
+from benchmarks.measure import job, timed
+from simbench.trials import run_job
+run_job(job("strategy=unmitigated trials=2"))
+seconds, _ = timed(lambda: run_job(job(sys.argv[1])), 1)
+print(seconds, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024))
+"""
 
 
 def job(overrides: str) -> Job:
@@ -21,6 +31,13 @@ def timed(work: Callable[[], T], repeats: int = 3) -> tuple[float, T]:
         outcome = work()
         seconds.append(time.perf_counter() - started)
     return min(seconds), outcome
+
+
+def in_own_process(overrides: str) -> tuple[float, float]:
+    """The seconds and the peak GB of a run."""
+    done = subprocess.run([sys.executable, "-c", _MEASURED_RUN, overrides], capture_output=True, text=True, check=True)
+    seconds, peak_bytes = map(float, done.stdout.split())
+    return seconds, peak_bytes / 1e9
 
 
 def _row(work: str, baseline: str, figures: str, ratio: str, target: str, met: bool) -> str:

@@ -14,6 +14,7 @@ ris:
   bits: inf              # resolution of the phases
   distance: 0.5          # wavelengths behind the antennas
   phase_error_deg: 0     # each element is off by up to this much
+  min_amplitude: 1       # an element's least amplitude over its phases
 tx:
   distance: 3            # wavelengths between the centres of the Rx and Tx arrays
   power_dbm: 30

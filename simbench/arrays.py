@@ -36,6 +36,20 @@ def diagonal(matrices: Array) -> Array:
     return np.einsum("...ii->...i", matrices)
 
 
+def flat_product(stack: Array, matrix: Array) -> Array:
+    """stack @ matrix, as a single product if the whole stack shares the matrix."""
+    if stack.ndim < 3 or matrix.ndim > 2:
+        return stack @ matrix
+    drops, rows, columns = stack.shape
+    return (stack.reshape(drops * rows, columns) @ matrix).reshape(drops, rows, matrix.shape[1])
+
+
+def side_by_side(*blocks: Array) -> Array:
+    """Matrices joined column after column; one without a drop axis is repeated for each drop."""
+    leading = np.broadcast_shapes(*(block.shape[:-1] for block in blocks))
+    return np.concatenate([np.broadcast_to(block, (*leading, block.shape[-1])) for block in blocks], axis=-1)
+
+
 def phasor(phases: Array) -> Array:
     """exp(jθ), faster than NumPy's complex exponential, and in the precision of θ."""
     result = np.empty(phases.shape, dtype=np.promote_types(phases.dtype, np.complex64))

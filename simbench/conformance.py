@@ -30,6 +30,8 @@ _CASES = {
     "noise at the chains, ideal ADCs": "ris=4x4 noise.at=chain adc.enob=inf",
     "imperfect hardware": "ris=4x4 csi.error=0.1 ris.phase_error_deg=5 "
     "tx.evm_db=-40 adc.cancellation_db=60 bandwidth_mhz=20",
+    "a coupled, lossy RIS": "channel=dipoles ris=4x4 ris.min_amplitude=0.8",
+    "the same with few bits": "channel=dipoles ris=3x3 ris.min_amplitude=0.8 ris.bits=2 psn.bits=4",
 }
 
 

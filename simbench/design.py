@@ -25,6 +25,7 @@ class Design:
         trace: the solver's objective at each iteration, which is logged as its convergence.
         trace_label: what the trace measures, with its unit.
         diagnostics: named numbers, logged as metrics.
+        notes: sentences that are shown and stored with the result.
     """
 
     ris: Array | None = None
@@ -36,6 +37,7 @@ class Design:
     trace: Sequence[float] = ()
     trace_label: str = "Isolation (dB)"
     diagnostics: Mapping[str, float] = field(default_factory=dict)
+    notes: Sequence[str] = ()
 
     @property
     def arrays(self) -> dict[str, Array]:

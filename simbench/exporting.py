@@ -28,7 +28,9 @@ def all_users(channels: Channels) -> Users:
             f"The channels of {channels.total_drops:,} drops take {size / 2**30:,.1f} GiB; "
             f"the limit is {MAX_UNPACKED_BYTES / 2**30:g} GiB. Use fewer drops or trials."
         )
-    chunks = [vars(users).values() for trial in range(channels.scenario.trials) for _, users in channels.chunks(trial)]
+    chunks = [
+        users.matrices.values() for trial in range(channels.scenario.trials) for _, users in channels.chunks(trial)
+    ]
     return Users(*map(np.concatenate, zip(*chunks, strict=True)))
 
 

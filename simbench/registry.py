@@ -22,7 +22,7 @@ P = TypeVar("P", bound=Plugin)
 
 BUILT_IN = "built-in"
 BUILT_IN_STRATEGIES = ("file", "ideal", "joint", "rafdd", "raibfd", "simrp", "simrp_newton", "softnull", "unmitigated")
-BUILT_IN_CHANNELS = ("file", "near_field")
+BUILT_IN_CHANNELS = ("dipoles", "file", "near_field")
 
 
 @dataclass(frozen=True)

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Hashable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from numpy.random import Generator
@@ -36,6 +36,13 @@ class Problem:
     drops: range
     trial_drops: range
     total_drops: int
+
+    def uncoupled(self, strategy: str) -> "tuple[Problem, list[str]]":
+        """The problem on the paper's model of the RIS, and the note for `Design.notes` if that is not the site's."""
+        if self.site.is_linear:
+            return self, []
+        note = f"{strategy} designs on the uncoupled, lossless model of the RIS, and is scored on the true one."
+        return replace(self, site=self.site.uncoupled()), [note]
 
 
 class Strategy(Plugin, ABC):

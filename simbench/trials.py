@@ -124,7 +124,7 @@ class _Tally:
         metrics |= self.worst | {"design_seconds": self.seconds}
         metrics |= {name: sum(values) / len(values) for name, values in self.diagnostics.items()}
 
-        notes = list(channels.model.notes())
+        notes = [*channels.model.notes(), *dict.fromkeys(note for _, design in self.designs for note in design.notes)]
         if (kept := self.designs[-1][0].stop) < channels.total_drops:
             notes.append(f"To bound their size, designs are kept for the first {kept:,} drops only.")
         columns = {"trial": np.repeat(np.arange(len(sizes)), sizes), "drop": np.arange(channels.total_drops)}

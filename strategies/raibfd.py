@@ -31,6 +31,10 @@ class Raibfd(Strategy, name="raibfd"):
     momentum: bool = option(True, "extrapolate the RIS between alternations")
 
     def design(self, problem: Problem, rng: Generator) -> Design:
+        problem, notes = problem.uncoupled(self.name)
+        return replace(self._design(problem, rng), notes=notes)
+
+    def _design(self, problem: Problem, rng: Generator) -> Design:
         site, hardware = problem.site, problem.hardware
         solver = self._solver(problem)
         start = hardware.random_ris(rng)

@@ -35,6 +35,7 @@ class Simrp(Strategy, name="simrp"):
 
     def design(self, problem: Problem, rng: Generator) -> Design:
         """Algorithm 2."""
+        problem, notes = problem.uncoupled(self.name)
         site, hardware = problem.site, problem.hardware
         unit_cost = hardware.psn_chains * hardware.rx_antennas * hardware.tx_antennas  # ‖F G‖² at 0 dB
         target = unit_cost * from_db(-self.target_db)
@@ -59,7 +60,7 @@ class Simrp(Strategy, name="simrp"):
             if cost <= target or at_rest or stalls >= self.patience:
                 break
         trace = [isolation_db(cost / unit_cost) for cost in costs]
-        return Design(*best, trace=trace, diagnostics={"alternations": len(trace)})
+        return Design(*best, trace=trace, diagnostics={"alternations": len(trace)}, notes=notes)
 
     def _psn(self, channel: Array, combiner: Array) -> Array:
         """Algorithm 1: the rows fᴴ of F, one after the other."""

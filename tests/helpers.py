@@ -17,6 +17,9 @@ from simbench.trials import run_job
 
 ROOT = Path(__file__).parents[1]
 REFERENCES = {"ula8_ris8x8": "array=8x1 ris=8x8 adc.enob=10", "ura4x2_ris4x6": "array=4x2 ris=4x6 adc.enob=8"}
+NEC = (
+    f"channel=file channel.path={ROOT}/tests/data/nec_ula8_ris8x8.s80p channel.rx=1-8 channel.tx=9-16 channel.ris=17-80"
+)
 QUICK = "trials=2 drops=3"
 
 

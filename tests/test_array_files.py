@@ -220,10 +220,11 @@ def test_a_coupling_matrix_is_cut_by_port_lists_and_scaled(testbed):
     channels = job(f"{common} channel.tx=1:2:7 channel.rx=41-47,20 channel.ris=[9-12] channel.isolation_db=30").channels
     tx, rx, ris = [0, 2, 4, 6], [*range(40, 47), 19], range(8, 12)
     scale = np.sqrt(1e-3 / np.mean(np.abs(matrix[np.ix_(rx, tx)]) ** 2))
-    for found, ports in zip(vars(channels.site).values(), ((rx, tx), (rx, ris), (ris, tx)), strict=True):
-        np.testing.assert_allclose(found, scale * matrix[np.ix_(*ports)])
+    blocks = ((rx, tx), (rx, ris), (ris, tx), (ris, ris))
+    for found, ports in zip(channels.site.matrices.values(), blocks, strict=True):
+        np.testing.assert_allclose(found, scale * np.nan_to_num(matrix[np.ix_(*ports)]))
     notes = " ".join(channels.model.notes())
-    assert "4 RIS ports is not modelled" in notes
+    assert "NaN between RIS ports" in notes
     assert "passive" not in notes
 
 
@@ -247,6 +248,7 @@ def test_port_mistakes_and_a_missing_scale_are_reported(cli, testbed, ports, sta
     [
         ("simrp_newton", "ris=4x4 experiment=realistic", "out.mat"),
         ("joint", "ris=3x3 users.uplink=1", "out.npz"),
+        ("simrp_newton", "channel=dipoles ris=3x3 ris.min_amplitude=0.7 bandwidth_mhz=20", "out.mat"),
         ("ideal", "ris=2x2", "out.mat"),
         ("rafdd", "ris=none", "out.mat"),
         ("raibfd strategy.solver=rcg", "ris=3x3 csi.error=30 trials=6", "out.npz"),
@@ -256,7 +258,7 @@ def test_an_exported_run_reads_back_to_the_same_rates(cli, strategy, scenario, f
     cli(f"strategy={strategy} {QUICK} {scenario}")
     assert cli(f"export latest {file}").status == 0
     for again in (f"strategy=file strategy.path={file}", f"strategy={strategy}"):
-        outcome = cli(f"{again} channel=file channel.path={file} {QUICK} {scenario}")
+        outcome = cli(f"{again} {QUICK} {scenario} channel=file channel.path={file}")
         assert outcome.status == 0, outcome.err
     first, *others = stored()
     for result in others:

@@ -43,7 +43,7 @@ def channels(text, overrides="", name="site.s6p", **saving):
     ids=["v1", "windows", "v2", "utf-16"],
 )
 def test_the_site_is_read_at_the_carrier_and_across_the_band(text, name, saving):
-    read = channels(text, "bandwidth_mhz=150", name, **saving)
+    read = channels(text, "bandwidth_mhz=150 channel.coupling=false", name, **saving)
     for site, ghz in ((read.site, 2.4), (read.band[0], 2.325), (read.band[-1], 2.475)):
         np.testing.assert_allclose(site.h_rx_tx, s_matrix(ghz)[2:4, 0:2])
         np.testing.assert_allclose(site.h_rx_ris, s_matrix(ghz)[2:4, 4:6])

@@ -1,5 +1,7 @@
 """The paper's model of channel estimation error."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from simbench.arrays import Array, complex_normal, energy
@@ -12,9 +14,9 @@ def error_variance(channel: Array, csi_error: float) -> float:
 
 
 def estimate(site: Site, csi_error: float, rng: np.random.Generator) -> Site:
-    """The site with Gaussian errors on the two RIS channels; the direct channel is known exactly."""
+    """The site with Gaussian errors on the two RIS channels; the others are known exactly."""
 
     def noisy(channel: Array) -> Array:
         return channel + np.sqrt(error_variance(channel, csi_error)) * complex_normal(rng, channel.shape)
 
-    return Site(site.h_rx_tx, noisy(site.h_rx_ris), noisy(site.h_ris_tx))
+    return replace(site, h_rx_ris=noisy(site.h_rx_ris), h_ris_tx=noisy(site.h_ris_tx))

@@ -11,6 +11,7 @@ from simbench.arrays import Array, phasor
 from simbench.channels.estimation import estimate
 from simbench.channels.matrices import Site, Users
 from simbench.channels.model import ChannelModel
+from simbench.channels.passivity import is_passive, not_passive
 from simbench.config.scenario import Scenario
 from simbench.errors import InputError, blaming
 
@@ -80,6 +81,7 @@ class Channels:
         scenario, stored = self.scenario, self.stored
         rx, tx, users = scenario.rx.shape.size, scenario.tx.shape.size, scenario.users.uplink + scenario.users.downlink
         entries = (scenario.ris.shape.size + rx + tx) * (users + rx) * (2 if scenario.bandwidth_mhz else 1)
+        entries *= 1 if self.site.is_linear else 4  # each drop then has a linearised site of its own
         size = min(max(_CHUNK_ENTRIES // entries, 1), _MAX_CHUNK_DROPS)
         rng, drops = self.stream(trial, Purpose.USERS), self.trial_drops(trial)
         for first in range(0, len(drops), size):
@@ -102,13 +104,18 @@ class Channels:
         rx, tx, ris = self.scenario.rx.shape.size, self.scenario.tx.shape.size, self.scenario.ris.shape.size
         with blaming(f"channel {self.scenario.channel}"):
             site = self.model.site(self.scenario, frequency_ghz)
-        self._check(site, Site, [(rx, tx), (rx, ris), (ris, tx)])
-        return site.map(_as_complex)
+        self._check(site, Site, [(rx, tx), (rx, ris), (ris, tx), (ris, ris)])
+        site = Site(**{name: np.asarray(matrix, complex) for name, matrix in site.matrices.items()})  # type: ignore[arg-type]
+        among_ris = site.h_ris_ris if site.h_ris_ris is not None and site.h_ris_ris.any() else None
+        if among_ris is not None and not is_passive(among_ris):
+            raise InputError(f"channel={self.scenario.channel}: {not_passive('h_ris_ris', among_ris)}")
+        site = dataclasses.replace(site, h_ris_ris=None).map(_as_complex)
+        return dataclasses.replace(site, h_ris_ris=among_ris, min_amplitude=self.scenario.ris.min_amplitude)
 
-    def _check(self, given: object, expected: type, shapes: list[tuple[int, ...]]) -> None:
+    def _check(self, given: Site | Users, expected: type[Site | Users], shapes: list[tuple[int, ...]]) -> None:
         if not isinstance(given, expected):
             raise InputError(f"channel={self.scenario.channel} must return {expected.__name__}, not {given!r:.40}.")
-        for (name, matrix), shape in zip(vars(given).items(), shapes, strict=True):
+        for (name, matrix), shape in zip(given.matrices.items(), shapes, strict=False):
             if np.shape(matrix) != shape or not np.isfinite(matrix).all():
                 raise InputError(
                     f"channel={self.scenario.channel}: {name} must be finite and of shape {shape}; "

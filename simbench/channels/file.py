@@ -12,6 +12,7 @@ from simbench.arrays import Array, from_db, isolation_db, power
 from simbench.channels.matrices import Site, Users
 from simbench.channels.model import ChannelModel
 from simbench.channels.named_variables import read_band, read_site, read_users
+from simbench.channels.passivity import MEASURED_GAIN, is_passive, made_passive, not_passive, scattering_block
 from simbench.channels.ports import PORTS, cut_site
 from simbench.config.options import option
 from simbench.config.scenario import Scenario
@@ -19,7 +20,7 @@ from simbench.errors import BadSetting, InputError
 from simbench.files.touchstone import is_touchstone, read_touchstone
 from simbench.files.variables import read_variables
 
-_PASSIVE_GAIN = 1.01  # allows for calibration error
+_ALMOST_LOSSLESS = 0.999
 _MAX_TURN_DEG = 30
 _SAME_FREQUENCY = 1e-9
 
@@ -38,6 +39,7 @@ class FileChannels(ChannelModel, name="file"):
     rx: str | None = _ports("its receiving ports")
     ris: str | None = _ports("its RIS ports")
     isolation_db: float | None = option(None, "scale the site to this mean Tx-to-Rx isolation", low=0, high=200)
+    coupling: bool = option(True, "use the file's coupling between RIS ports")
 
     def adapt(self, scenario: Scenario) -> Scenario:
         self._notes: list[str] = []
@@ -52,6 +54,7 @@ class FileChannels(ChannelModel, name="file"):
             except ValueError as cause:
                 raise InputError(f"{self.path}: {cause}") from None
             nearest = np.abs(self._frequencies_ghz - carrier_ghz).argmin()
+            self._sites = self._coupled(self._sites, among_ris)
             whole, among_ris = [matrices[nearest]], among_ris[nearest]
         else:
             whole, among_ris = self._read_variables(scenario)
@@ -62,12 +65,31 @@ class FileChannels(ChannelModel, name="file"):
         scale = self._scale(scenario, whole)
         self._sites = self._sites.map(lambda matrices: scale * matrices)
         self._remark(scenario, scale * among_ris)
+        self.site(scenario, scenario.carrier_ghz)
         return self._resized(scenario)
 
     def site(self, scenario: Scenario, frequency_ghz: float) -> Site:
         """Linear interpolation between the file's two nearest frequencies."""
         below, share = self._position(frequency_ghz)
+        site = self._interpolated(below, share)
+        if site.h_ris_ris is None or is_passive(site.h_ris_ris, _ALMOST_LOSSLESS):
+            return site
+        if not is_passive(block := scattering_block(site), MEASURED_GAIN):
+            raise InputError(
+                f"{self.path}: at {frequency_ghz:g} GHz {not_passive('the RIS block with its paths', block)} "
+                "The RIS would oscillate. Check the calibration, or ignore the block with channel.coupling=false."
+            )
+        return dataclasses.replace(site, h_ris_ris=made_passive(site.h_ris_ris))
+
+    def _interpolated(self, below: int, share: float) -> Site:
         return self._sites.map(lambda m: (1 - share) * m[below] + share * m[below + 1] if share else m[below])
+
+    def _coupled(self, site: Site, among_ris: Array) -> Site:
+        if not (self.coupling and among_ris.size):
+            return site
+        if not (known := np.isfinite(among_ris)).all():
+            self._notes.append(f"Warning: {self.path.name} has NaN between RIS ports; those entries are taken as 0.")
+        return dataclasses.replace(site, h_ris_ris=np.where(known, among_ris, 0))
 
     def stored_users(self) -> Users | None:
         return self._users
@@ -91,12 +113,12 @@ class FileChannels(ChannelModel, name="file"):
                 site, among_ris = cut_site(matrix, self.tx, self.rx, self.ris)
             except ValueError as cause:
                 raise file.error(f"in {self.variable}, {cause}") from None
-            whole = [matrix]
+            site, whole = self._coupled(site, among_ris), [matrix]
         elif self.tx or self.rx or self.ris:
             raise file.error("port lists need channel.variable=NAME, the matrix that they index.")
         else:
-            site, among_ris = read_site(file), np.zeros((0, 0))
-            whole = list(vars(site).values())
+            site, among_ris = read_site(file, self.coupling), np.zeros((0, 0))
+            whole = list(site.matrices.values())
         offsets_mhz, self._sites = read_band(file, site)
         self._frequencies_ghz = scenario.carrier_ghz + offsets_mhz / 1000
         self._users = read_users(file, site)
@@ -113,7 +135,7 @@ class FileChannels(ChannelModel, name="file"):
             )
 
     def _scale(self, scenario: Scenario, whole: list[Array]) -> float:
-        coupling = power(self.site(scenario, scenario.carrier_ghz).h_rx_tx).mean()
+        coupling = power(self._interpolated(*self._position(scenario.carrier_ghz)).h_rx_tx).mean()
         if self.isolation_db is not None:
             if not coupling:
                 raise InputError(
@@ -121,7 +143,7 @@ class FileChannels(ChannelModel, name="file"):
                 )
             return math.sqrt(from_db(-self.isolation_db) / coupling)
         gain = max(np.linalg.norm(np.nan_to_num(matrix, posinf=0, neginf=0), 2) for matrix in whole if matrix.size)
-        if gain > _PASSIVE_GAIN:
+        if gain > MEASURED_GAIN:
             self._notes.append(
                 f"Warning: {self.path.name} is not passive: it amplifies by up to {20 * math.log10(gain):.1f} dB. "
                 "If it has no absolute scale, give one with channel.isolation_db=30 or the like."
@@ -140,7 +162,7 @@ class FileChannels(ChannelModel, name="file"):
                 self._notes.append(
                     f"Warning: {name} turns by {turn:.0f}° per frequency step, too fast to interpolate well."
                 )
-        if len(among_ris) > 1 and scenario.ris.shape.size:
+        if len(among_ris) > 1 and scenario.ris.shape.size and not self.coupling:
             mutual = power(np.nan_to_num(among_ris[~np.eye(len(among_ris), dtype=bool)]))
             self._notes.append(
                 f"Coupling between the {len(among_ris)} RIS ports is not modelled. In {name} it is "

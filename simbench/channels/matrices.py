@@ -1,34 +1,73 @@
-"""The seven channel matrices, and the effective channels that a RIS setting makes of them."""
+"""The channel matrices, and the effective channels that a RIS setting makes of them."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
-from simbench.arrays import Array
+from simbench.arrays import Array, side_by_side
+from simbench.channels.ris import tangent, through
+
+
+class _Matrices:
+    def __post_init__(self) -> None:
+        # A field at its default is left to the class, so that a loop over vars() meets the given matrices alone.
+        for name, value in list(vars(self).items()):
+            if isinstance(value, float | None) and value == getattr(type(self), name, ...):
+                del vars(self)[name]
+
+    @property
+    def matrices(self) -> dict[str, Array]:
+        """The matrices that are given, by name."""
+        return {name: matrix for name, matrix in vars(self).items() if name.startswith("h_")}
 
 
 @dataclass(frozen=True)
-class Site:
-    """The self-interference channels. Without a RIS, M is 0."""
+class Site(_Matrices):
+    """The self-interference channels, and the RIS that they pass. Without a RIS, M is 0."""
 
     h_rx_tx: Array  # (Mr, Mt)
     h_rx_ris: Array  # (Mr, M)
     h_ris_tx: Array  # (M, Mt)
+    h_ris_ris: Array | None = None  # (M, M): the RIS block of the S matrix, if the elements couple
+    min_amplitude: float = 1.0  # βmin; simbench sets it from ris.min_amplitude
+
+    @property
+    def is_linear(self) -> bool:
+        """Whether this is the paper's model, in which Φ = diag(d)."""
+        return (self.h_ris_ris is None and self.min_amplitude == 1) or not self.h_rx_ris.shape[-1]
+
+    def through_ris(self, left: Array, ris: Array, right: Array) -> Array:
+        """left·Φ·right, for left: (..., p, M), ris: (..., M) and right: (..., M, q)."""
+        return through(left, ris, right, self.h_ris_ris, self.min_amplitude)
 
     def self_interference(self, ris: Array | None) -> Array:
-        """G = H_rx_ris D H_ris_tx + H_rx_tx, for ris: (..., M) -> (..., Mr, Mt)."""
+        """G = H_rx_ris Φ H_ris_tx + H_rx_tx, for ris: (..., M) -> (..., Mr, Mt)."""
         if ris is None:
             return self.h_rx_tx
-        return (self.h_rx_ris * ris[..., None, :]) @ self.h_ris_tx + self.h_rx_tx
+        return self.through_ris(self.h_rx_ris, ris, self.h_ris_tx) + self.h_rx_tx
+
+    def linearised(self, ris: Array) -> "Site":
+        """The site of the paper's form that has this one's G at `ris`, and the same derivative in every phase.
+
+        So dG/dθₘ = j·dₘ·outer(h_rx_ris[:, m], h_ris_tx[m]) of the result. A drop axis of `ris` carries over.
+        """
+        if self.is_linear:
+            return self
+        to_rx, from_tx, rest = tangent(self.h_rx_ris, ris, self.h_ris_tx, self.h_ris_ris, self.min_amplitude)
+        return Site(self.h_rx_tx + rest, to_rx, from_tx)
+
+    def uncoupled(self) -> "Site":
+        """The site as the paper models it: without coupling between the elements, and without their loss."""
+        return Site(self.h_rx_tx, self.h_rx_ris, self.h_ris_tx)
 
     def without_ris(self) -> "Site":
         return Site(self.h_rx_tx, self.h_rx_ris[..., :0], self.h_ris_tx[..., :0, :])
 
     def map(self, change: Callable[[Array], Array]) -> "Site":
-        return Site(change(self.h_rx_tx), change(self.h_rx_ris), change(self.h_ris_tx))
+        return replace(self, **{name: change(matrix) for name, matrix in self.matrices.items()})  # type: ignore[arg-type]
 
 
 @dataclass(frozen=True)
-class Users:
+class Users(_Matrices):
     """The users' channels, path loss included, with drops along the first axis."""
 
     h_rx_ul: Array  # (drops, Mr, Ku)
@@ -41,26 +80,33 @@ class Users:
         return len(self.h_rx_ul)
 
     def uplink(self, site: Site, ris: Array | None) -> Array:
-        """Hu = H_rx_ris D H_ris_ul + H_rx_ul: (drops, Mr, Ku)."""
-        if ris is None:
-            return self.h_rx_ul
-        if ris.ndim == 1:
-            return (site.h_rx_ris * ris) @ self.h_ris_ul + self.h_rx_ul
-        return site.h_rx_ris @ (ris[:, :, None] * self.h_ris_ul) + self.h_rx_ul
+        """Hu = H_rx_ris Φ H_ris_ul + H_rx_ul: (drops, Mr, Ku)."""
+        return self.h_rx_ul if ris is None else site.through_ris(site.h_rx_ris, ris, self.h_ris_ul) + self.h_rx_ul
 
     def downlink(self, site: Site, ris: Array | None) -> Array:
-        """Hd = H_dl_ris D H_ris_tx + H_dl_tx: (drops, Kd, Mt)."""
-        if ris is None:
-            return self.h_dl_tx
-        if ris.ndim == 1:
-            return self.h_dl_ris @ (ris[:, None] * site.h_ris_tx) + self.h_dl_tx
-        return (self.h_dl_ris * ris[:, None, :]) @ site.h_ris_tx + self.h_dl_tx
+        """Hd = H_dl_ris Φ H_ris_tx + H_dl_tx: (drops, Kd, Mt)."""
+        return self.h_dl_tx if ris is None else site.through_ris(self.h_dl_ris, ris, site.h_ris_tx) + self.h_dl_tx
+
+    def linearised(self, site: Site, ris: Array) -> "tuple[Site, Users]":
+        """As `Site.linearised`, for G, Hu and Hd together. The site that it returns has a drop axis."""
+        if site.is_linear:
+            return site, self
+        rx, tx = site.h_rx_tx.shape
+        left, right = side_by_side(site.h_rx_ris.mT, self.h_dl_ris.mT).mT, side_by_side(site.h_ris_tx, self.h_ris_ul)
+        left, right, rest = tangent(left, ris, right, site.h_ris_ris, site.min_amplitude)
+        return Site(site.h_rx_tx + rest[:, :rx, :tx], left[:, :rx], right[..., :tx]), replace(
+            self,
+            h_rx_ul=self.h_rx_ul + rest[:, :rx, tx:],
+            h_ris_ul=right[..., tx:],
+            h_dl_tx=self.h_dl_tx + rest[:, rx:, :tx],
+            h_dl_ris=left[:, rx:],
+        )
 
     def without_ris(self) -> "Users":
-        return Users(self.h_rx_ul, self.h_ris_ul[:, :0], self.h_dl_tx, self.h_dl_ris[..., :0])
+        return replace(self, h_ris_ul=self.h_ris_ul[:, :0], h_dl_ris=self.h_dl_ris[..., :0])
 
     def map(self, change: Callable[[Array], Array]) -> "Users":
-        return Users(change(self.h_rx_ul), change(self.h_ris_ul), change(self.h_dl_tx), change(self.h_dl_ris))
+        return Users(**{name: change(matrix) for name, matrix in self.matrices.items()})
 
     def take(self, drops: slice | Array) -> "Users":
         return self.map(lambda matrices: matrices[drops])

@@ -12,15 +12,15 @@ BAND_OFFSETS = "band_offset_mhz"
 
 
 def as_variables(matrices: Site | Users, suffix: str = "") -> dict[str, Array]:
-    return {f"H{name[1:]}{suffix}": matrix for name, matrix in vars(matrices).items() if matrix.size}
+    return {f"H{name[1:]}{suffix}": matrix for name, matrix in matrices.matrices.items() if matrix.size}
 
 
 def stack_sites(sites: Sequence[Site]) -> Site:
     """One Site whose matrices have a leading frequency axis."""
-    return Site(*map(np.stack, zip(*(vars(site).values() for site in sites), strict=True)))
+    return Site(*map(np.stack, zip(*(site.matrices.values() for site in sites), strict=True)))  # type: ignore[arg-type]
 
 
-def read_site(file: Variables) -> Site:
+def read_site(file: Variables, coupling: bool = True) -> Site:
     if not file.find("H_rx_tx"):
         raise file.error(
             "the variable H_rx_tx is missing. For one large coupling matrix, "
@@ -32,7 +32,10 @@ def read_site(file: Variables) -> Site:
         return Site(direct, np.zeros((rx, 0), complex), np.zeros((0, tx), complex))
     to_rx = file.shaped("H_rx_ris", (rx, None), f"Rx x RIS, with the {rx} Rx antennas of H_rx_tx")
     elements = to_rx.shape[1]
-    return Site(direct, to_rx, file.shaped("H_ris_tx", (elements, tx), f"RIS x Tx, here {elements}x{tx}"))
+    from_tx = file.shaped("H_ris_tx", (elements, tx), f"RIS x Tx, here {elements}x{tx}")
+    if not (coupling and file.find("H_ris_ris")):
+        return Site(direct, to_rx, from_tx)
+    return Site(direct, to_rx, from_tx, file.shaped("H_ris_ris", (elements, elements), f"{elements}x{elements}"))
 
 
 def read_band(file: Variables, site: Site) -> tuple[Array, Site]:
@@ -43,12 +46,12 @@ def read_band(file: Variables, site: Site) -> tuple[Array, Site]:
     listed = file.shaped(BAND_OFFSETS, (None,), "a vector").real
     offsets, first = np.unique(np.append(offsets, listed), return_index=True)
     merged = []
-    for name, at_carrier in vars(sites).items():
+    for name, at_carrier in sites.matrices.items():
         shape = (len(listed), *at_carrier.shape[1:])
         meaning = f"frequencies first, here {'x'.join(map(str, shape))}"
         band = file.shaped(f"H{name[1:]}_band", shape, meaning) if at_carrier.size else np.zeros(shape)
         merged.append(np.concatenate([at_carrier, band])[first])
-    return offsets, Site(*merged)
+    return offsets, Site(*merged)  # type: ignore[arg-type]
 
 
 def read_users(file: Variables, site: Site) -> Users | None:

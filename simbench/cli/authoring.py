@@ -6,6 +6,7 @@ from collections import Counter
 from pathlib import Path
 
 from simbench import registry
+from simbench.channel_conformance import check_channel_model
 from simbench.cli.arguments import Arguments
 from simbench.cli.terminal import say
 from simbench.config.options import NAME_PATTERN
@@ -49,12 +50,14 @@ def run_new(arguments: Arguments) -> int:
 
 
 def run_check(arguments: Arguments) -> int:
-    settings = {key: value for key, value in arguments.unquoted().items() if key.startswith("strategy.")}
-    arguments.only("check", "runs_dir", "strategy.OPTION", *settings)
-    name = _name(arguments, "check")
+    family = "channel" if "channel" in arguments.overrides and not arguments.words else "strategy"
+    settings = {key: value for key, value in arguments.unquoted().items() if key.partition(".")[0] == family}
+    arguments.only("check", "runs_dir", f"{family}.OPTION", *settings)
+    name = settings[family] if family in settings and not arguments.words else _name(arguments, "check")
+    settings[family] = name
     counts = Counter[str]()
     causes = set()
-    for verdict in check_strategy(make_strategy(settings | {"strategy": name})):
+    for verdict in check_channel_model(settings) if family == "channel" else check_strategy(make_strategy(settings)):
         counts[verdict.status] += 1
         say(f"{verdict.status:<8}{verdict.case}")
         if verdict.detail:

@@ -15,7 +15,7 @@ Usage
   simbench sync                      index result folders into MLflow
   simbench export [RUN] [FILE]       write a scenario's channels, or a run, as .mat or .npz
   simbench new NAME                  write strategies/NAME.py, a working strategy to edit
-  simbench check NAME                run the conformance suite on a strategy
+  simbench check NAME                run the conformance suite on a strategy; `check channel=NAME` on a channel model
   simbench list                      strategies and their options, channel models, studies
 Every command takes runs_dir=FOLDER.
 

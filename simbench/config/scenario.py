@@ -21,8 +21,8 @@ _BITS = integer(1, 24).or_words(inf=math.inf)
 _POWER_DBM = number(-100, 100)
 
 
-def _setting(kind: Kind) -> Any:
-    return dataclasses.field(metadata={"kind": kind})
+def _setting(kind: Kind, default: Any = dataclasses.MISSING) -> Any:
+    return dataclasses.field(default=default, metadata={"kind": kind})
 
 
 @dataclass(frozen=True)
@@ -31,6 +31,7 @@ class Ris:
     bits: float = _setting(_BITS)
     distance: float = _setting(number(0.125, 1000))  # any nearer, and the near-field formula amplifies
     phase_error_deg: float = _setting(number(0, 180).or_words(off=0.0))
+    min_amplitude: float = _setting(number(0, 1).or_words(off=1.0), default=1.0)
 
 
 @dataclass(frozen=True)

@@ -8,6 +8,7 @@ from typing import Any
 import yaml
 
 from simbench import paths
+from simbench.config.added_keys import with_added_keys
 from simbench.config.layers import Settings, flatten, overlay
 from simbench.config.text import read_text
 from simbench.errors import BadSetting, InputError, suggestion
@@ -95,6 +96,8 @@ def experiment_settings(name: Any, _open: tuple[Path, ...] = ()) -> Settings:
     if path in _open:
         raise InputError(f"{path}: this experiment builds on itself.")
     settings = flatten(read_yaml(path))
+    if path.name == "config.yaml" and path.with_name("result.json").exists():
+        settings = with_added_keys(settings)
     # A section whose keys are all commented out reads as empty text.
     sections = {key.partition(".")[0] for key in defaults() if "." in key}
     settings = {key: value for key, value in settings.items() if value != "" or key not in sections}

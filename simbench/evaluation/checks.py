@@ -121,4 +121,5 @@ def _logs(design: Design) -> dict[str, Any]:
             raise DesignError(f"the diagnostic {name} takes the name of one of the evaluator's metrics")
         if not re.fullmatch(r"\w{1,100}", name):
             raise DesignError(f"the diagnostic {name!r} must be named with letters, digits and _")
-    return {"trace": trace, "trace_label": str(design.trace_label), "diagnostics": diagnostics}
+    notes = tuple(map(str, design.notes if isinstance(design.notes, list | tuple) else [design.notes]))
+    return {"trace": trace, "trace_label": str(design.trace_label), "diagnostics": diagnostics, "notes": notes}

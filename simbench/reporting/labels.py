@@ -21,6 +21,7 @@ _KEYS = {
     "ris": ("RIS size (rows × columns)", "{} RIS"),
     "ris.bits": ("RIS resolution (bits)", "{}-bit RIS"),
     "ris.distance": ("RIS distance (wavelengths)", "RIS at {} λ"),
+    "ris.min_amplitude": ("Least amplitude of a RIS element", "βmin = {}"),
     "ris.phase_error_deg": ("RIS phase error (± degrees)", "phase error {}°"),
     "rx.shape": ("Rx array (rows × columns)", "{} Rx"),
     "tx.distance": ("Tx–Rx distance (wavelengths)", "Tx at {} λ"),

@@ -68,7 +68,7 @@ def cdf_chart(results: Sequence[Result]) -> Chart:
 
 def geometry_chart(results: Sequence[Result]) -> Chart | None:
     settings = results[0].settings
-    if settings["channel"] != "near_field":
+    if settings["channel"] not in ("near_field", "dipoles"):
         return None
     scenario = Scenario.from_settings(without("strategy", settings))
     rx, tx, ris = layout(scenario)

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import yaml
 
+from simbench.config.added_keys import with_added_keys
 from simbench.config.layers import nest
 from simbench.design import ARRAY_AXES, FLAGS, Design
 from simbench.errors import InputError
@@ -37,6 +38,7 @@ def read_result(folder: Path) -> Result:
             if not (folder / name).is_file() or (folder / name).stat().st_size < size:
                 raise InputError(f"{folder / name} is missing or cut off.")
         fields = {name: record[name] for name in _RECORDED}
+        fields["settings"] = with_added_keys(record["settings"])
     except KeyError as missing:
         raise InputError(f"{folder / 'result.json'} is damaged: it lacks {missing}.") from None
     return Result(**fields, details=partial(_read_details, folder), folder=folder)

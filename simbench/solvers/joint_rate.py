@@ -6,13 +6,14 @@ from typing import Self
 
 import numpy as np
 
-from simbench.arrays import Array, diagonal, energy, hermitian, phasor, row_energy
+from simbench.arrays import Array, diagonal, energy, flat_product, hermitian, phasor, row_energy
 from simbench.channels import Site, Users
 from simbench.channels.estimation import error_variance
+from simbench.channels.ris import cascade
 from simbench.design import Design
 from simbench.hardware import Hardware
 from simbench.solvers.link_rates import Downlink, uplink
-from simbench.solvers.sum_rate import SumRate, flat_product, phase_slopes
+from simbench.solvers.sum_rate import SumRate, phase_slopes
 
 _MAX_LOG_WEIGHT = 12.0
 _RIDGE = 1e-12  # rounding may make two rows of a coarse PSN equal
@@ -72,13 +73,16 @@ class JointRate(SumRate):
         return Design(ris, combiner, np.linalg.qr(hermitian(beams)).Q)
 
     def __call__(self, points: Array) -> tuple[Array, Array, Array]:
+        return self.linearised(self.unpack(points)[0])._evaluate(points)
+
+    def _evaluate(self, points: Array) -> tuple[Array, Array, Array]:
         site, hardware = self.site, self.hardware
         evm, uncancelled = hardware.tx_noise_ratio, hardware.residual_si_ratio
         ris, phasors, weight = self.unpack(points)
         combiner = phasors / math.sqrt(hardware.rx_antennas)
         h_uplink, h_downlink = self.channels(ris)
         at_ris = flat_product(combiner, site.h_rx_ris)
-        reflected = flat_product(at_ris * ris[:, None], site.h_ris_tx)
+        reflected = cascade(at_ris, ris, site.h_ris_tx)
         coupling = self.tx_amplitude * (reflected + flat_product(combiner, site.h_rx_tx))
         downlink = Downlink(h_downlink, weight * coupling, evm)
 
@@ -116,9 +120,9 @@ class JointRate(SumRate):
         )
         coupling_bar = self.tx_amplitude * (coupling_bar + weight * shunned_bar)
 
-        back_at_ris = flat_product(coupling_bar.conj(), site.h_ris_tx.T)
+        back_at_ris = flat_product(coupling_bar.conj(), site.h_ris_tx.mT)
         combiner_bar = signal_bar @ h_uplink.conj() + 2 * (si_bar + evm * noise_bar) @ unknown
-        combiner_bar += flat_product(back_at_ris * ris[:, None], site.h_rx_ris.T).conj()
+        combiner_bar += cascade(back_at_ris, ris, site.h_rx_ris.mT).conj()
         combiner_bar += flat_product(coupling_bar, hermitian(site.h_rx_tx))
         if at_antennas:
             combiner_bar += 2 * noise_bar @ combiner

@@ -22,6 +22,7 @@ class Point(NamedTuple):
     channel: Array  # G
     residual: Array
     cost: float
+    tangent: Site | None = None  # the site linearised here, unless it is linear itself
 
 
 class NullProblem:
@@ -35,7 +36,7 @@ class NullProblem:
     ) -> None:
         self.site, self.weight, self.psn = site, weight, psn
         self.free = slice(None) if free is None else free
-        self._to_rx, self._from_tx = site.h_rx_ris[:, self.free].T, 1j * site.h_ris_tx[self.free]
+        self._to_rx, self._from_tx = self._paths(site)
         (elements, tx), rx = self._from_tx.shape, len(site.h_rx_tx)
         self._first, self._second, self._coupling_cells, self._overlap_cells = _layout(chains, rx, tx, psn == "all")
         psn_rows = {"all": chains * rx, "columns": rx, "none": 0}[psn]
@@ -44,16 +45,21 @@ class NullProblem:
         self._ris_block = self._rows[:elements, : chains * tx].reshape(elements, chains, tx)
         self._psn_block = self._rows[elements:]
 
+    def _paths(self, site: Site) -> tuple[Array, Array]:
+        return site.h_rx_ris[:, self.free].T, 1j * site.h_ris_tx[self.free]
+
     def at(self, ris: Array, combiner: Array) -> Point:
-        channel = (self.site.h_rx_ris * ris).dot(self.site.h_ris_tx) + self.site.h_rx_tx
+        tangent = None if self.site.is_linear else self.site.linearised(ris)
+        channel = (tangent or self.site).self_interference(ris)
         overlaps = combiner.dot(combiner.conj().T)[self._first, self._second]
         residual = np.concatenate([combiner.dot(channel).ravel(), self.weight * overlaps]).view(float)
-        return Point(ris, combiner, channel, residual, residual.dot(residual))
+        return Point(ris, combiner, channel, residual, residual.dot(residual), tangent)
 
     def jacobian(self, point: Point) -> Array:
         """Jᵀ, with a row for each phase. The next call overwrites it."""
-        to_chains = self._to_rx.dot(point.combiner.T) * point.ris[self.free, None]
-        np.multiply(to_chains[:, :, None], self._from_tx[:, None], out=self._ris_block)
+        to_rx, from_tx = self._paths(point.tangent) if point.tangent else (self._to_rx, self._from_tx)
+        to_chains = to_rx.dot(point.combiner.T) * point.ris[self.free, None]
+        np.multiply(to_chains[:, :, None], from_tx[:, None], out=self._ris_block)
         turned = 1j * point.combiner
         if self.psn == "all":
             overlap = self.weight * turned[self._first] * point.combiner[self._second].conj()

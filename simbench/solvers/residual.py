@@ -3,6 +3,7 @@
 import numpy as np
 
 from simbench.arrays import Array, energy, hermitian
+from simbench.channels.ris import cascade
 
 _MAX_DENSE_ENTRIES = 2**15  # above it, the factored product is faster than one large matrix
 
@@ -26,7 +27,7 @@ class Residual:
 
     def linear(self, x: Array) -> Array:
         """C x."""
-        return ((self.left * x) @ self.right).ravel() if self._dense is None else self._dense.dot(x)
+        return cascade(self.left, x, self.right).ravel() if self._dense is None else self._dense.dot(x)
 
     def adjoint(self, residual: Array) -> Array:
         """Cᴴ r."""

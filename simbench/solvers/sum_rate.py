@@ -7,8 +7,9 @@ from typing import Self
 
 import numpy as np
 
-from simbench.arrays import Array, phasor
+from simbench.arrays import Array, flat_product, phasor
 from simbench.channels import Site, Users
+from simbench.channels.ris import cascade
 from simbench.hardware import Hardware, round_phases
 from simbench.solvers.ascent import Ascent, ascend
 from simbench.solvers.link_rates import Downlink, uplink
@@ -21,14 +22,20 @@ class SumRate:
     """Each drop's sum rate in bit/s/Hz, with an ADC on every antenna and no self-interference."""
 
     def __init__(self, site: Site, users: Users, hardware: Hardware, dtype: type = complex) -> None:
-        self.site, self.hardware = site, hardware
-        up = math.sqrt(hardware.user_power_mw / hardware.noise_power_mw)
+        self.hardware, self.dtype = hardware, dtype
         self.tx_amplitude = math.sqrt(hardware.tx_power_mw / hardware.noise_power_mw)
+        up, down = math.sqrt(hardware.user_power_mw / hardware.noise_power_mw), self.tx_amplitude
+        users = Users(up * users.h_rx_ul, up * users.h_ris_ul, down * users.h_dl_tx, down * users.h_dl_ris)
+        if not site.is_linear:
+            site, users = (each.map(lambda m: np.ascontiguousarray(m, dtype)) for each in (site, users))  # type: ignore[assignment]
+        self._hold(site, users)
+
+    def _hold(self, site: Site, users: Users) -> None:
+        self.site = site
         # With users first and RIS elements last, the product with the site is one large matrix product.
-        self.direct = up * users.h_rx_ul.swapaxes(1, 2), self.tx_amplitude * users.h_dl_tx
-        reflected = up * users.h_ris_ul.swapaxes(1, 2), self.tx_amplitude * users.h_dl_ris
-        self.reflected: list[Array] = [np.ascontiguousarray(each, dtype) for each in reflected]
-        self.to_arrays: list[Array] = [np.ascontiguousarray(each, dtype) for each in (site.h_rx_ris.T, site.h_ris_tx)]
+        self.direct = users.h_rx_ul.mT, users.h_dl_tx
+        self.reflected: list[Array] = [np.ascontiguousarray(m, self.dtype) for m in (users.h_ris_ul.mT, users.h_dl_ris)]
+        self.to_arrays: list[Array] = [np.ascontiguousarray(m, self.dtype) for m in (site.h_rx_ris.mT, site.h_ris_tx)]
 
     def take(self, drops: Array) -> Self:
         part = copy.copy(self)
@@ -36,41 +43,46 @@ class SumRate:
         part.reflected = [each[drops] for each in self.reflected]
         return part
 
+    def linearised(self, ris: Array) -> Self:
+        """The objective on a site of the paper's form, with this one's value and gradient at `ris`."""
+        if self.site.is_linear:
+            return self
+        users = Users(self.direct[0].mT, self.reflected[0].mT, self.direct[1], self.reflected[1])
+        tangent = copy.copy(self)
+        tangent._hold(*users.linearised(self.site, ris))
+        return tangent
+
     def channels(self, ris: Array) -> list[Array]:
         """Huᵀ (drops, Ku, Mr) and Hd (drops, Kd, Mt), scaled so that powers are in units of the noise."""
+        linear = self.linearised(ris)
         return [
-            direct + flat_product(reflected * ris[:, None], to_array)
-            for direct, reflected, to_array in zip(self.direct, self.reflected, self.to_arrays, strict=True)
+            direct + cascade(reflected, ris, to_array)
+            for direct, reflected, to_array in zip(linear.direct, linear.reflected, linear.to_arrays, strict=True)
         ]
 
     def ris_pull(self, channel_bars: list[Array]) -> Array:
-        """The conjugate of the gradient with respect to the RIS coefficients, from those of `channels`."""
+        """The conjugate of the gradient with respect to the RIS coefficients, from those of linear `channels`."""
         up, down = (
-            (reflected * flat_product(bar.conj().astype(to_array.dtype), to_array.T)).sum(axis=1)
+            (reflected * flat_product(bar.conj().astype(to_array.dtype), to_array.mT)).sum(axis=1)
             for bar, reflected, to_array in zip(channel_bars, self.reflected, self.to_arrays, strict=True)
         )
         return up + down
 
     def aligned_phases(self) -> Array:
         """A start: each element turned to where it would most help the direct links."""
-        return -np.angle(self._rate_and_pull(list(self.direct))[1])
+        return -np.angle(self.ris_pull(self.link_rates(list(self.direct))[1]))
 
     def __call__(self, points: Array) -> tuple[Array, Array, Array]:
         ris = phasor(points)
-        rate, pull = self._rate_and_pull(self.channels(ris))
-        return rate, *phase_slopes(pull, ris)
+        linear = self.linearised(ris)
+        rate, channel_bars = linear.link_rates(linear.channels(ris))
+        return rate, *phase_slopes(linear.ris_pull(channel_bars), ris)
 
-    def _rate_and_pull(self, channels: list[Array]) -> tuple[Array, Array]:
-        ul_rate, signal_bar, _, _ = uplink(channels[0].swapaxes(1, 2), None, 0.0, self.hardware.quantisation_ratio)
+    def link_rates(self, channels: list[Array]) -> tuple[Array, list[Array]]:
+        """The sum rate on these `channels`, and its gradients in nats with respect to them."""
+        ul_rate, signal_bar, _, _ = uplink(channels[0].mT, None, 0.0, self.hardware.quantisation_ratio)
         downlink = Downlink(channels[1], None, self.hardware.tx_noise_ratio)
-        pull = self.ris_pull([signal_bar.swapaxes(1, 2), downlink.gradient(0.0, 0.0, 0.0)])
-        return (ul_rate + downlink.rate) / math.log(2), pull
-
-
-def flat_product(stack: Array, matrix: Array) -> Array:
-    """stack @ matrix for a stack of matrices, as a single product."""
-    drops, rows, columns = stack.shape
-    return (stack.reshape(drops * rows, columns) @ matrix).reshape(drops, rows, matrix.shape[1])
+        return (ul_rate + downlink.rate) / math.log(2), [signal_bar.mT, downlink.gradient(0.0, 0.0, 0.0)]
 
 
 def phase_slopes(pull: Array, phasors: Array) -> tuple[Array, Array]:

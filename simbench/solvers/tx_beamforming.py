@@ -34,6 +34,7 @@ def alternate(
     momentum: bool,
 ) -> tuple[Array, list[float]]:
     """Minimise ‖G P‖² by turns in P and in the RIS. Returns the RIS, and the cost after each turn."""
+    site = site.uncoupled()
 
     def best_step(ris: Array) -> Residual:
         return ris_step(site, weakest_directions(site.self_interference(ris), count))

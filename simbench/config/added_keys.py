@@ -1,0 +1,18 @@
+"""The keys that stored runs of an earlier release lack, with the values that those runs were computed with."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from simbench.config.layers import Settings
+
+# Never read these from the defaults, which may change.
+_IN_EVERY_RUN = {"ris.min_amplitude": 1}
+_WITH_PLUGIN: dict[tuple[str, str], Settings] = {("channel", "file"): {"channel.coupling": False}}
+
+
+def with_added_keys(stored: Mapping[str, Any]) -> Settings:
+    added = dict(_IN_EVERY_RUN)
+    for (family, name), options in _WITH_PLUGIN.items():
+        if stored.get(family) == name:
+            added |= options
+    return dict(stored) | {key: value for key, value in added.items() if key not in stored}

@@ -5,7 +5,7 @@ import sys
 
 os.environ.update(dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1"))
 
-from benchmarks import commands, coupling, evaluation, solvers
+from benchmarks import commands, coupling, evaluation, files, solvers
 
 BENCHMARKS = {
     "null": solvers.null,
@@ -16,6 +16,7 @@ BENCHMARKS = {
     "scaling": evaluation.scaling,
     "coupled": coupling.ideal,
     "coupled_memory": coupling.memory,
+    "touchstone": files.touchstone,
     "command": commands.main_command,
     "sweep": commands.sweep,
     "study": commands.study,

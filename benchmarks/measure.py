@@ -56,10 +56,9 @@ def faster(
     return _row(work, baseline, figures, f"{ratio:.1f}× as fast", f"at least {target:g}×", as_good and ratio >= target)
 
 
-def at_most(work: str, baseline: str, ours_s: float, baseline_s: float, target: float, remark: str = "") -> str:
-    ratio = ours_s / baseline_s
-    figures = _both(ours_s, baseline_s, remark)
-    return _row(work, baseline, figures, f"{ratio:.2f}× the time", f"at most {target:g}×", ratio <= target)
+def at_most(work: str, baseline: str, ours: float, theirs: float, target: float, unit: str = "s") -> str:
+    ratio, figures = ours / theirs, f"{ours:.3g} {unit} against {theirs:.3g} {unit}"
+    return _row(work, baseline, figures, f"{ratio:.2f}×", f"at most {target:g}×", ratio <= target)
 
 
 def within(work: str, value: float, limit: float, unit: str) -> str:

@@ -1,13 +1,13 @@
 """Designs as the named variables design_ris, design_combiner and design_tx_basis, from a file and for one."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, get_args
 
 import numpy as np
 
 from simbench.arrays import Array
 from simbench.design import FLAGS, Design
-from simbench.files.variables import Pattern, Variables
+from simbench.files.variables import Axis, Pattern, Variables
 from simbench.hardware import Hardware
 
 
@@ -36,27 +36,37 @@ def as_variables(designs: Sequence[tuple[range, Design]], hardware: Hardware) ->
     return variables
 
 
-def read_design(file: Variables, hardware: Hardware, total_drops: int) -> Design:
+def read_design(file: Variables, hardware: Hardware, total_drops: int, drop_axis: Axis | None = None) -> Design:
     """The file's design. Each array has a first axis of 1, or of all the run's drops."""
     rx, tx, elements = hardware.rx_antennas, hardware.tx_antennas, hardware.ris_elements
     layouts: dict[str, tuple[Pattern, str]] = {
-        "ris": ((None, elements), f"{elements} RIS coefficients, or drops x {elements}"),
-        "combiner": ((None, None, rx), f"chains x {rx} Rx, or that after a first axis of drops"),
-        "tx_basis": ((None, tx, None), f"{tx} Tx x dimensions, or that after a first axis of drops"),
+        "ris": ((None, elements), f"{elements} RIS coefficients, or that with an axis of drops"),
+        "combiner": ((None, None, rx), f"chains x {rx} Rx, or that with an axis of drops"),
+        "tx_basis": ((None, tx, None), f"{tx} Tx x dimensions, or that with an axis of drops"),
     }
     fields: dict[str, Any] = {}
     for name, layout in layouts.items():
         if file.find(variable := f"design_{name}"):
-            fitting = [shape for shape in file.readings(variable, *layout) if shape[0] in (1, total_drops)]
-            if not fitting:
+            found: dict[Axis, Array] = {
+                where: file.arranged(variable, shapes[0], where)
+                for where in ([drop_axis] if drop_axis else get_args(Axis))
+                if (
+                    shapes := [
+                        shape for shape in file.fitting(variable, layout[0], where) if shape[0] in (1, total_drops)
+                    ]
+                )
+            }
+            if not found:
                 raise file.error(
                     f"{variable} is transposed, or does not have the run's {total_drops} drops. It must be {layout[1]}."
                 )
-            fields[name] = file.get(variable).reshape(fitting[0])
+            if len(found.get("first", ())) == 1:
+                found.pop("last", None)
+            fields[name] = file.first_of(found, variable, "strategy.drop_axis")
     fields |= {flag: bool(file.get(f"design_{flag}").any()) for flag in FLAGS if file.find(f"design_{flag}")}
     if not fields and not file.find("design_ul_rate"):
         raise file.error("it has none of design_ris, design_combiner and design_tx_basis.")
-    return Design(**fields)
+    return Design(**fields, notes=file.notes)
 
 
 def without_padding(name: str, array: Array) -> Array:

@@ -1,10 +1,10 @@
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 from numpy.random import Generator
 
-from simbench import Design, DesignError, InputError, NotApplicable, Problem, Strategy
+from simbench import Design, DesignError, InputError, NotApplicable, Problem, Strategy, option
 from simbench.design_variables import read_design, without_padding
 from simbench.evaluation.checks import checked
 from simbench.files.variables import read_variables
@@ -15,6 +15,7 @@ class FromFile(Strategy, name="file"):
     """A design made elsewhere: design_ris, design_combiner and design_tx_basis from a file, each optional."""
 
     path: Path = field(metadata={"help": "a .mat or .npz file"})
+    drop_axis: Literal["first", "last"] | None = option(None, "where the drops are in its arrays: first or last")
 
     def __post_init__(self) -> None:
         read_variables(Path(self.path))  # a missing or damaged file is refused before anything runs
@@ -23,7 +24,7 @@ class FromFile(Strategy, name="file"):
         try:
             if "whole" not in problem.cache:
                 problem.cache["whole"] = read_design(
-                    read_variables(Path(self.path)), problem.hardware, problem.total_drops
+                    read_variables(Path(self.path)), problem.hardware, problem.total_drops, self.drop_axis
                 )
             return checked(
                 self._share(problem.cache["whole"], problem), problem.hardware, len(problem.drops), self.name

@@ -1,14 +1,18 @@
 """Channels as the named variables H_rx_tx, H_rx_ris and so on, from a file and for one."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from itertools import product
+from typing import get_args
 
 import numpy as np
 
 from simbench.arrays import Array
 from simbench.channels.matrices import Site, Users
-from simbench.files.variables import Pattern, Variables
+from simbench.files.variables import Axis, Pattern, Variables
 
 BAND_OFFSETS = "band_offset_mhz"
+
+Reader = Callable[[str, tuple[int | None, int | None], str], Array]  # a name, its shape, and that shape in words
 
 
 def as_variables(matrices: Site | Users, suffix: str = "") -> dict[str, Array]:
@@ -20,25 +24,22 @@ def stack_sites(sites: Sequence[Site]) -> Site:
     return Site(*map(np.stack, zip(*(site.matrices.values() for site in sites), strict=True)))  # type: ignore[arg-type]
 
 
-def read_site(file: Variables, coupling: bool = True) -> Site:
-    if not file.find("H_rx_tx"):
-        raise file.error(
-            "the variable H_rx_tx is missing. For one large coupling matrix, "
-            "give channel.variable=NAME, channel.tx=PORTS and channel.rx=PORTS."
-        )
-    direct = file.shaped("H_rx_tx", (None, None), "Rx x Tx")
-    rx, tx = direct.shape
-    if not any(file.find(name) for name in ("H_rx_ris", "H_ris_tx", "H_ris_ul", "H_dl_ris")):
-        return Site(direct, np.zeros((rx, 0), complex), np.zeros((0, tx), complex))
-    to_rx = file.shaped("H_rx_ris", (rx, None), f"Rx x RIS, with the {rx} Rx antennas of H_rx_tx")
-    elements = to_rx.shape[1]
-    from_tx = file.shaped("H_ris_tx", (elements, tx), f"RIS x Tx, here {elements}x{tx}")
+def read_site(file: Variables, coupling: bool = True, direct: str = "H_rx_tx", read: Reader | None = None) -> Site:
+    """The site, with the variable `direct` as H_rx_tx. `read` may add a frequency axis to each matrix."""
+    read = read or file.shaped
+    h_rx_tx = read(direct, (None, None), "Rx x Tx")
+    rx, tx = h_rx_tx.shape[-2:]
+    if not any(file.find(name) for name in ("H_rx_ris", "H_ris_tx", "H_ris_ul", "H_dl_ris", "H_ris_ris")):
+        return Site(h_rx_tx, h_rx_tx[..., :0], h_rx_tx[..., :0, :])
+    to_rx = read("H_rx_ris", (rx, None), f"Rx x RIS, with the {rx} Rx antennas of H_rx_tx")
+    elements = to_rx.shape[-1]
+    from_tx = read("H_ris_tx", (elements, tx), f"RIS x Tx, here {elements}x{tx}")
     if not (coupling and file.find("H_ris_ris")):
-        return Site(direct, to_rx, from_tx)
-    return Site(direct, to_rx, from_tx, file.shaped("H_ris_ris", (elements, elements), f"{elements}x{elements}"))
+        return Site(h_rx_tx, to_rx, from_tx)
+    return Site(h_rx_tx, to_rx, from_tx, read("H_ris_ris", (elements, elements), f"{elements}x{elements}"))
 
 
-def read_band(file: Variables, site: Site) -> tuple[Array, Site]:
+def read_band(file: Variables, site: Site, axis: Axis | None = None) -> tuple[Array, Site]:
     """Rising offsets from the carrier in MHz, and the site at each. Without band variables, just the carrier."""
     offsets, sites = np.zeros(1), stack_sites([site])
     if not file.find(BAND_OFFSETS):
@@ -47,15 +48,17 @@ def read_band(file: Variables, site: Site) -> tuple[Array, Site]:
     offsets, first = np.unique(np.append(offsets, listed), return_index=True)
     merged = []
     for name, at_carrier in sites.matrices.items():
-        shape = (len(listed), *at_carrier.shape[1:])
-        meaning = f"frequencies first, here {'x'.join(map(str, shape))}"
-        band = file.shaped(f"H{name[1:]}_band", shape, meaning) if at_carrier.size else np.zeros(shape)
+        variable, shape = f"H{name[1:]}_band", (len(listed), *at_carrier.shape[1:])
+        meaning = f"{'x'.join(map(str, shape))}, or that with the frequencies last"
+        band = np.zeros(shape)
+        if at_carrier.size:
+            band = file.first_of(file.stacked(variable, shape, meaning, axis), variable, "channel.frequency_axis")
         merged.append(np.concatenate([at_carrier, band])[first])
     return offsets, Site(*merged)  # type: ignore[arg-type]
 
 
-def read_users(file: Variables, site: Site) -> Users | None:
-    (rx, elements), tx = site.h_rx_ris.shape, site.h_rx_tx.shape[1]
+def read_users(file: Variables, site: Site, axis: Axis | None = None) -> Users | None:
+    (rx, elements), tx = site.h_rx_ris.shape[-2:], site.h_rx_tx.shape[-1]
     layouts: dict[str, tuple[Pattern, str]] = {
         "H_rx_ul": ((None, rx, None), f"drops x {rx} Rx x users"),
         "H_ris_ul": ((None, elements, None), f"drops x {elements} RIS x users"),
@@ -64,17 +67,35 @@ def read_users(file: Variables, site: Site) -> Users | None:
     }
     if not any(file.find(name) for name in layouts):
         return None
-    readings = {name: file.readings(name, *layout) for name, layout in layouts.items() if elements or "ris" not in name}
+    layouts = {name: layout for name, layout in layouts.items() if elements or "ris" not in name}
+    axes: tuple[Axis, ...] = (axis,) if axis else get_args(Axis)
+    found = {where: _users(file, layouts, where, rx, tx, elements) for where in axes}
+    if not (fitting := {where: users for where, users in found.items() if users}):
+        for name, (pattern, meaning) in layouts.items():
+            file.readings(name, pattern, f"{meaning}, or all users' channels must have the drops last", axis or "first")
+        raise file.error("the users' channels disagree on the number of drops or of users.")
+    if len(fitting) > 1 and np.array_equal(*(users.h_rx_ul for users in fitting.values())):
+        del fitting["last"]
+    return file.first_of(fitting, "the users' channels", "channel.drop_axis")
+
+
+def _users(
+    file: Variables, layouts: dict[str, tuple[Pattern, str]], axis: Axis, rx: int, tx: int, elements: int
+) -> Users | None:
     # MATLAB drops a last axis of length 1, so a matrix may be one drop or one user. The others decide which.
-    for drops, _, up in readings["H_rx_ul"]:
-        for _, down, _ in readings["H_dl_tx"]:
-            shapes = [(drops, rx, up), (drops, elements, up), (drops, down, tx), (drops, down, elements)]
-            named = dict(zip(layouts, shapes, strict=True))
-            if all(named[name] in found for name, found in readings.items()):
-                return Users(
-                    *(
-                        file.get(name).reshape(shape) if name in readings else np.zeros(shape, complex)
-                        for name, shape in named.items()
-                    )
+    readings = {name: file.fitting(name, pattern, axis) for name, (pattern, _) in layouts.items()}
+    for (drops, _, up), (_, down, _) in product(readings["H_rx_ul"], readings["H_dl_tx"]):
+        shapes = {
+            "H_rx_ul": (drops, rx, up),
+            "H_ris_ul": (drops, elements, up),
+            "H_dl_tx": (drops, down, tx),
+            "H_dl_ris": (drops, down, elements),
+        }
+        if all(shapes[name] in found for name, found in readings.items()):
+            return Users(
+                *(
+                    file.arranged(name, shape, axis) if name in readings else np.zeros(shape, complex)
+                    for name, shape in shapes.items()
                 )
-    raise file.error("the users' channels disagree on the number of drops (the first axis) or of users.")
+            )
+    return None

@@ -60,6 +60,4 @@ def cut_site(matrices: Array, tx: str | None, rx: str | None, ris: str | None) -
         return matrices[..., rows[:, None], columns]
 
     site = Site(block(receivers, senders), block(receivers, elements), block(elements, senders))
-    if not all(np.isfinite(matrix).all() for matrix in site.matrices.values()):
-        raise ValueError("the coupling between the chosen ports holds NaN or infinity.")
     return site, block(elements, elements)

@@ -62,7 +62,8 @@ def compose_settings(overrides: Mapping[str, Any]) -> Settings:
             settings[key] = flatten(OmegaConf.to_object(config))[key]  # type: ignore[arg-type]
         except OmegaConfBaseException as error:
             raise BadSetting(f"{key}={show(settings[key])}: {str(error).splitlines()[0]}.") from None
-    return settings
+    given = {*overrides, *experiment_settings(overrides.get("experiment"))}
+    return {key: value for key, value in settings.items() if key in given or key in ("strategy", "channel")}
 
 
 def sweep_values(key: str, text: str) -> list[Any]:

@@ -7,7 +7,11 @@ from simbench.config.layers import Settings
 
 # Never read these from the defaults, which may change.
 _IN_EVERY_RUN = {"ris.min_amplitude": 1}
-_WITH_PLUGIN: dict[tuple[str, str], Settings] = {("channel", "file"): {"channel.coupling": False}}
+_FILE_FORMS = ("parameter", "reference_ohm", "frequencies", "frequency_unit", "frequency_axis", "drop_axis")
+_WITH_PLUGIN: dict[tuple[str, str], Settings] = {
+    ("channel", "file"): {"channel.coupling": False} | {f"channel.{name}": None for name in _FILE_FORMS},
+    ("strategy", "file"): {"strategy.drop_axis": None},
+}
 
 
 def with_added_keys(stored: Mapping[str, Any]) -> Settings:

@@ -98,6 +98,7 @@ class Scenario:
     trials: int = _setting(integer(1, 10_000))
     drops: int = _setting(integer(1, 10_000_000))
     seed: int = _setting(integer(0, 2**63))
+    given: frozenset[str] = dataclasses.field(default=frozenset(), compare=False, repr=False)  # the keys that were set
 
     @classmethod
     def from_settings(cls, settings: Mapping[str, Any]) -> "Scenario":
@@ -113,6 +114,7 @@ class Scenario:
             **sections[""],
             channel=str(raw["channel"]).strip().lower(),
             channel_options=options_of("channel", raw),
+            given=frozenset([*settings, *(("tx.shape", "rx.shape") if "array" in settings else ())]),
         )
 
     def settings(self) -> Settings:
@@ -126,7 +128,9 @@ class Scenario:
 
     def updated(self, changes: Mapping[str, Any]) -> "Scenario":
         """A copy with some keys changed: `scenario.updated({"adc.enob": 8})`."""
-        return Scenario.from_settings(overlay(self.settings(), flatten(changes)))
+        changed = Scenario.from_settings(overlay(self.settings(), flatten(changes)))
+        named = {*flatten(changes), *(("tx.shape", "rx.shape") if "array" in changes else ())}
+        return dataclasses.replace(changed, given=self.given | named)
 
     def check(self) -> None:
         """Refuse values that do not go together. It runs once the channel model has settled the sizes."""

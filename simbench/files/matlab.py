@@ -1,105 +1,113 @@
-"""MATLAB files. A struct's fields come out as `struct.field`, and whatever is not numeric as a description."""
+"""MATLAB files of formats v5 to v7. A struct's fields come out as `struct.field`, and cells as `cell{2}`.
 
+SciPy decodes one variable at a time, since it cannot so much as list a file that holds a string, table or date.
+"""
+
+import io
 import math
 import struct
 import warnings
 import zlib
 from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from simbench.files.limits import COMPLEX_BYTES, require_small
+from simbench.errors import InputError
+from simbench.files.limits import require_small
+from simbench.files.stored import MAX_CELLS, Contents, Stored, damage_in
 
-_HEADER_BYTES = 128
+_HEADER_BYTES, _TAG_BYTES, _PEEK_BYTES = 128, 8, 4096
+# From MathWorks' "MAT-File Format": one data type, and the classes of arrays.
 _COMPRESSED = 15
-_NOT_NUMERIC = ("char", "cell", "function", "function_handle", "object", "opaque", "unknown")
+_CELL, _STRUCT, _TEXT, _NUMERIC, _OPAQUE = 1, 2, 4, range(5, 16), 17
 
 
-def read_v5(path: Path) -> dict[str, Any]:
-    """Formats v5 to v7."""
-    import scipy.io
+class _Variable(NamedTuple):
+    name: str
+    kind: int
+    shape: tuple[int, ...]
+    span: range  # its bytes in the file
+    unpacked_bytes: int
 
+
+def read_v5(path: Path) -> Contents:
+    contents: Contents = {}
+    with damage_in(path, "its list of variables"):
+        variables = [variable for variable in _variables(path) if variable.name]
+    for variable in variables:
+        name, load = variable.name, partial(_load, path, variable)
+        if variable.kind in _NUMERIC:
+            contents[name] = Stored(path, name, variable.shape, load)
+        elif variable.kind in (_CELL, _STRUCT):
+            try:
+                require_small(path, _TAG_BYTES * math.prod(variable.shape))
+                contents |= _members(path, name, load())
+            except Exception as error:  # it may well be of no concern to simbench
+                contents[name] = str(error).removeprefix(f"{path}: ") if isinstance(error, InputError) else "unreadable"
+        else:
+            contents[name] = "text" if variable.kind == _TEXT else "an object"
+    return contents
+
+
+def _variables(path: Path) -> Iterator[_Variable]:
+    with path.open("rb") as file:
+        order = "<" if file.read(_HEADER_BYTES)[-2:] == b"IM" else ">"
+        position, file_bytes = _HEADER_BYTES, path.stat().st_size
+        while position < file_bytes:
+            file.seek(position)
+            head = file.read(_PEEK_BYTES)
+            kind, size = struct.unpack_from(f"{order}II", head)
+            span = range(position, position := position + _TAG_BYTES + size)
+            if position > file_bytes:
+                raise EOFError
+            if kind == _COMPRESSED:
+                head = zlib.decompressobj().decompress(head[_TAG_BYTES:], _PEEK_BYTES)
+            if unpacked_bytes := struct.unpack_from(f"{order}II", head)[1]:
+                parts = _elements(head, order)
+                kind = struct.unpack_from(f"{order}I", next(parts))[0] & 0xFF
+                shape = () if kind == _OPAQUE else tuple(np.frombuffer(next(parts), f"{order}i4").tolist())
+                yield _Variable(next(parts).decode("latin-1"), kind, shape, span, unpacked_bytes)
+
+
+def _elements(head: bytes, order: str) -> Iterator[bytes]:
+    """The parts that open a variable: its flags, its shape unless it is an object, and its name."""
+    position = _TAG_BYTES
+    while True:
+        kind, size = struct.unpack_from(f"{order}II", head, position)
+        start, size = (position + 4, kind >> 16) if kind >> 16 else (position + _TAG_BYTES, size)  # short ones share it
+        yield head[start : start + size]
+        position = -(-(start + size) // _TAG_BYTES) * _TAG_BYTES
+
+
+def _load(path: Path, variable: _Variable) -> Any:
+    import scipy.io  # slow to import
+
+    require_small(path, variable.unpacked_bytes)
     with path.open("rb") as file, warnings.catch_warnings():
         warnings.simplefilter("ignore")
-        require_small(path, _unpacked_bytes(file, path.stat().st_size))
-        listed = scipy.io.whosmat(file)
-        require_small(path, sum(COMPLEX_BYTES * math.prod(shape) for _, shape, kind in listed if kind != "sparse"))
-        loaded = scipy.io.loadmat(
-            file, variable_names=[name for name, _, kind in listed if kind not in _NOT_NUMERIC], spmatrix=False
-        )
-    return dict(pair for name, _, kind in listed for pair in _fields(name, loaded.get(name, kind)))
+        header = file.read(_HEADER_BYTES)
+        file.seek(variable.span.start)
+        value = scipy.io.loadmat(io.BytesIO(header + file.read(len(variable.span))), spmatrix=False)[variable.name]
+    if isinstance(value, str):  # SciPy's way of saying that it could not read it
+        raise ValueError(value)
+    return value
 
 
-def _unpacked_bytes(file: BinaryIO, file_bytes: int) -> int:
-    """The sizes that the variables declare, which for a compressed one stand in its first bytes."""
-    tag = struct.Struct("<II" if file.read(_HEADER_BYTES)[-2:] == b"IM" else ">II")
-    total, position = 0, _HEADER_BYTES
-    while position < file_bytes:
-        file.seek(position)
-        kind, size = tag.unpack(file.read(tag.size))
-        position += tag.size + size
-        if position > file_bytes:
-            raise EOFError("it ends in the middle of a variable")
-        total += (
-            tag.unpack(zlib.decompressobj().decompress(file.read(4096), tag.size))[1] if kind == _COMPRESSED else size
-        )
-    return total
-
-
-def _fields(name: str, value: Any) -> Iterator[tuple[str, Any]]:
-    if isinstance(value, np.ndarray) and value.dtype.names:
-        for number, record in enumerate(value.ravel(order="F"), 1):
-            for field in value.dtype.names:
-                yield from _fields(f"{name}({number}).{field}" if value.size > 1 else f"{name}.{field}", record[field])
-    else:
-        yield name, value
-
-
-def read_v73(path: Path) -> dict[str, Any]:
-    """Format v7.3, which is HDF5 with each array's axes reversed."""
-    import h5py
-
-    with h5py.File(path, "r") as file:
-        nodes: dict[str, Any] = {}
-        file.visititems(nodes.__setitem__)  # it follows no links to other files
-        datasets = {name: node for name, node in nodes.items() if isinstance(node, h5py.Dataset)}
-        require_small(
-            path, sum(max(COMPLEX_BYTES, node.dtype.itemsize) * (node.size or 0) for node in datasets.values())
-        )
-        variables: dict[str, Any] = {}
-        for name, node in nodes.items():
-            if name.startswith("#") or "MATLAB_sparse" in node.parent.attrs:
-                continue
-            if name in datasets:
-                variables[name.replace("/", ".")] = _dataset(node)
-            elif "MATLAB_sparse" in node.attrs:
-                variables[name.replace("/", ".")] = _sparse(
-                    {part: _dataset(datasets[f"{name}/{part}"]) for part in node}, node
-                )
-        return variables
-
-
-def _dataset(node: Any) -> Any:
-    kind = node.attrs.get("MATLAB_class", "")
-    kind = kind.decode() if isinstance(kind, bytes) else str(kind)
-    if kind in _NOT_NUMERIC:
-        return kind
-    if node.external or node.is_virtual:
-        return "stored in another file"
-    if node.attrs.get("MATLAB_empty") or node.shape is None:
-        return np.zeros((0, 0))
-    values = np.asarray(node[()])
-    return (values["real"] + 1j * values["imag"] if values.dtype.names == ("real", "imag") else values).T
-
-
-def _sparse(parts: dict[str, Any], node: Any) -> Any:
-    from scipy.sparse import csc_array
-
-    starts, rows = (np.ravel(parts.get(name, [])).astype(int) for name in ("jc", "ir"))
-    matrix = csc_array(
-        (np.ravel(parts.get("data", [])), rows, starts), (int(node.attrs["MATLAB_sparse"]), len(starts) - 1)
-    )
-    matrix.check_format()
-    return matrix
+def _members(path: Path, name: str, value: Any) -> Contents:
+    if type(value) is not np.ndarray and not hasattr(value, "toarray"):
+        return {name: "an object"}
+    if value.dtype.kind in "biufc":
+        return {name: Stored(path, name, value.shape, lambda: value)}
+    if value.dtype.kind not in "OV" or value.size > MAX_CELLS:
+        return {name: "text" if value.dtype.kind == "U" else f"more than {MAX_CELLS:,} cells"}
+    contents: Contents = {}
+    for number, entry in enumerate(value.ravel(order="F"), 1):
+        if fields := value.dtype.names:
+            for field in fields:
+                contents |= _members(path, f"{name}{f'({number})' * (value.size > 1)}.{field}", entry[field])
+        else:
+            contents |= _members(path, name + f"{{{number}}}" * (value.size > 1), entry)
+    return contents

@@ -1,29 +1,43 @@
-"""The named arrays of a .mat or .npz file, found however they were spelled, nested or shaped."""
+"""The named arrays of a MATLAB or NumPy file, found however they were spelled, nested, split or shaped."""
 
 import itertools
 import math
+import re
 from collections.abc import Mapping, Sequence
 from functools import lru_cache
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal, TypeVar, get_args
 
 import numpy as np
 
 from simbench.arrays import Array
 from simbench.errors import InputError
-from simbench.files.limits import COMPLEX_BYTES, require_small
-from simbench.files.matlab import read_v5, read_v73
-from simbench.files.npz import read_npz
+from simbench.files.limits import file_version
+from simbench.files.matlab import read_v5
+from simbench.files.matlab_hdf5 import read_v73
+from simbench.files.npz import read_npy, read_npz
+from simbench.files.stored import Contents, Stored
+
+T = TypeVar("T")
 
 _MAX_LISTED = 30
 _HDF5 = b"\x89HDF"
+# How the real and the imaginary part of one array are named.
+_PARTS = [
+    (form.format("{}", real), form.format("{}", imaginary))
+    for real, imaginary in (("re", "im"), ("real", "imag"), ("r", "i"))
+    for form in ("{0}_{1}", "{0}.{1}", "{0}{1}", "{1}_{0}", "{1}{0}")
+]
 
 Pattern = Sequence[int | None]  # a size for each axis; None allows any
+Axis = Literal["first", "last"]  # where a file has the axis that simbench puts first
 
 
 class Variables:
-    def __init__(self, path: Path, contents: Mapping[str, Any]) -> None:
+    def __init__(self, path: Path, contents: Contents) -> None:
         self.path, self.contents = path, contents
+        self.arrays = {name: each for name, each in contents.items() if isinstance(each, Stored) and all(each.shape)}
+        self.notes: list[str] = []  # the choices that were made in reading
 
     def error(self, cause: str) -> InputError:
         """An error that also lists what the file holds."""
@@ -32,50 +46,117 @@ class Variables:
         return InputError(f"{self.path}: {cause}\nIt holds: {listing}.")
 
     def find(self, wanted: str) -> str | None:
-        """The variable of this name, at the top or inside a struct, in any letter case. An empty one is absent."""
+        """The variable of this name, at the top or inside a struct, in any letter case. An empty one is absent.
+
+        Of an array that is split into its real and imaginary parts, this is the real part.
+        """
+        return next(iter(self._parts(wanted)), None)
+
+    def cells(self, wanted: str) -> list[str]:
+        """The matrices in a cell array of this name."""
+        inside = [name for name in self.arrays if re.search(rf"(?i)(^|\.){re.escape(wanted)}(\{{\d+\}})+$", name)]
+        return [name for name in inside if math.prod(self.arrays[name].shape) > 1]
+
+    def _named(self, wanted: str) -> str | None:
         for fold in (str, str.lower):
             matches = [name for name in self.contents if f".{fold(name)}".endswith(f".{fold(wanted)}")]
             if "." in wanted and wanted in matches:
                 matches = [wanted]
+            matches = [name for name in matches if name in self.arrays] or matches[:1]
             if len(matches) > 1:
-                raise self.error(f"{wanted} is ambiguous: it could be {' or '.join(matches[:4])}.")
+                raise self.error(
+                    f"{wanted} is ambiguous: it could be {' or '.join(matches[:4])}. Keep one of them in the file; "
+                    "channel.variable takes a full name, such as struct.field."
+                )
             if matches:
-                return matches[0] if math.prod(getattr(self.contents[matches[0]], "shape", ())) else None
+                return matches[0] if matches[0] in self.arrays or isinstance(self.contents[matches[0]], str) else None
         return None
 
-    def _numeric(self, wanted: str) -> tuple[str, Any]:
-        """The variable's name in the file, and its value as stored."""
-        if (name := self.find(wanted)) is None:
+    def _parts(self, wanted: str) -> list[str]:
+        if name := self._named(wanted):
+            return [name]
+        for forms in _PARTS:
+            if all(names := [self._named(form.replace("{}", wanted)) or "" for form in forms]):
+                return names
+        return cells if len(cells := self.cells(wanted)) == 1 else []
+
+    def _numeric(self, wanted: str) -> list[Stored]:
+        """The array as it is stored: whole, or in two parts."""
+        if not (names := self._parts(wanted)):
+            if cells := self.cells(wanted):
+                raise self.error(f"{wanted} is a cell of several matrices. Pick one: 'channel.variable={cells[0]}'.")
             raise self.error(f"the variable {wanted} is missing or empty.")
-        value = self.contents[name]
-        if isinstance(value, str) or value.dtype.kind not in "biufc":
-            raise self.error(f"{name} must be a numeric array.")
-        require_small(self.path, COMPLEX_BYTES * math.prod(value.shape))
-        return name, value
+        for name in names:
+            if name not in self.arrays:
+                raise self.error(f"{name} must be a numeric array, but is {self.contents[name]}.")
+        if len({self.arrays[name].shape for name in names}) > 1:
+            raise self.error(f"{' and '.join(names)} are the parts of {wanted}, but differ in size.")
+        return [self.arrays[name] for name in names]
+
+    def shape(self, wanted: str) -> tuple[int, ...]:
+        return self._numeric(wanted)[0].shape
+
+    def size_text(self, wanted: str) -> str:
+        return _describe(self._numeric(wanted)[0])
 
     def get(self, wanted: str, *, finite: bool = True) -> Array:
         """The variable as a dense array of double-precision complex numbers."""
-        name, value = self._numeric(wanted)
-        array = np.array(value if isinstance(value, np.ndarray) else value.toarray(), dtype=complex, order="C")
+        stored = self._numeric(wanted)
+        parts = [each.value.toarray() if hasattr(each.value, "toarray") else each.value for each in stored]
+        array = np.array(parts[0], dtype=complex, order="C")
+        if len(parts) > 1:
+            if any(np.iscomplexobj(part) for part in parts):
+                raise self.error(f"{stored[0].name} and {stored[1].name} must be real to be the parts of {wanted}.")
+            array.imag = parts[1]
         if finite and not np.isfinite(array).all():
             place = ", ".join(str(index + 1) for index in np.argwhere(~np.isfinite(np.atleast_1d(array)))[0])
-            raise self.error(f"{name} holds NaN or infinity, first at ({place}), counting from 1.")
+            raise self.error(f"{stored[0].name} holds NaN or infinity, first at ({place}), counting from 1.")
         return array
 
-    def readings(self, wanted: str, pattern: Pattern, meaning: str) -> list[tuple[int, ...]]:
+    def fitting(self, wanted: str, pattern: Pattern, axis: Axis = "first") -> list[tuple[int, ...]]:
         """The shapes that fit the pattern once axes of length 1 are added or dropped, the most literal first."""
-        shape = self._numeric(wanted)[1].shape
-        if not (found := _readings(shape, pattern)):
-            turned = any(_readings(order, pattern) for order in itertools.islice(itertools.permutations(shape), 24))
-            hint = " It looks transposed." if turned else ""
-            raise self.error(f"{wanted} is {'x'.join(map(str, shape))}, but must be {meaning}.{hint}")
+        if axis == "first":
+            return _readings(self.shape(wanted), pattern)
+        return [(shape[-1], *shape[:-1]) for shape in _readings(self.shape(wanted), (*pattern[1:], pattern[0]))]
+
+    def readings(self, wanted: str, pattern: Pattern, meaning: str, axis: Axis = "first") -> list[tuple[int, ...]]:
+        """As `fitting`, but an error if there is none."""
+        if not (found := self.fitting(wanted, pattern, axis)):
+            orders = itertools.islice(itertools.permutations(self.shape(wanted)), 24)
+            hint = " It looks transposed." if any(_readings(order, pattern) for order in orders) else ""
+            raise self.error(f"{wanted} is {self.size_text(wanted)}, but must be {meaning}.{hint}")
         return found
+
+    def arranged(self, wanted: str, shape: tuple[int, ...], axis: Axis, *, finite: bool = True) -> Array:
+        """The variable in one of its `fitting` shapes."""
+        array = self.get(wanted, finite=finite)
+        return array.reshape(shape) if axis == "first" else np.moveaxis(array.reshape(*shape[1:], shape[0]), -1, 0)
 
     def shaped(self, wanted: str, pattern: Pattern, meaning: str, *, finite: bool = True) -> Array:
         array, found = self.get(wanted, finite=finite), self.readings(wanted, pattern, meaning)
         if len(found) > 1 and array.ndim < 2:
             raise self.error(f"{wanted} is a vector, which could be a row or a column; it must be {meaning}.")
         return array.reshape(found[0])
+
+    def stacked(
+        self, wanted: str, pattern: Pattern, meaning: str, axis: Axis | None, *, finite: bool = True
+    ) -> dict[Axis, Array]:
+        """The distinct arrays that the variable gives with the pattern's first axis first or last, or at `axis`."""
+        found: dict[Axis, Array] = {}
+        for where in [axis] if axis else get_args(Axis):
+            for shape in self.fitting(wanted, pattern, where)[:1]:
+                array = self.arranged(wanted, shape, where, finite=finite)
+                if not any(np.array_equal(array, other, equal_nan=True) for other in found.values()):
+                    found[where] = array
+        if not found:
+            self.readings(wanted, pattern, meaning, axis or "first")
+        return found
+
+    def first_of(self, found: Mapping[Axis, T], what: str, key: str) -> T:
+        """The first of the readings, with a note if there is another."""
+        if len(found) > 1:
+            self.notes.append(f"Both orders of axes fit {what}; {key}=first was taken. {key}=last takes the other.")
+        return next(iter(found.values()))
 
 
 def _readings(shape: tuple[int, ...], pattern: Pattern) -> list[tuple[int, ...]]:
@@ -88,43 +169,37 @@ def _readings(shape: tuple[int, ...], pattern: Pattern) -> list[tuple[int, ...]]
     return sorted(found, key=lambda reading: reading != literal)
 
 
-def _describe(value: Any) -> str:
-    if isinstance(value, str):
-        return value
-    size = "x".join(map(str, value.shape)) or "scalar"
-    return size if value.dtype.kind in "biufc" else f"{size}, not numeric"
+def _describe(value: Stored | str) -> str:
+    return value if isinstance(value, str) else "x".join(map(str, value.shape)) or "scalar"
 
 
 def read_variables(path: Path) -> Variables:
     """Read a file by what it is, whatever its extension says."""
-    try:
-        status = path.stat()
-        return Variables(path, _read(path, (path.resolve(), status.st_mtime_ns, status.st_size)))
-    except OSError as error:
-        raise InputError(f"{path}: cannot be read: {error.strerror}.") from None
+    return Variables(path, _read(path, file_version(path)))
 
 
 @lru_cache(maxsize=2)
-def _read(path: Path, _version: object) -> dict[str, Any]:
-    with path.open("rb") as file:
-        head = file.read(516)
-    if head.startswith(b"PK"):
-        reader = read_npz
-    elif _HDF5 in (head[:4], head[512:]) or head.startswith(b"MATLAB 7.3"):
-        reader = read_v73
-    elif head[126:128] in (b"IM", b"MI"):
-        reader = read_v5
-    else:
-        raise InputError(
-            f"{path}: not a MATLAB (v5 to v7.3), .npz or Touchstone (.sNp, .ts) file, or cut off. "
-            "Save it with save('-v7', ...) in MATLAB or Octave, or with numpy.savez."
-        )
+def _read(path: Path, _version: object) -> Contents:
     try:
-        return reader(path)
-    except InputError:
-        raise
-    except Exception as error:  # each library has many ways to fail on a damaged file
-        raise InputError(f"{path}: the file is cut off or damaged, so no variables could be read: {error}.") from None
+        with path.open("rb") as file:
+            head = file.read(516)
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read: {error.strerror}.") from None
+    if head.startswith(b"PK"):
+        return read_npz(path)
+    if head.startswith(b"\x93NUMPY"):
+        return read_npy(path)
+    if head[512:] == _HDF5 or head.startswith(b"MATLAB 7.3"):
+        return read_v73(path)
+    if head[126:128] in (b"IM", b"MI"):
+        return read_v5(path)
+    if head.startswith(_HDF5):
+        cause = "an HDF5 file that MATLAB did not save, whose order of axes cannot be told"
+    elif head.startswith((b"# Created by Octave", b"Octave-")):
+        cause = "in Octave's own format"
+    else:
+        cause = "not a MATLAB (v5 to v7.3), NumPy or Touchstone file" + ", or cut off" * (len(head) < 128)
+    raise InputError(f"{path}: it is {cause}. Save it with save('-v7', ...) in MATLAB or Octave, or with numpy.savez.")
 
 
 def write_variables(path: Path, suffix: str, variables: Mapping[str, Any]) -> None:

@@ -1,0 +1,72 @@
+"""Fitting a scenario to a channel file. Keys that were not set follow the file; none is overruled unsaid."""
+
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from simbench.channels.file_contents import FileContents
+from simbench.config.scenario import Scenario
+from simbench.config.values import show
+from simbench.errors import BadSetting, InputError
+
+_SAME_FREQUENCY = 1e-7  # relative; single precision must pass
+
+
+def fit_carrier(scenario: Scenario, contents: FileContents, path: Path) -> Scenario:
+    (low, high), carrier = contents.frequencies_ghz[[0, -1]], scenario.carrier_ghz
+    reach = max(low - carrier, carrier - high) - _SAME_FREQUENCY * carrier
+    if low < high and reach + scenario.bandwidth_mhz / 2000 > 0:
+        band = f" with bandwidth_mhz={scenario.bandwidth_mhz:g}" if reach <= 0 else ""
+        raise InputError(
+            f"carrier_ghz={carrier:g}{band}: must lie within {low:g} to {high:g} GHz, the range of {path}."
+        )
+    if low == high and reach > 0:
+        if "carrier_ghz" in scenario.given:
+            raise InputError(
+                f"carrier_ghz={carrier:g}: {path} holds only {low:.9g} GHz. Leave carrier_ghz out to use that."
+            )
+        scenario = _changed(scenario, {"carrier_ghz": float(low)}, path)
+    if low == high and (contents.states_frequencies or scenario.bandwidth_mhz):
+        flat = ", and taken as flat across the band" if scenario.bandwidth_mhz else ""
+        contents.notes.append(f"{path.name} holds one frequency, so it is used at {low:g} GHz{flat}.")
+    return scenario
+
+
+def fit_sizes(scenario: Scenario, contents: FileContents, path: Path) -> Scenario:
+    """The file gives counts, not layouts: a configured shape stays if its size fits, else it becomes a line."""
+    (_, rx, elements), tx = contents.sites.h_rx_ris.shape, contents.sites.h_rx_tx.shape[-1]
+    sizes = {
+        "rx.shape": (scenario.rx.shape, rx),
+        "tx.shape": (scenario.tx.shape, tx),
+        "ris": (scenario.ris.shape, elements),
+    }
+    dictated: dict[str, Any] = {
+        key: f"{count}x1" if count else "none" for key, (shape, count) in sizes.items() if shape.size != count
+    }
+    users = "users drawn from the model"
+    if stored := contents.users:
+        up, down = stored.h_rx_ul.shape[2], stored.h_dl_tx.shape[1]
+        trials = min(scenario.trials, stored.drops)
+        dictated |= {"users.uplink": up, "users.downlink": down, "trials": trials, "drops": -(-stored.drops // trials)}
+        users = f"{stored.drops} drops of {up} uplink and {down} downlink users"
+    contents.notes.insert(0, f"{path.name}: {rx} Rx and {tx} Tx antennas, {elements} RIS elements, {users}.")
+
+    settings = scenario.settings()
+    for key, value in dictated.items():
+        if key in scenario.given and settings[key] != value:
+            contents.notes.append(f"Warning: {key}={show(settings[key])} does not fit {path.name}; {value} is used.")
+    usual, free = Scenario.from_settings({}).settings(), {"psn.chains": rx, "users.downlink": tx, "users.uplink": rx}
+    fitted = {key: most for key, most in free.items() if key not in {*scenario.given, *dictated} and usual[key] > most}
+    if set(fitted) == {"users.uplink"}:  # more users than antennas alone can be scored
+        fitted = {}
+    if fitted:
+        listed = " ".join(f"{key}={value}" for key, value in fitted.items())
+        contents.notes.append(f"The counts that were not set are fitted to {path.name}: {listed}.")
+    return _changed(scenario, dictated | fitted, path)
+
+
+def _changed(scenario: Scenario, changes: dict[str, Any], path: Path) -> Scenario:
+    try:
+        return replace(scenario.updated(changes), given=scenario.given)
+    except BadSetting as error:
+        raise InputError(f"{path} is beyond the limits: {error}") from None

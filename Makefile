@@ -4,7 +4,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 ARGS ?= strategy=simrp ris=16x16
 
-.PHONY: run test lint bench lock
+.PHONY: run test lint bench docs lock
 
 run: $(VENV)/installed
 	$(BIN)/python -m simbench $(ARGS)
@@ -20,6 +20,9 @@ lint: $(VENV)/installed
 
 bench: $(VENV)/installed
 	$(BIN)/python -m benchmarks $(ONLY)
+
+docs: $(VENV)/installed
+	$(BIN)/python docs/renew_keys.py
 
 # Needs uv. It keeps the pins that still fit; add UPGRADE=--upgrade to renew them.
 lock:

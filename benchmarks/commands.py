@@ -12,7 +12,7 @@ from pathlib import Path
 from benchmarks.measure import at_most, faster, job, timed, within
 from simbench.results.local_mlflow import ENVIRONMENT
 from simbench.results.store import Store
-from simbench.trials import run_job
+from simbench.running.trials import run_job
 
 _BARE_SCRIPT = """
 import mlflow

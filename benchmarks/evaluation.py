@@ -8,7 +8,7 @@ from benchmarks.measure import at_most, faster, in_own_process, job, timed, with
 from simbench import Design, Hardware, Site, Users
 from simbench.arrays import Array
 from simbench.evaluation.evaluator import score
-from simbench.trials import run_job
+from simbench.running.trials import run_job
 
 DROPS = 10_000
 

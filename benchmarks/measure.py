@@ -6,13 +6,13 @@ import time
 from collections.abc import Callable
 from typing import TypeVar
 
-from simbench.job import Job
+from simbench.running.job import Job
 
 T = TypeVar("T")
 _MEASURED_RUN = """
 import resource, sys
 from benchmarks.measure import job, timed
-from simbench.trials import run_job
+from simbench.running.trials import run_job
 run_job(job("strategy=unmitigated trials=2"))
 seconds, _ = timed(lambda: run_job(job(sys.argv[1])), 1)
 print(seconds, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024))

@@ -14,12 +14,12 @@ import pymanopt
 from benchmarks.measure import at_most, faster, job, timed
 from simbench import Hardware, Site
 from simbench.arrays import Array, energy, hermitian, isolation_db, phasor
+from simbench.running.trials import run_job
 from simbench.solvers.levenberg_marquardt import orthogonality_weight
 from simbench.solvers.psn import orthogonal_psn
 from simbench.solvers.sdr import certified_bound, relax_low_rank, relax_with_cvxpy
 from simbench.solvers.sum_rate import SumRate
 from simbench.solvers.tx_beamforming import ris_step
-from simbench.trials import run_job
 
 BETA_RULES = ("HestenesStiefel", "PolakRibiere", "HagerZhang")
 

@@ -1,7 +1,11 @@
 """A benchmark for self-interference mitigation in RIS-aided full-duplex base stations."""
 
-from simbench import paths
-from simbench.api import compare, draw_channels, evaluate, figures, load_results, make_scenario, run
+import importlib
+import sys
+from types import ModuleType
+
+from simbench import moved, paths
+from simbench.api import compare, draw_channels, evaluate, figures, load_results, make_scenario, run, study, sweep
 from simbench.channels import ChannelModel, Site, Users
 from simbench.config.options import option
 from simbench.config.scenario import Scenario
@@ -15,6 +19,8 @@ from simbench.version import __version__
 # In a checkout, strategies/ lies beside the package; this makes it simbench.strategies there too.
 if paths.BUNDLE != paths.PACKAGE:
     __path__.append(str(paths.BUNDLE))
+
+sys.meta_path.append(moved.MovedModules())
 
 __all__ = [
     "ChannelModel",
@@ -40,4 +46,12 @@ __all__ = [
     "make_scenario",
     "option",
     "run",
+    "study",
+    "sweep",
 ]
+
+
+def __getattr__(name: str) -> ModuleType:
+    if name not in moved.MOVED:
+        raise AttributeError(f"module 'simbench' has no attribute {name!r}")
+    return importlib.import_module(f"simbench.{name}")

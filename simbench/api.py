@@ -1,4 +1,4 @@
-"""The Python API. It uses no Hydra, changes no folder, and writes or logs only when asked."""
+"""The Python API. It changes no folder, writes or logs only when asked, and works inside a Hydra program."""
 
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
@@ -11,29 +11,33 @@ import numpy as np
 from numpy.random import Generator
 
 from simbench.channels import Site, Users
-from simbench.config.layers import Settings, flatten, overlay
-from simbench.config.scenario import KINDS, Scenario
-from simbench.config.yaml_files import defaults, experiment_settings
+from simbench.config.command import steers_command
+from simbench.config.layers import Settings, flatten
+from simbench.config.scenario import Scenario
 from simbench.design import ARRAY_AXES, Design
-from simbench.errors import InputError
+from simbench.errors import InputError, SimbenchError
 from simbench.evaluation.checks import checked
-from simbench.exporting import all_users
 from simbench.hardware import Hardware
-from simbench.job import Job, make_channels, make_strategy
-from simbench.provenance import text_hash
+from simbench.plugins.provenance import text_hash
+from simbench.plugins.registry import make_channels, make_strategy
+from simbench.reporting import load_matplotlib, write_sweep_report
 from simbench.reporting.grouping import best_first, by_scenario, latest_of_each
 from simbench.reporting.ranking import difference
 from simbench.reporting.summary import records
+from simbench.results.export import all_users
 from simbench.results.result import Result
 from simbench.results.selection import select
 from simbench.results.store import Store
-from simbench.results.tracking import Tracker, TrackingError
+from simbench.running.job import Job
+from simbench.running.session import Session
+from simbench.running.trials import run_job
 from simbench.strategy import Problem, Strategy
-from simbench.trials import run_job
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
     from pandas import DataFrame
+
+    from simbench.running.sweep_plan import Plan
 
 Folder = str | PathLike[str]
 
@@ -43,15 +47,13 @@ def make_scenario(settings: Mapping[str, Any] | None = None, /, **more: Any) -> 
 
     These are the same: `make_scenario({"ris": "16x16", "adc.enob": 8})`, `make_scenario(ris="16x16", adc={"enob": 8})`.
     """
+    from simbench.config.composition import compose_settings  # slow to import
+
     given = flatten(settings or {}) | flatten(more)
     for key in given:
-        if (
-            key not in KINDS
-            and key.partition(".")[0] != "channel"
-            and (key in defaults() or key.startswith("strategy."))
-        ):
+        if steers_command(key) or key.partition(".")[0] == "strategy":
             raise InputError(f"{key} is not part of a scenario; pass the strategy and runs_dir to run().")
-    return make_channels(Scenario.from_settings(overlay(experiment_settings(given.get("experiment")), given))).scenario
+    return make_channels(Scenario.from_settings(compose_settings(given))).scenario
 
 
 def draw_channels(scenario: Scenario) -> tuple[Site, Users]:
@@ -75,15 +77,12 @@ def run(
     job = Job(_strategy(strategy, options or {}), make_channels(scenario or make_scenario()))
     if runs_dir is None and not mlflow:
         return run_job(job)
-    store = Store(Path(defaults()["runs_dir"] if runs_dir is None else runs_dir).expanduser())
-    store.require_writable()
+    session = Session({} if runs_dir is None else {"runs_dir": runs_dir}, _warn, mlflow)
+    session.store.require_writable()
     result = run_job(job)
-    store.save(result)
-    if mlflow:
-        try:
-            Tracker(store).log_result(result)
-        except TrackingError as error:
-            warn(f"{error}. The result is saved; index it later with `simbench sync`.", stacklevel=2)
+    result.tracking_experiment = session.experiment
+    session.store.save(result)
+    session.index(lambda tracker: tracker.log_result(result))
     return result
 
 
@@ -102,6 +101,47 @@ def compare(
     scenarios = [scenario] if scenario is None or isinstance(scenario, Scenario) else scenario
     groups = ([run(entry, each, runs_dir=runs_dir, mlflow=mlflow) for entry in entries] for each in scenarios)
     return _table([result for group in groups for result in best_first(group)])
+
+
+def sweep(settings: Mapping[str, Any] | None = None, /, *, mlflow: bool = False, **more: Any) -> "DataFrame":
+    """Run every combination, as `-m` does: stored in `runs_dir`, with finished jobs skipped, on `workers` processes.
+
+    A list, range or array is swept, and text is read as on the command line. A strategy may be an instance.
+    `sweep({"strategy": ["simrp", Mine()], "adc.enob": range(8, 13)}, ris="16x16", workers=2)`.
+    Jobs that fail are warned of, and are in the table's `attrs["failures"]`.
+    """
+    from simbench.running.sweep_plan import plan_sweep  # slow to import
+
+    return _run_plan(plan_sweep(flatten(settings or {}) | flatten(more)), mlflow)
+
+
+def study(
+    name: Folder, settings: Mapping[str, Any] | None = None, /, *, mlflow: bool = False, **more: Any
+) -> "DataFrame":
+    """Run a study by its name or path, with overrides as for `sweep`. `figures` of the table gives its figures."""
+    from simbench.running.studies import plan_study  # slow to import
+
+    return _run_plan(plan_study(str(name), flatten(settings or {}) | flatten(more)), mlflow)
+
+
+def _run_plan(plan: "Plan", mlflow: bool) -> "DataFrame":
+    from simbench.running.sweep import Sweep
+
+    running = Sweep(plan, Session(plan.command, _warn, mlflow))
+    running.run(write_sweep_report, lambda *_progress: None)
+    failures = running.record.failures
+    listed = "\n".join(f"{label}: {cause}" for label, cause in failures.items())
+    if not running.results:
+        raise SimbenchError(f"No job gave a result.\n{listed}".strip())
+    if failures:
+        _warn(f"These jobs failed:\n{listed}")
+    table = _table(running.results)
+    table.attrs["failures"] = failures
+    return table
+
+
+def _warn(text: str) -> None:
+    warn(text, stacklevel=4)
 
 
 def evaluate(design: Design, scenario: Scenario | None = None) -> Result:
@@ -126,7 +166,8 @@ def load_results(runs_dir: Folder = "runs", *names: str) -> "DataFrame":
 
 def figures(results: "DataFrame | Iterable[Result]") -> dict[str, "Figure"]:
     """The report's figures by name, for Results or for rows of a table. A study's rows give the study's figures."""
-    from simbench.reporting.charts import make_charts  # slow to import
+    load_matplotlib()
+    from simbench.reporting.charts import make_charts
 
     chosen = list(results["result"] if hasattr(results, "columns") else results)  # type: ignore[index]
     if not chosen:

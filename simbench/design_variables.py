@@ -7,8 +7,11 @@ import numpy as np
 
 from simbench.arrays import Array
 from simbench.design import FLAGS, Design
-from simbench.files.variables import Axis, Pattern, Variables
+from simbench.evaluation.checks import checked
+from simbench.files.variables import Axis, Pattern, Variables, read_variables
 from simbench.hardware import Hardware
+
+__all__ = ["as_variables", "checked", "read_design", "read_variables", "without_padding"]
 
 
 def as_variables(designs: Sequence[tuple[range, Design]], hardware: Hardware) -> dict[str, Any]:

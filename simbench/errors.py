@@ -7,9 +7,14 @@ from difflib import get_close_matches
 from itertools import dropwhile
 from pathlib import Path
 
+from simbench.uris import scrubbed
+
 
 class SimbenchError(Exception):
-    """An error whose message says everything that the user needs."""
+    """An error whose message says everything that the user needs, and no password."""
+
+    def __str__(self) -> str:
+        return scrubbed(super().__str__())
 
 
 class InputError(SimbenchError, ValueError):
@@ -40,7 +45,7 @@ def suggestion(word: str, known: Iterable[str]) -> str:
 
 def _is_ours(frame: traceback.FrameSummary) -> bool:
     folder = Path(frame.filename).parent
-    return folder == Path(__file__).parent or folder == Path(__file__).parent / "channels"
+    return folder in [Path(__file__).parent / part for part in ("", "channels", "checking", "running")]
 
 
 @contextmanager

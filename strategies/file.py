@@ -5,9 +5,7 @@ from typing import Any, Literal
 from numpy.random import Generator
 
 from simbench import Design, DesignError, InputError, NotApplicable, Problem, Strategy, option
-from simbench.design_variables import read_design, without_padding
-from simbench.evaluation.checks import checked
-from simbench.files.variables import read_variables
+from simbench.design_variables import checked, read_design, read_variables, without_padding
 
 
 @dataclass

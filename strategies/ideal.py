@@ -5,7 +5,7 @@ from numpy.random import Generator
 
 from simbench import Design, Problem, Strategy, option
 from simbench.arrays import phasor
-from simbench.solvers.sum_rate import RATE_LABEL, maximise_sum_rate
+from simbench.solvers import RATE_LABEL, maximise_sum_rate
 
 
 @dataclass

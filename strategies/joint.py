@@ -8,13 +8,19 @@ from numpy.random import Generator
 
 from simbench import Design, Hardware, Problem, Site, Strategy, Users, option
 from simbench.arrays import Array, hermitian, phasor, power
-from simbench.evaluation.checks import has_full_rank
-from simbench.solvers.ascent import Ascent, ascend
-from simbench.solvers.joint_rate import JointRate
-from simbench.solvers.nulling import joint_null
-from simbench.solvers.rounding import Stage, ascend_on_grid, rounding_stages
-from simbench.solvers.solution import Null
-from simbench.solvers.sum_rate import RATE_LABEL, maximise_sum_rate
+from simbench.solvers import (
+    RATE_LABEL,
+    Ascent,
+    JointRate,
+    Null,
+    Stage,
+    ascend,
+    ascend_on_grid,
+    has_full_rank,
+    joint_null,
+    maximise_sum_rate,
+    rounding_stages,
+)
 
 SOFTENING_STEP_DB = 10
 NULL_CATCHES_UP = 3.0  # bit/s/Hz: a null that starts further behind than this is not pursued

@@ -4,8 +4,7 @@ from numpy.random import Generator
 
 from simbench import Design, Problem, Strategy, option
 from simbench.arrays import phasor
-from simbench.evaluation.duplex import FDD_BAND_SHARE, in_fdd_bands
-from simbench.solvers.sum_rate import RATE_LABEL, maximise_sum_rate
+from simbench.solvers import FDD_BAND_SHARE, RATE_LABEL, in_fdd_bands, maximise_sum_rate
 
 
 @dataclass

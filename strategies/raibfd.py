@@ -8,8 +8,15 @@ from numpy.random import Generator
 from simbench import Design, NotApplicable, Problem, Strategy, option
 from simbench.arrays import Array, from_db, isolation_db
 from simbench.planning import choose_effective_antennas
-from simbench.solvers.sdr import Relaxation, randomise, relax_low_rank, relax_with_cvxpy
-from simbench.solvers.tx_beamforming import alternate, ris_step, weakest_directions
+from simbench.solvers import (
+    Relaxation,
+    alternate,
+    randomise,
+    relax_low_rank,
+    relax_with_cvxpy,
+    ris_step,
+    weakest_directions,
+)
 
 AUTO_CVXPY_ELEMENTS = 100
 MAX_CVXPY_ELEMENTS = 1024

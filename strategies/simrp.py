@@ -9,12 +9,7 @@ from numpy.random import Generator
 
 from simbench import Design, Problem, Strategy, option
 from simbench.arrays import Array, from_db, hermitian, isolation_db
-from simbench.evaluation.checks import has_full_rank
-from simbench.hardware import round_phases
-from simbench.solvers.conjugate_gradient import rcg
-from simbench.solvers.psn import orthogonal_psn
-from simbench.solvers.residual import Residual
-from simbench.solvers.sqp import sqp_row
+from simbench.solvers import Residual, has_full_rank, orthogonal_psn, rcg, round_phases, sqp_row
 
 
 @dataclass

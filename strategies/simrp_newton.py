@@ -3,7 +3,7 @@ from dataclasses import dataclass
 from numpy.random import Generator
 
 from simbench import Design, Problem, Strategy, option
-from simbench.solvers.nulling import joint_null
+from simbench.solvers import joint_null
 
 
 @dataclass

@@ -4,7 +4,7 @@ from numpy.random import Generator
 
 from simbench import Design, Problem, Strategy
 from simbench.planning import choose_effective_antennas
-from simbench.solvers.tx_beamforming import weakest_directions
+from simbench.solvers import weakest_directions
 
 
 @dataclass

@@ -8,12 +8,12 @@ import numpy as np
 import scipy.io
 
 from simbench import Site, Users
-from simbench.config.yaml_files import experiment_settings
+from simbench.config.composition import experiment_settings
 from simbench.hardware import Hardware
-from simbench.job import Job
 from simbench.results import local_mlflow
 from simbench.results.store import Store
-from simbench.trials import run_job
+from simbench.running.job import Job
+from simbench.running.trials import run_job
 
 ROOT = Path(__file__).parents[1]
 REFERENCES = {"ula8_ris8x8": "array=8x1 ris=8x8 adc.enob=10", "ura4x2_ris4x6": "array=4x2 ris=4x6 adc.enob=8"}

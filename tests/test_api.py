@@ -36,7 +36,7 @@ def test_the_api_gives_the_command_lines_numbers():
 def test_a_run_leaves_no_trace_unless_asked():
     script = (
         "import sys, simbench; simbench.run('softnull', simbench.make_scenario(drops=2)); "
-        "print({'hydra', 'mlflow', 'matplotlib'} & set(sys.modules))"
+        "print({'mlflow', 'matplotlib'} & set(sys.modules))"
     )
     assert subprocess.run([sys.executable, "-c", script], capture_output=True, text=True).stdout == "set()\n"
     assert not list(Path().iterdir())
@@ -106,3 +106,18 @@ def test_a_result_of_a_newer_format_is_passed_over_with_the_reason(scenario):
     record.write_text(record.read_text().replace('"format_version": 1', '"format_version": 2'))
     with pytest.warns(UserWarning, match="newer simbench"):
         assert len(simbench.load_results()) == len(stored()) == 1
+
+
+def test_a_sweep_takes_instances_resumes_and_tells_of_failures(monkeypatch):
+    monkeypatch.setattr("simbench.api.write_sweep_report", None)
+    grid = {"strategy": ["softnull", Turned(), Turned(2.0)], "csi.error": np.arange(0, 0.7, 0.2)[2:]}
+    table = simbench.sweep(grid, ris="4x4", trials=2, drops=3, workers=2)
+    assert table["csi.error"].tolist() == [0.4, 0.6] * 3
+    direct = simbench.run(Turned(2.0), simbench.make_scenario({"csi.error": 0.6}, ris="4x4", trials=2, drops=3))
+    assert table["sum_rate"].iloc[-1] == direct.sum_rate
+    with pytest.warns(UserWarning, match="psn.chains=9"):
+        again = simbench.sweep(grid, ris="4x4", trials=2, drops=3, psn={"chains": "3,9"})
+    assert again["id"].tolist() == table["id"].tolist()
+    assert len(again.attrs["failures"]) == 6
+    assert not Path("runs/mlflow.db").exists()
+    assert len(simbench.study("effective_antennas", strategy="softnull", drops=1, trials=1, workers=1)) == 6

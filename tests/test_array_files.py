@@ -12,8 +12,8 @@ from helpers import QUICK, REFERENCES, gaussian, job, mlflow_runs, reference, re
 
 from simbench import InputError
 from simbench.files import limits
-from simbench.job import Job
-from simbench.trials import run_job
+from simbench.running.job import Job
+from simbench.running.trials import run_job
 
 DATA = {key: value for key, value in reference("ura4x2_ris4x6")[0].items() if key.startswith(("H_", "design_"))}
 SITE = {key: DATA[key] for key in ("H_rx_tx", "H_rx_ris", "H_ris_tx")}

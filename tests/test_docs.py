@@ -8,10 +8,11 @@ import pytest
 from helpers import ROOT, stored
 
 import simbench
-from simbench import registry
-from simbench.config.scenario import KINDS
-from simbench.config.yaml_files import defaults, group_files
+import simbench.solvers
+from simbench.cli.help import keys_table
+from simbench.config.yaml_text import group_files
 from simbench.evaluation.checks import METRICS
+from simbench.plugins import registry
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 SMALL = ["trials=2", "drops=2", "workers=1"]
@@ -55,7 +56,7 @@ def test_yaml_examples_are_accepted(cli, page, command):
 @pytest.mark.parametrize(
     ("page", "names"),
     [
-        ("docs/configuration.md", [*KINDS, *defaults()]),
+        ("docs/plugins.md", simbench.solvers.__all__),
         ("docs/strategies.md", registry.BUILT_IN_STRATEGIES),
         ("docs/results.md", METRICS),
         ("docs/sweeps.md", list(group_files("study"))),
@@ -64,6 +65,10 @@ def test_yaml_examples_are_accepted(cli, page, command):
 )
 def test_every_public_name_is_documented(page, names):
     assert [name for name in names if not re.search(rf"`{re.escape(name)}[`(]", text_of(page))] == []
+
+
+def test_the_table_of_keys_is_that_of_their_declarations():
+    assert keys_table() in text_of("docs/configuration.md"), "run `make docs`"
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

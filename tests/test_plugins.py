@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 from helpers import QUICK, ROOT, finish, job, run, start, stored, write_plugin
 
-from simbench import registry
+from simbench.plugins import registry
 
 
 def test_a_new_strategy_works_at_once(cli):

@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 from helpers import QUICK, REFERENCES, ROOT, reference, run, world
 
-from simbench import registry
 from simbench.channels import factory
+from simbench.plugins import registry
 from simbench.solvers.sum_rate import maximise_sum_rate
 
 cached_run = cache(run)

@@ -1,5 +1,6 @@
 import csv
 import re
+import signal
 import socket
 import urllib.request
 from pathlib import Path
@@ -9,7 +10,7 @@ import pytest
 from helpers import QUICK, finish, run, start, stored, write_plugin
 from scipy import stats
 
-from simbench.config.yaml_files import group_files
+from simbench.config.yaml_text import group_files
 from simbench.reporting.claims import paper_claims
 from simbench.reporting.grouping import swept_keys
 from simbench.reporting.ranking import difference, rankings
@@ -170,7 +171,7 @@ def test_ui_refuses_a_busy_port_and_serves_on_a_free_one(cli):
         ) as reply:
             assert b"simbench" in reply.read()
     finally:
-        process.terminate()
+        process.send_signal(signal.SIGHUP)
     assert finish(process)[0] == 0
     with socket.socket() as probe:
         assert probe.connect_ex(("127.0.0.1", port)) != 0

@@ -10,8 +10,8 @@ import pytest
 from helpers import gaussian, numerical_gradient, unit, world
 
 from simbench import Design
-from simbench.cli.interrupts import interruptible
 from simbench.evaluation.evaluator import orthogonality_error, score
+from simbench.running.interrupts import interruptible
 from simbench.solvers import residual as residual_module
 from simbench.solvers.ascent import ascend
 from simbench.solvers.conjugate_gradient import rcg

@@ -247,3 +247,33 @@ def test_sync_mends_a_moved_folder_and_a_deleted_store(cli):
         assert len(children) == 4
         assert all(mlflow_client(folder).list_artifacts(run.info.run_id) for run in (parent, *children))
     assert not Path("runs").exists()
+
+
+def test_a_closed_pipe_and_a_notebooks_backend_cost_nothing(store):
+    write_plugin("mine", "print('x' * 10_000, flush=True)\nreturn Design()")
+    environment = os.environ | {"MPLBACKEND": "module://matplotlib_inline.backend_inline"}
+    commands = (f"-m strategy=mine adc.enob=8,10 {QUICK}", f"strategy=mine {QUICK} seed=1")
+    processes = [start(command, env=environment) for command in commands]
+    for process in processes:
+        process.stdout.close()
+    assert [process.wait(200) for process in processes] == [0, 0]
+    assert [run.info.status for run in mlflow_runs()] == ["FINISHED"] * 4
+    assert list(store.rglob("sum_rate_vs_adc_enob.png"))
+
+
+def test_sync_closes_a_sweep_that_no_command_holds(cli, monkeypatch):
+    monkeypatch.setattr("simbench.running.sweep.Sweep._close", lambda *_: None)
+    monkeypatch.setattr("simbench.cli.sweep.write_sweep_report", None)
+    cli(SWEEP)
+    assert family()[0].info.status == "RUNNING"
+    cli("sync")
+    assert family()[0].info.status == "KILLED"
+
+
+def test_a_strategy_may_decline_only_where_a_pattern_chose_it(cli):
+    write_plugin("unwilling", "raise NotApplicable('not today')")
+    for _ in range(2):
+        outcome = cli(f"-m strategy=glob(un*) {QUICK}")
+        assert (outcome.status, "Passed over: strategy=unwilling" in outcome.err) == (0, True)
+    assert "Skipping 2 of 2" in outcome.out
+    assert cli(f"-m strategy=unmitigated,unwilling {QUICK}").status == 1

@@ -74,7 +74,7 @@ def read_users(file: Variables, site: Site, axis: Axis | None = None) -> Users |
         for name, (pattern, meaning) in layouts.items():
             file.readings(name, pattern, f"{meaning}, or all users' channels must have the drops last", axis or "first")
         raise file.error("the users' channels disagree on the number of drops or of users.")
-    if len(fitting) > 1 and np.array_equal(*(users.h_rx_ul for users in fitting.values())):
+    if len(fitting) > 1 and np.array_equal(fitting["first"].h_rx_ul, fitting["last"].h_rx_ul):
         del fitting["last"]
     return file.first_of(fitting, "the users' channels", "channel.drop_axis")
 

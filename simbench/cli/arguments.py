@@ -1,33 +1,32 @@
 """Reading the command line as people type it."""
 
-import re
 from dataclasses import dataclass, field
 
-from simbench.config.layers import flatten
+from simbench.config.command import is_for_hydra, steers_command
+from simbench.config.layers import flatten, with_runs_dir
+from simbench.config.values import choice
 from simbench.errors import BadSetting, InputError, suggestion
+from simbench.running.axes import unquote
 
-# These steer the command rather than a job, so they are never swept and their commas are text.
-COMMAND_KEYS = ("runs_dir", "workers", "resume", "cluster", "tracking.uri", "tracking.experiment")
-_FLAGS = {"-m": "multirun", "--multirun": "multirun", "-h": "help", "--help": "help", "--version": "version"}
-_VALUED_FLAGS = {
-    "-c": "--cfg",
-    "-cd": "--config-dir",
-    "-cn": "--config-name",
-    "-cp": "--config-dir",
-    "--config-path": "--config-dir",
-}
+_FLAGS = {"-m": "multirun", "--multirun": "multirun", "hydra.mode=multirun": "multirun", "-h": "help", "--help": "help"}
+_FLAGS |= {"--version": "version", "--resolve": "resolve"}  # what --cfg shows is always resolved
+_VALUED_FLAGS = {"-c": "--cfg", "-cn": "--config-name"} | dict.fromkeys(("-cd", "-cp", "--config-path"), "--config-dir")
 
 
 @dataclass
 class Arguments:
     words: list[str] = field(default_factory=list)
-    overrides: dict[str, str] = field(default_factory=dict)
-    hydra_overrides: list[str] = field(default_factory=list)  # for the launcher, in Hydra's own syntax
+    overrides: dict[str, str] = field(default_factory=dict)  # with --config-dir and --config-name
     flags: set[str] = field(default_factory=set)
+    cfg: str = ""
 
     def unquoted(self) -> dict[str, str]:
         """The overrides, each as one value."""
-        return {key: unquote(value) for key, value in self.overrides.items()}
+        return {key: value if is_for_hydra(key) else unquote(value) for key, value in self.overrides.items()}
+
+    def swept(self) -> dict[str, str]:
+        """The overrides of a sweep, where quotes keep a comma from splitting a value."""
+        return self.overrides | {key: value for key, value in self.unquoted().items() if steers_command(key)}
 
     def only(self, command: str, *keys: str) -> dict[str, str]:
         """The overrides, which must be among `keys`, without quotes."""
@@ -42,8 +41,8 @@ def parse(argv: list[str]) -> Arguments:
     while pending:
         word = pending.pop(0)
         key, equals, value = word.partition("=")
-        if word in _FLAGS or word.lower() == "hydra.mode=multirun":
-            arguments.flags.add(_FLAGS.get(word, "multirun"))
+        if word.lower() in _FLAGS:
+            arguments.flags.add(_FLAGS[word.lower()])
         elif (flag := _VALUED_FLAGS.get(key, key)) in _VALUED_FLAGS.values():
             if not equals and not pending:
                 raise InputError(f"{word} needs a value.")
@@ -51,17 +50,15 @@ def parse(argv: list[str]) -> Arguments:
         elif word.startswith("-"):
             hint = f" Settings take no dashes: {key.lstrip('-')}={value or 'VALUE'}." if len(key) > 4 else ""
             raise InputError(f"{word}: unknown flag; `simbench --help` lists them.{hint}")
-        elif not equals:
-            arguments.words.append(word)
-        elif re.match(r"[+~]*hydra[./]", key):
-            arguments.hydra_overrides.append(word)
+        elif equals or (word.startswith("~") and (is_for_hydra(word) or "/" not in word)):
+            given |= {key: value} if is_for_hydra(key) else flatten({key.lstrip("+"): value})
         else:
-            arguments.overrides |= flatten({key.lstrip("+"): value})
+            arguments.words.append(word)
     if "--cfg" in given:
-        arguments.flags.add("cfg")
-    if "--config-name" in given or "--config-dir" in given:
-        folder, name = given.get("--config-dir", "."), given.get("--config-name", "config")
-        arguments.overrides.setdefault("experiment", f"{folder}/{name}")
+        arguments.cfg = choice("job", "hydra", "all").parse("--cfg", given.pop("--cfg"))
+    elif "resolve" in arguments.flags:
+        raise InputError("--resolve goes with --cfg job.")
+    arguments.overrides = with_runs_dir(given)
     return arguments
 
 
@@ -69,22 +66,9 @@ def _rejoin_lists(argv: list[str]) -> list[str]:
     """Undo the shell's splitting of `[100, 140]` and `a, b`."""
     words: list[str] = []
     for word in argv:
-        is_open = (
-            words and "=" in words[-1] and (words[-1].endswith(",") or words[-1].count("[") > words[-1].count("]"))
-        )
-        if is_open and "=" not in word and word not in _FLAGS:
+        last = words[-1] if words and "=" in words[-1] else ""
+        if (last.endswith(",") or last.count("[") > last.count("]")) and "=" not in word and word not in _FLAGS:
             words[-1] += word
         else:
             words.append(word)
     return words
-
-
-def unquote(text: str) -> str:
-    quoted = re.fullmatch(r"'([^']*)'|\"([^\"]*)\"", text)
-    return quoted[0][1:-1] if quoted else text
-
-
-def split_values(text: str) -> list[str]:
-    """Split at the commas outside brackets and quotes."""
-    entries = re.findall(r"""(?:^|,)\s*('[^']*'|"[^"]*"|(?:\[[^\]]*\]|\([^)]*\)|\{[^}]*\}|[^,])*)""", text)
-    return [unquote(entry.strip()) for entry in entries]

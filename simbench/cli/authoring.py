@@ -1,21 +1,15 @@
 """The commands for writing a strategy: `new` and `check`."""
 
-import re
 import textwrap
 from collections import Counter
-from pathlib import Path
 
-from simbench import registry
-from simbench.channel_conformance import check_channel_model
+from simbench.checking.channel_models import check_channel_model
+from simbench.checking.strategies import check_strategy
 from simbench.cli.arguments import Arguments
 from simbench.cli.terminal import say
-from simbench.config.options import NAME_PATTERN
-from simbench.conformance import check_strategy
 from simbench.errors import InputError
-from simbench.job import make_strategy
-
-# The first would be read as something else in a command or study; Windows gives no file the others.
-_RESERVED = r"all|none|null|con|prn|aux|nul|com\d|lpt\d"
+from simbench.plugins.registry import make_strategy
+from simbench.plugins.template import write_strategy
 
 
 def _name(arguments: Arguments, command: str) -> str:
@@ -25,26 +19,9 @@ def _name(arguments: Arguments, command: str) -> str:
 
 
 def run_new(arguments: Arguments) -> int:
-    from jinja2 import Template
-
     arguments.only("new", "runs_dir")
     name = _name(arguments, "new")
-    if not re.fullmatch(NAME_PATTERN, name) or re.fullmatch(_RESERVED, name):
-        cleaned = re.sub(r"[^a-z0-9]+", "_", name).strip("_")
-        example = cleaned if cleaned != name and re.fullmatch(NAME_PATTERN, cleaned) else "my_method"
-        raise InputError(f"{name}: a name is a letter, then letters, digits or _, and no reserved word. Try {example}.")
-    path = Path("strategies", f"{name}.py")
-    if not path.exists() and (taken := registry.strategies().entries.get(name)):
-        raise InputError(f"{name}: there is a strategy of this name already ({taken[0].origin}).")
-    template = Template(Path(__file__).with_name("strategy.py.jinja").read_text("utf-8"), keep_trailing_newline=True)
-    class_name = name.title().replace("_", "") + "Strategy"
-    try:
-        path.parent.mkdir(exist_ok=True)
-        with path.open("x", encoding="utf-8") as file:
-            file.write(template.render(name=name, class_name=class_name))
-    except OSError as error:
-        cause = "it exists already, and is left as it is" if path.exists() else error.strerror
-        raise InputError(f"{path} was not written: {cause}.") from None
+    path = write_strategy(name)
     say(f"Wrote {path}. Next:\n  simbench strategy={name}\n  simbench check {name}\n  simbench study leaderboard")
     return 0
 

@@ -3,18 +3,19 @@
 from pathlib import Path
 
 from simbench.cli.arguments import Arguments
-from simbench.cli.composition import compose_settings
-from simbench.cli.session import Session
 from simbench.cli.terminal import remark, say
+from simbench.config.composition import compose_settings
 from simbench.config.scenario import Scenario
 from simbench.config.values import BOOLEAN, choice
 from simbench.errors import InputError
-from simbench.exporting import channel_variables, run_variables
 from simbench.files.variables import write_variables
-from simbench.job import make_channels
-from simbench.provenance import text_hash
+from simbench.plugins.provenance import text_hash
+from simbench.plugins.registry import make_channels
 from simbench.results import atomic
+from simbench.results.export import channel_variables, run_variables
 from simbench.results.selection import select
+from simbench.running.launchers import hydra_overrides
+from simbench.running.session import Session
 
 _SUFFIXES = (".mat", ".npz")
 
@@ -31,6 +32,8 @@ def run_export(arguments: Arguments) -> int:
     overwrite = BOOLEAN.parse("overwrite", overrides.pop("overwrite", False))
     settings = compose_settings(overrides)
     session = Session(settings)
+    if hydra_overrides(settings):
+        raise InputError("`export` launches no jobs, so it takes no hydra.* settings.")
 
     omissions: list[str] = []
     if runs:

@@ -1,6 +1,9 @@
 """The text of --help."""
 
-from simbench import paths
+from simbench.config.keys import Key
+from simbench.config.layers import nest
+from simbench.config.scenario import KEYS
+from simbench.config.values import show
 
 _USAGE = """\
 simbench scores self-interference mitigation for RIS-aided full-duplex base stations:
@@ -28,14 +31,30 @@ Examples
 Flags
   -m, --multirun    sweep, with Hydra's syntax: a,b,c  range(1,5)  glob(*)
   --cfg job         show the resolved settings, or a sweep's jobs, and run nothing
+  --config-name NAME, --config-dir FOLDER    your own primary config, and a folder with your own groups
   --version
   -h, --help
 
 Keys and their defaults (ris=, strategy= and channel= are short for ris.shape=, strategy.name= and channel.name=)
-  experiment: none         # a named set of overrides, or the path of your own
+  experiment: none            # a named set of overrides, or the path of your own
 """
 
 
 def help_text() -> str:
-    keys = (paths.CONF / "config.yaml").read_text(encoding="utf-8").partition("\n\n")[2]
-    return _USAGE + "\n".join(f"  {line}".rstrip() for line in keys.splitlines())
+    lines = []
+    for name, node in nest(KEYS).items():
+        if isinstance(node, dict):
+            lines += [f"  {name}:", *(_line(f"  {leaf}", declared) for leaf, declared in node.items())]
+        else:
+            lines.append(_line(name, node))
+    return _USAGE + "\n".join(lines)
+
+
+def _line(name: str, declared: Key) -> str:
+    return f"  {f'{name}: {show(declared.default)}':<28}# {declared.help}"
+
+
+def keys_table() -> str:
+    """The table in docs/configuration.md, which `make docs` renews."""
+    rows = [f"| `{name}` | `{show(key.default)}` | {key.help} | {key.kind.allowed} |" for name, key in KEYS.items()]
+    return "\n".join(["| key | default | meaning | allowed |", "| --- | --- | --- | --- |", *rows])

@@ -3,13 +3,13 @@
 import dataclasses
 from typing import Any
 
-from simbench import registry
 from simbench.cli.arguments import Arguments
-from simbench.cli.study import list_studies
 from simbench.cli.terminal import say
 from simbench.config.options import Plugin
 from simbench.config.values import show
-from simbench.config.yaml_files import group_files
+from simbench.config.yaml_text import group_files, read_yaml
+from simbench.errors import InputError
+from simbench.plugins import registry
 
 
 def run_list(arguments: Arguments) -> int:
@@ -19,6 +19,16 @@ def run_list(arguments: Arguments) -> int:
     say(f"Experiments (experiment=NAME): {', '.join(group_files('experiment'))}\n")
     list_studies()
     return 0
+
+
+def list_studies() -> None:
+    say("Studies (simbench study NAME, or the path of your own):")
+    for name, path in group_files("study").items():
+        try:
+            title = read_yaml(path).get("title", "")
+        except InputError as error:
+            title = str(error)
+        say(f"  {name:<20}{title}")
 
 
 def _list_plugins(title: str, family: registry.Registry[Any]) -> None:

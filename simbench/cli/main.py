@@ -7,8 +7,9 @@ import sys
 
 from simbench.cli.arguments import Arguments, parse
 from simbench.cli.help import help_text
-from simbench.cli.interrupts import interruptible
 from simbench.errors import InputError, SimbenchError, suggestion
+from simbench.running.interrupts import interruptible
+from simbench.running.streams import undying_output
 from simbench.version import __version__
 
 # The module of each command's `run_<command>`, imported only when it is called for.
@@ -18,7 +19,7 @@ _COMMANDS = {
     "export": "export",
     "list": "listing",
     "report": "stored",
-    "study": "study",
+    "study": "sweep",
     "sync": "stored",
     "ui": "ui",
 }
@@ -32,12 +33,18 @@ def main(argv: list[str] | None = None) -> int:
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="replace")  # not every console can show ± or σ
     os.environ.update(dict.fromkeys(_THREAD_VARIABLES, "1"))  # for workers, and for libraries that load later
+    with undying_output() as lost_output:
+        status = _run(sys.argv[1:] if argv is None else argv)
+        sys.stdout.flush()
+        if lost_output:
+            print(f"simbench: the output could not be written: {lost_output[0].strerror}.", file=sys.stderr)
+    return status or int(bool(lost_output))
+
+
+def _run(argv: list[str]) -> int:
     try:
         with interruptible():
-            return _dispatch(parse(sys.argv[1:] if argv is None else argv))
-    except BrokenPipeError:
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        return 1
+            return _dispatch(parse(argv))
     except (SimbenchError, OSError) as error:
         print(f"simbench: {error}", file=sys.stderr)
         return 2 if isinstance(error, InputError) else 1
@@ -64,5 +71,7 @@ def _dispatch(arguments: Arguments) -> int:
             )
         if arguments.words and command in _TAKE_NO_WORDS:
             raise InputError(f"{command} {arguments.words[0]}: `{command}` takes only settings, as KEY=VALUE.")
+        if arguments.cfg and command != "study":
+            raise InputError(f"--cfg shows the settings of a run, a sweep or a study, and not of `{command}`.")
         module = _COMMANDS[command]
     return getattr(importlib.import_module(f"simbench.cli.{module}"), f"run_{command}")(arguments)

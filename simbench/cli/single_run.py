@@ -1,33 +1,35 @@
 """The main command: one strategy on one scenario."""
 
-import yaml
-
-from simbench.cli.arguments import COMMAND_KEYS, Arguments, split_values
-from simbench.cli.composition import compose_settings
-from simbench.cli.session import Session
+from simbench.cli.arguments import Arguments
+from simbench.cli.settings_view import as_yaml, show_settings
 from simbench.cli.terminal import progress_bar, remark, say, show_table
-from simbench.config.layers import nest
+from simbench.config.command import COMMAND_KEYS
+from simbench.config.composition import compose_settings
 from simbench.errors import BadSetting, InputError, SimbenchError
-from simbench.job import Job
 from simbench.reporting.summary import summary_table
 from simbench.results.naming import run_name
-from simbench.trials import run_job
+from simbench.running.axes import is_sweep
+from simbench.running.job import Job
+from simbench.running.launchers import hydra_overrides, launcher_config
+from simbench.running.session import Session
+from simbench.running.trials import run_job
+from simbench.uris import shown
 
 
 def run_single(arguments: Arguments) -> int:
-    settings = compose_settings(arguments.unquoted())
-    session = Session(settings)
     try:
-        job = Job.from_settings(settings)
+        settings = compose_settings(arguments.unquoted())
+        session, job = Session(settings, remark), Job.from_settings(settings)
     except BadSetting as error:
-        swept = any(str(error).startswith(f"{k}=") and len(split_values(v)) > 1 for k, v in arguments.overrides.items())
+        swept = any(str(error).startswith(f"{key}=") and is_sweep(text) for key, text in arguments.overrides.items())
         raise BadSetting(f"{error} To sweep over several values, add -m.") if swept else error from None
-    if "cfg" in arguments.flags:
-        resolved = job.settings | {key: settings[key] for key in COMMAND_KEYS if key in settings}
-        say(yaml.safe_dump(nest(resolved), sort_keys=False, allow_unicode=True).rstrip())
+    if arguments.cfg:
+        steering = {name: session.settings.get(name, declared.default) for name, declared in COMMAND_KEYS.items()}
+        steering["tracking.uri"] = (uri := session.options.tracking.uri) and shown(uri)
+        show_settings(arguments.cfg, as_yaml(job.settings | steering), launcher_config(session.options, settings))
         return 0
-    if session.cluster or arguments.hydra_overrides:
-        raise InputError("cluster= and hydra.* settings launch the jobs of a sweep: add -m. Output goes to runs_dir=.")
+    if hydra_overrides(settings) or session.options.cluster:
+        raise InputError("cluster= and hydra.* settings launch the jobs of a sweep: add -m.")
 
     with session.opened():
         total = job.channels.total_drops

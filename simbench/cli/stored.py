@@ -1,10 +1,12 @@
 """The commands that work on stored results: `report` and `sync`."""
 
-from simbench.cli.arguments import Arguments, split_values, unquote
-from simbench.cli.session import Session
+from simbench.cli.arguments import Arguments
 from simbench.cli.terminal import say, show_table
 from simbench.errors import InputError
+from simbench.reporting import load_matplotlib
 from simbench.results.selection import select
+from simbench.running.axes import split_values, sweep_values, unquote
+from simbench.running.session import Session
 
 _MAX_SHOWN_RANKINGS = 4
 _MAX_SHOWN_RUNS = 40
@@ -14,9 +16,10 @@ def run_report(arguments: Arguments) -> int:
     filters = dict(arguments.overrides)
     session = Session({key: unquote(filters.pop(key)) for key in ("runs_dir", "tracking.uri") if key in filters})
     names = arguments.words + (split_values(filters.pop("sweep")) if "sweep" in filters else [])
-    results, sweep = select(session.store, names, {key: split_values(text) for key, text in filters.items()})
+    results, sweep = select(session.store, names, {key: sweep_values(key, text) for key, text in filters.items()})
     with session.opened():
-        from simbench.reporting.report import write_report  # slow to import
+        load_matplotlib()
+        from simbench.reporting.report import write_report
 
         folder, page = session.store.root / "report", session.store.root / "report.html"
         tables = write_report(results, sweep, folder, page, session.scratch)
@@ -35,6 +38,7 @@ def run_sync(arguments: Arguments) -> int:
     if not session.store.root.is_dir():
         raise InputError(f"runs_dir={session.store.root}: there is no such folder.")
     with session.opened():
-        new, total = session.tracker.sync(settings.get("tracking.experiment"))
+        session.store.mark_abandoned_sweeps()
+        new, total = session.tracker.sync(session.settings.get("tracking.experiment"))
         say(f"Indexed {new} new result{'s' * (new != 1)} of {total} in {session.tracker.location}.")
     return 0

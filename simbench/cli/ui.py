@@ -5,15 +5,19 @@ import signal
 import socket
 import subprocess
 import sys
+import threading
 import time
 from contextlib import suppress
+from pathlib import Path
+from typing import Any
 
 from simbench.cli.arguments import Arguments
-from simbench.cli.session import Session
 from simbench.cli.terminal import remark, say
 from simbench.config.values import integer
 from simbench.errors import BadSetting, SimbenchError
 from simbench.results.local_mlflow import artifact_root
+from simbench.results.tracking import Tracker
+from simbench.running.session import Session
 
 HOST = "127.0.0.1"
 _RUNS_TABLE = "/#/experiments/{}/runs?workflowType=machine_learning"
@@ -38,11 +42,13 @@ def run_ui(arguments: Arguments) -> int:
     remark("Starting MLflow...")
     log_path = session.store.root / "ui.log"
     command = [sys.executable, "-m", "mlflow", "server", "--host", HOST, "--port", str(port), "--workers", "1"]
-    command += ["--backend-store-uri", tracker.uri, "--no-serve-artifacts"]
-    command += ["--default-artifact-root", artifact_root(session.store.root)]
+    command += ["--no-serve-artifacts", "--default-artifact-root", artifact_root(session.store.root)]
     environment = os.environ | {"MLFLOW_SERVER_ENABLE_JOB_EXECUTION": "false"}  # its job runners take gigabytes
-    with log_path.open("wb") as log:
-        server = subprocess.Popen(command, env=environment, stdout=log, stderr=log, start_new_session=True)
+    environment["MLFLOW_BACKEND_STORE_URI"] = tracker.uri  # anyone could read a password among the arguments
+    pipes: dict[str, Any] = {"stdout": subprocess.PIPE, "stderr": subprocess.STDOUT}
+    server = subprocess.Popen(command, env=environment, start_new_session=True, **pipes)
+    logger = threading.Thread(target=_copy_log, args=(server, log_path, tracker), daemon=True)
+    logger.start()
     try:
         if _starts(server, port):
             say(f"Open http://{HOST}:{port}{runs_table}\nPress Ctrl-C to stop.")
@@ -51,7 +57,14 @@ def run_ui(arguments: Arguments) -> int:
         return 0
     finally:
         _stop(server)
+        logger.join(5)
     raise SimbenchError(f"MLflow stopped or did not start; see {log_path}.")
+
+
+def _copy_log(server: subprocess.Popen[bytes], path: Path, tracker: Tracker) -> None:
+    with path.open("w", encoding="utf-8", buffering=1) as log:
+        for line in server.stdout or ():
+            log.write(tracker.scrubbed(line.decode(errors="replace")))
 
 
 def _require_free(port: int) -> None:

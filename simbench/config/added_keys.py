@@ -4,9 +4,10 @@ from collections.abc import Mapping
 from typing import Any
 
 from simbench.config.layers import Settings
+from simbench.config.scenario import KEYS
 
 # Never read these from the defaults, which may change.
-_IN_EVERY_RUN = {"ris.min_amplitude": 1}
+_IN_EVERY_RUN = {name: declared.before for name, declared in KEYS.items() if declared.before is not None}
 _FILE_FORMS = ("parameter", "reference_ohm", "frequencies", "frequency_unit", "frequency_axis", "drop_axis")
 _WITH_PLUGIN: dict[tuple[str, str], Settings] = {
     ("channel", "file"): {"channel.coupling": False} | {f"channel.{name}": None for name in _FILE_FORMS},

@@ -9,14 +9,16 @@ Settings = dict[str, Any]
 
 # `ris=8x8` and `ris.bits=4` cannot share a tree, so in a tree the plain value has a leaf of its own.
 LEAVES = {"ris": "ris.shape", "strategy": "strategy.name", "channel": "channel.name"}
-_PLAIN_KEYS = {leaf: key for key, leaf in LEAVES.items()}
+PLAIN_KEYS = {leaf: key for key, leaf in LEAVES.items()}
+FAMILIES = ("strategy", "channel")
+_OUTPUT_KEYS = ("runs_dir", "hydra.run.dir", "hydra.sweep.dir")
 
 
 def flatten(tree: Mapping[Any, Any], prefix: str = "") -> Settings:
     flat: Settings = {}
     for name, value in tree.items():
         key = f"{prefix}{str(name).strip()}"
-        flat |= flatten(value, f"{key}.") if isinstance(value, Mapping) else {_PLAIN_KEYS.get(key, key): value}
+        flat |= flatten(value, f"{key}.") if isinstance(value, Mapping) else {PLAIN_KEYS.get(key, key): value}
     return flat
 
 
@@ -44,11 +46,21 @@ def without(family: str, settings: Mapping[str, Any]) -> Settings:
 
 
 def overlay(base: Mapping[str, Any], top: Mapping[str, Any]) -> Settings:
-    """`top` over `base`. A new plugin drops the options of the old one, and `array` resets both arrays."""
+    """`top` over `base`. A new plugin drops the old one's options, `array` resets both arrays, and `~key` a key."""
     merged = dict(base)
-    for family in ("strategy", "channel"):
+    for family in FAMILIES:
         if family in top and family in base and str(top[family]).lower() != str(base[family]).lower():
             merged = without(family, merged)
-    if "array" in top:
-        merged = {key: value for key, value in merged.items() if key not in ("tx.shape", "rx.shape")}
-    return merged | dict(top)
+    gone = {key[1:] for key in top if key.startswith("~")} | ({"tx.shape", "rx.shape"} if "array" in top else set())
+    return {key: value for key, value in merged.items() if not gone & {key, key.partition(".")[0]}} | dict(top)
+
+
+def with_runs_dir(settings: Mapping[str, Any]) -> Settings:
+    """Hydra's two output folders are other names for runs_dir."""
+    given = {key: value for key, value in settings.items() if key.lstrip("+") in _OUTPUT_KEYS}
+    if len(set(map(str, given.values()))) > 1 or any("${" in str(given[key]) for key in given.keys() - {"runs_dir"}):
+        listed = " ".join(f"{key}={value}" for key, value in given.items())
+        raise BadSetting(
+            f"{listed}: all output goes to one fixed folder, so that sweeps resume. Set it with runs_dir=."
+        )
+    return {"runs_dir" if key in given else key: value for key, value in settings.items()}

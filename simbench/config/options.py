@@ -1,9 +1,11 @@
 """Plugins as dataclasses: the fields are the options, and their annotations say how to read them."""
 
+import copy
 import dataclasses
 import inspect
 import math
 import re
+import sys
 import types
 import typing
 from collections.abc import Mapping
@@ -66,6 +68,47 @@ class Plugin:
             if not re.fullmatch(NAME_PATTERN, name):
                 raise ValueError(f"name={name!r}: use lower-case letters, digits and _, and start with a letter")
             cls.name = name
+        if "__dataclass_fields__" not in vars(cls):
+            cls._adopt_defaults()
+
+    def __new__(cls, *_arguments: Any, **_options: Any) -> Self:
+        cls.option_fields()
+        return super().__new__(cls)
+
+    @classmethod
+    def _adopt_defaults(cls) -> None:
+        """Make each new default for an inherited option a field, which dataclasses do only if it is annotated."""
+        annotations = inspect.get_annotations(cls)
+        for name, value in vars(cls).items():
+            if isinstance(value, dataclasses.Field) and not hasattr(super(cls, cls), name):
+                annotations.setdefault(name, type(value.default))
+        for base in [base for base in cls.__bases__ if issubclass(base, Plugin)]:
+            for name, inherited in base.option_fields().items():
+                value = inspect.getattr_static(cls, name, inherited.default)
+                if value is inherited.default or hasattr(value, "__get__"):
+                    continue
+                if "__init__" in vars(cls):
+                    raise TypeError(f"{cls.__name__} has its own __init__, so it must set {name} there")
+                annotations.setdefault(name, base._annotation(name))
+                if not isinstance(value, dataclasses.Field):
+                    field = copy.copy(inherited)  # with its help and limits
+                    field.default, field.default_factory = value, dataclasses.MISSING
+                    if isinstance(value, list | dict | set):
+                        field.default, field.default_factory = dataclasses.MISSING, value.copy
+                    value = field
+                setattr(cls, name, value)
+        cls.__annotations__ = annotations
+
+    @classmethod
+    def _annotation(cls, name: str) -> Any:
+        """Resolved on its own, since another option's may name what only a type checker imports."""
+        owner = next(base for base in cls.__mro__ if name in inspect.get_annotations(base))
+        holder = types.SimpleNamespace(__annotations__={name: inspect.get_annotations(owner)[name]})
+        names = {"Path": Path, "Literal": Literal} | getattr(sys.modules.get(owner.__module__), "__dict__", {})
+        try:
+            return typing.get_type_hints(holder, names)[name]
+        except (NameError, AttributeError):
+            return type(cls.option_fields()[name].default)
 
     @classmethod
     def summary(cls) -> str:
@@ -75,6 +118,12 @@ class Plugin:
 
     @classmethod
     def option_fields(cls) -> dict[str, dataclasses.Field[Any]]:
+        if fields := [name for name, value in vars(cls).items() if isinstance(value, dataclasses.Field)]:
+            # The class lacks @dataclass. Its other attributes stay what they are.
+            written = inspect.get_annotations(cls)
+            cls.__annotations__ = {name: written.get(name, type(vars(cls)[name].default)) for name in fields}
+            is_frozen = getattr(getattr(cls, "__dataclass_params__", None), "frozen", False)
+            dataclasses.dataclass(cls, eq=False, frozen=is_frozen)
         if not dataclasses.is_dataclass(cls):
             return {}
         return {field.name: field for field in dataclasses.fields(cls) if field.init}
@@ -89,11 +138,8 @@ class Plugin:
         field = cls.option_fields()[name]
         if "kind" in field.metadata:
             return field.metadata["kind"]
-        try:
-            annotation = typing.get_type_hints(cls)[name]
-        except NameError:  # an annotation that only a type checker can resolve
-            annotation = type(field.default)
-        return _kind(annotation, field.metadata.get("low", -math.inf), field.metadata.get("high", math.inf))
+        low, high = field.metadata.get("low", -math.inf), field.metadata.get("high", math.inf)
+        return _kind(cls._annotation(name), low, high)
 
     @classmethod
     def from_options(cls, options: Mapping[str, Any]) -> Self:

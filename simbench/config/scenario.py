@@ -2,13 +2,15 @@
 
 import dataclasses
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
+from operator import attrgetter
 from typing import Any, Literal
 
-from simbench.config.layers import Settings, flatten, options_of, overlay, without
-from simbench.config.values import Kind, Shape, choice, integer, interval, number, plain, shape, show
-from simbench.config.yaml_files import defaults
+from simbench.config.command import COMMAND_KEYS, steers_command
+from simbench.config.keys import Key, key, keys_of, parsed
+from simbench.config.layers import FAMILIES, LEAVES, Settings, flatten, options_of, overlay
+from simbench.config.values import TEXT, Shape, choice, integer, interval, number, plain, shape, show
 from simbench.errors import BadSetting, InputError, suggestion
 
 MAX_ANTENNAS = 256
@@ -19,64 +21,85 @@ NO_RIS = Shape(0, 0)
 _ARRAY = shape(MAX_ANTENNAS)
 _BITS = integer(1, 24).or_words(inf=math.inf)
 _POWER_DBM = number(-100, 100)
+_USERS = integer(1, MAX_ANTENNAS)
 
 
-def _setting(kind: Kind, default: Any = dataclasses.MISSING) -> Any:
-    return dataclasses.field(default=default, metadata={"kind": kind})
-
-
+# Each key: its default and what it allows, then its help, its axis label and its form in a legend.
+# fmt: off
 @dataclass(frozen=True)
 class Ris:
-    shape: Shape = _setting(shape(MAX_RIS_ELEMENTS).or_words(none=NO_RIS))
-    bits: float = _setting(_BITS)
-    distance: float = _setting(number(0.125, 1000))  # any nearer, and the near-field formula amplifies
-    phase_error_deg: float = _setting(number(0, 180).or_words(off=0.0))
-    min_amplitude: float = _setting(number(0, 1).or_words(off=1.0), default=1.0)
+    shape: Shape = key("8x8", shape(MAX_RIS_ELEMENTS).or_words(none=NO_RIS),
+        "the RIS", "RIS size (rows × columns)", "{} RIS")
+    bits: float = key("inf", _BITS,
+        "resolution of the RIS phases", "RIS resolution (bits)", "{}-bit RIS")
+    distance: float = key(0.5, number(0.125, 1000),  # any nearer, and the near-field formula amplifies
+        "wavelengths behind the antennas", "RIS distance (wavelengths)", "RIS at {} λ")
+    phase_error_deg: float = key(0, number(0, 180).or_words(off=0.0),
+        "each element is off by up to this much", "RIS phase error (± degrees)", "phase error {}°")
+    min_amplitude: float = key(1, number(0, 1).or_words(off=1.0),
+        "an element's least amplitude over its phases", "Least amplitude of a RIS element", "βmin = {}", before=1)
 
 
 @dataclass(frozen=True)
 class Transmitter:
-    shape: Shape = _setting(_ARRAY)
-    distance: float = _setting(number(0.5, 1000))
-    power_dbm: float = _setting(_POWER_DBM)
-    effective_antennas: int | Literal["auto", "all"] = _setting(integer(1).or_words(auto="auto", all="all"))
-    evm_db: float = _setting(number(-200, 0).or_words(off=-math.inf))
+    shape: Shape = key("8x1", _ARRAY,
+        "the Tx array alone", "Tx array (rows × columns)", "{} Tx")
+    distance: float = key(3, number(0.5, 1000),
+        "wavelengths between the centres of the two arrays", "Tx–Rx distance (wavelengths)", "Tx at {} λ")
+    power_dbm: float = key(30, _POWER_DBM,
+        "total Tx power", "Tx power (dBm)", "Tx {} dBm")
+    effective_antennas: int | Literal["auto", "all"] = key("auto", integer(1).or_words(auto="auto", all="all"),
+        "dimensions kept by Tx beamforming, Kd to Mt", "Effective Tx antennas", "Md = {}")
+    evm_db: float = key("off", number(-200, 0).or_words(off=-math.inf),
+        "each Tx antenna's noise, relative to its signal", "Tx EVM (dB)", "EVM {} dB")
 
 
 @dataclass(frozen=True)
 class Receiver:
-    shape: Shape = _setting(_ARRAY)
+    shape: Shape = key("8x1", _ARRAY,
+        "the Rx array alone", "Rx array (rows × columns)", "{} Rx")
 
 
 @dataclass(frozen=True)
 class Psn:
-    chains: int = _setting(integer(1))
-    bits: float = _setting(_BITS)
+    chains: int = key(3, integer(1),
+        "ADC chains behind the phase shifter network, up to Mr", "ADC chains behind the PSN", "{} chains")
+    bits: float = key("inf", _BITS,
+        "resolution of the PSN phases", "PSN resolution (bits)", "{}-bit PSN")
 
 
 @dataclass(frozen=True)
 class Adc:
-    enob: float = _setting(number(1, 64).or_words(inf=math.inf))
-    cancellation_db: float = _setting(number(0, 400).or_words(off=math.inf))
+    enob: float = key(10, number(1, 64).or_words(inf=math.inf),
+        "effective number of bits", "ADC resolution, ENOB (bits)", "ENOB {}")
+    cancellation_db: float = key("off", number(0, 400).or_words(off=math.inf),
+        "limit of the digital SI cancellation", "Digital cancellation (dB)", "cancellation {} dB")
 
 
 @dataclass(frozen=True)
 class Noise:
-    power_dbm: float = _setting(number(-174, 30))
-    at: Literal["antenna", "chain"] = _setting(choice("antenna", "chain"))
+    power_dbm: float = key(-96, number(-174, 30),
+        "at the base station and at each user", "Noise power (dBm)", "noise {} dBm")
+    at: Literal["antenna", "chain"] = key("antenna", choice("antenna", "chain"),
+        "where it enters: before the PSN, or after it", "Where the noise enters", "noise at {}")
 
 
 @dataclass(frozen=True)
 class Population:
-    uplink: int = _setting(integer(1, MAX_ANTENNAS))
-    downlink: int = _setting(integer(1, MAX_ANTENNAS))
-    power_dbm: float = _setting(_POWER_DBM)
-    distance_m: tuple[float, float] = _setting(interval(1, 100_000))
+    uplink: int = key(3, _USERS,
+        "Ku", "Uplink users", "{} uplink users")
+    downlink: int = key(3, _USERS,
+        "Kd, up to Mt", "Downlink users", "{} downlink users")
+    power_dbm: float = key(10, _POWER_DBM,
+        "each uplink user's power", "User power (dBm)", "users {} dBm")
+    distance_m: tuple[float, float] = key([100, 140], interval(1, 100_000),
+        "the users' distance from the base station", "User distance (m)", "users at {} m")
 
 
 @dataclass(frozen=True)
 class Csi:
-    error: float = _setting(number(0, 1e6).or_words(off=0.0))
+    error: float = key(0, number(0, 1e6).or_words(off=0.0),
+        "the paper's estimation error variance", "Estimation error variance σ²", "σ² = {}")
 
 
 @dataclass(frozen=True)
@@ -93,38 +116,35 @@ class Scenario:
     csi: Csi
     channel: str
     channel_options: Mapping[str, Any]
-    carrier_ghz: float = _setting(number(0.001, 1000))
-    bandwidth_mhz: float = _setting(number(0, 100_000).or_words(off=0.0))
-    trials: int = _setting(integer(1, 10_000))
-    drops: int = _setting(integer(1, 10_000_000))
-    seed: int = _setting(integer(0, 2**63))
+    carrier_ghz: float = key(2.4, number(0.001, 1000),
+        "sets the path loss; the site scales with the wavelength", "Carrier (GHz)", "{} GHz")
+    bandwidth_mhz: float = key(0, number(0, 100_000).or_words(off=0.0),
+        "the SI is scored across this band, up to the carrier", "Bandwidth (MHz)", "{} MHz")
+    trials: int = key(10, integer(1, 10_000),
+        "the 95% interval is over their means", "Trials", "{} trials")
+    drops: int = key(50, integer(1, 10_000_000),
+        "draws of the users in each trial; at most 50 million in a run", "Drops per trial", "{} drops")
+    seed: int = key(0, integer(0, 2**63),
+        "of every draw", "Seed", "seed {}")
     given: frozenset[str] = dataclasses.field(default=frozenset(), compare=False, repr=False)  # the keys that were set
+    # fmt: on
 
     @classmethod
     def from_settings(cls, settings: Mapping[str, Any]) -> "Scenario":
         """The defaults with `settings` over them, each value checked on its own."""
         check_keys(settings)
-        raw = overlay(defaults(), settings)
-        array = _ARRAY.parse("array", raw["array"])
-        sections: dict[str, dict[str, Any]] = {}
-        for key, section, name, kind in _schema():
-            sections.setdefault(section, {})[name] = kind.parse(key, raw.get(key, array))
-        return cls(
-            **{section: _SECTIONS[section](**sections[section]) for section in _SECTIONS},
-            **sections[""],
-            channel=str(raw["channel"]).strip().lower(),
-            channel_options=options_of("channel", raw),
-            given=frozenset([*settings, *(("tx.shape", "rx.shape") if "array" in settings else ())]),
-        )
+        raw = dict(settings)
+        if "array" in raw:
+            raw = dict.fromkeys(("tx.shape", "rx.shape"), _ARRAY.parse("array", raw["array"])) | raw
+        channel = str(raw.get("channel", KEYS["channel"].default)).strip().lower()
+        options = options_of("channel", raw)
+        return cls(**parsed(cls, raw), channel=channel, channel_options=options, given=frozenset(raw))
 
     def settings(self) -> Settings:
         """Every key with its value, as `from_settings` reads them."""
-        flat = {"array": str(self.tx.shape)} | {
-            key: plain(getattr(getattr(self, section) if section else self, name))
-            for key, section, name, _ in _schema()
-        }
+        flat = {name: plain(attrgetter(LEAVES.get(name, name))(self)) for name in _FIELD_KEYS}
         options = {f"channel.{name}": plain(value) for name, value in self.channel_options.items()}
-        return flat | {"channel": self.channel} | options
+        return {"array": str(self.tx.shape)} | flat | {"channel": self.channel} | options
 
     def updated(self, changes: Mapping[str, Any]) -> "Scenario":
         """A copy with some keys changed: `scenario.updated({"adc.enob": 8})`."""
@@ -155,27 +175,28 @@ class Scenario:
             )
 
 
-_SECTIONS: dict[str, Any] = {
-    field.name: field.type for field in dataclasses.fields(Scenario) if dataclasses.is_dataclass(field.type)
+# fmt: on
+_FIELD_KEYS = keys_of(Scenario)
+KEYS = {
+    "strategy": Key("simrp", TEXT, "see `list`; strategy.OPTION=VALUE sets its options", "Strategy"),
+    "channel": Key("near_field", TEXT, "see `list`; channel.OPTION=VALUE sets its options", "Channel model", "{}"),
+    "array": Key("8x1", _ARRAY, "both antenna arrays", "Antenna array (rows × columns)", "{} arrays"),
+    **_FIELD_KEYS,
+    **COMMAND_KEYS,
 }
+KINDS = {name: KEYS[name].kind for name in ("array", *_FIELD_KEYS)}
 
 
-def _schema() -> Iterator[tuple[str, str, str, Kind]]:
-    """(key, section, field, kind) of every setting."""
-    for section, owner in (*_SECTIONS.items(), ("", Scenario)):
-        for field in dataclasses.fields(owner):
-            if "kind" in field.metadata:
-                key = f"{section}.{field.name}".lstrip(".")
-                yield "ris" if key == "ris.shape" else key, section, field.name, field.metadata["kind"]
-
-
-KINDS = {"array": _ARRAY} | {key: kind for key, _, _, kind in _schema()}
+def defaults() -> Settings:
+    return {name: declared.default for name, declared in KEYS.items() if name not in ("tx.shape", "rx.shape")}
 
 
 def check_keys(settings: Mapping[str, Any]) -> None:
-    known = [*KINDS, *defaults(), "experiment"]
-    for key, value in without("strategy", without("channel", settings)).items():
-        if key not in known:
-            near = [name for name in dict.fromkeys(known) if key in (name.split(".")[0], name.split(".")[-1])]
-            hint = f" Did you mean {' or '.join(near)}?" if near else suggestion(key, known)
-            raise BadSetting(f"{key}={show(value)}: unknown key; `simbench --help` lists the keys.{hint}")
+    for typed, value in settings.items():
+        name = typed.removeprefix("~")
+        near = [known for known in KEYS if name in (known.split(".")[0], known.split(".")[-1])]
+        if name in KEYS or name.partition(".")[0] in (*FAMILIES, "experiment") or steers_command(name):
+            continue
+        if name == typed or not any(known.startswith(f"{name}.") for known in near):
+            hint = f" Did you mean {' or '.join(near)}?" if near else suggestion(name, [*KEYS, "experiment"])
+            raise BadSetting(f"{typed}={show(value)}: unknown key; `simbench --help` lists the keys.{hint}")

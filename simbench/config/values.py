@@ -130,6 +130,15 @@ def interval(low: float, high: float) -> Kind:
     return Kind(f"[least,most] or one number,{_bounds(low, high)}", convert)
 
 
+def matching(pattern: str, allowed: str) -> Kind:
+    def convert(raw: Any) -> str:
+        if not re.fullmatch(pattern, _to_text(raw)):
+            raise ValueError
+        return str(raw)
+
+    return Kind(allowed, convert)
+
+
 def _to_bool(raw: Any) -> bool:
     if _word(raw) not in ("true", "yes", "on", "1", "false", "no", "off", "0"):
         raise ValueError

@@ -17,7 +17,8 @@ import numpy as np
 
 from simbench.errors import InputError
 from simbench.files.limits import require_small
-from simbench.files.stored import MAX_CELLS, Contents, Stored, damage_in
+from simbench.files.matlab_hdf5 import list_v73
+from simbench.files.stored import MAX_CELLS, Contents, Stored, damage_in, loaded
 
 _HEADER_BYTES, _TAG_BYTES, _PEEK_BYTES = 128, 8, 4096
 # From MathWorks' "MAT-File Format": one data type, and the classes of arrays.
@@ -33,7 +34,16 @@ class _Variable(NamedTuple):
     unpacked_bytes: int
 
 
-def read_v5(path: Path) -> Contents:
+def read_v5(path: Path) -> dict[str, Any]:
+    """Every numeric variable, loaded."""
+    return loaded(list_v5(path))
+
+
+def read_v73(path: Path) -> dict[str, Any]:
+    return loaded(list_v73(path))
+
+
+def list_v5(path: Path) -> Contents:
     contents: Contents = {}
     with damage_in(path, "its list of variables"):
         variables = [variable for variable in _variables(path) if variable.name]

@@ -13,7 +13,7 @@ _NUMERIC = ("", "double", "single", "logical", *(f"{sign}int{bits}" for sign in 
 _MAX_DEPTH = 20
 
 
-def read_v73(path: Path) -> Contents:
+def list_v73(path: Path) -> Contents:
     import h5py  # slow to import
 
     with damage_in(path, "its list of variables"), h5py.File(path, "r") as file:

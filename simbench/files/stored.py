@@ -33,6 +33,10 @@ class Stored:
 Contents = dict[str, Stored | str]
 
 
+def loaded(contents: Contents) -> dict[str, Any]:
+    return {name: entry.value for name, entry in contents.items() if isinstance(entry, Stored)}
+
+
 @contextmanager
 def damage_in(path: Path, part: str) -> Iterator[None]:
     """Each library has many ways to fail on a damaged file, and none of its words would help the user."""

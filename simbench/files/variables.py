@@ -13,8 +13,8 @@ import numpy as np
 from simbench.arrays import Array
 from simbench.errors import InputError
 from simbench.files.limits import file_version
-from simbench.files.matlab import read_v5
-from simbench.files.matlab_hdf5 import read_v73
+from simbench.files.matlab import list_v5
+from simbench.files.matlab_hdf5 import list_v73
 from simbench.files.npz import read_npy, read_npz
 from simbench.files.stored import Contents, Stored
 
@@ -190,9 +190,9 @@ def _read(path: Path, _version: object) -> Contents:
     if head.startswith(b"\x93NUMPY"):
         return read_npy(path)
     if head[512:] == _HDF5 or head.startswith(b"MATLAB 7.3"):
-        return read_v73(path)
+        return list_v73(path)
     if head[126:128] in (b"IM", b"MI"):
-        return read_v5(path)
+        return list_v5(path)
     if head.startswith(_HDF5):
         cause = "an HDF5 file that MATLAB did not save, whose order of axes cannot be told"
     elif head.startswith((b"# Created by Octave", b"Octave-")):

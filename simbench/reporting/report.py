@@ -36,8 +36,11 @@ def write_report(
         notes.insert(0, f"These runs cover {scenarios} scenarios. None are pooled, and each is ranked on its own.")
     if len(distinct) < len(results):
         notes.append(f"{len(results) - len(distinct)} earlier runs of the same settings are left out.")
-    if sweep and len(results) < len(sweep.fingerprints):
+    if sweep and len(results) + len(sweep.declined) < len(sweep.fingerprints):
         notes.append(f"This shows {len(results)} of the sweep's {len(sweep.fingerprints)} jobs.")
+    notes += dict.fromkeys(
+        f"Passed over: {reason.rstrip('.')}." for reason in (sweep.declined.values() if sweep else ())
+    )
 
     draft = scratch / "report"
     tables = {

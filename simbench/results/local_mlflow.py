@@ -1,10 +1,15 @@
 """The SQLite store under a runs_dir, and MLflow's environment."""
 
 import os
+import re
 import shutil
 import sqlite3
+import subprocess
+import sys
 import tempfile
-from contextlib import closing
+import time
+from collections.abc import Iterator
+from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 from urllib.parse import quote
 
@@ -43,32 +48,78 @@ def prepare(runs_dir: Path) -> None:
     """Create the database if there is none, and point it at this folder's artifacts. Hold the index lock."""
     path, root = database_path(runs_dir), artifact_root(runs_dir)
     if not path.exists() or not path.stat().st_size:
-        _create(path, root)
-    _relocate(path, root)
+        # Built aside, because a database whose migrations were interrupted never opens again.
+        with _new_database(root) as draft, atomic.replacing(path) as target:
+            path.with_name(f"{path.name}-journal").unlink(missing_ok=True)
+            shutil.copyfile(draft, target)
+    _relocate(path, runs_dir.resolve() / "artifacts")
 
 
-def _create(path: Path, root: str) -> None:
+@contextmanager
+def _new_database(root: str) -> Iterator[Path]:
     from mlflow.store.tracking.sqlalchemy_store import SqlAlchemyStore
 
-    # Built aside, because a database whose migrations were interrupted never opens again.
     with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as scratch:
         draft = Path(scratch, "mlflow.db")
         SqlAlchemyStore(sqlite_uri(draft), root).engine.dispose()
-        path.with_name(f"{path.name}-journal").unlink(missing_ok=True)
-        with atomic.replacing(path) as target:
-            shutil.copyfile(draft, target)
+        yield draft
 
 
-def _relocate(path: Path, root: str) -> None:
-    """MLflow stores absolute artifact paths, and has no call to change them after a move or a copy."""
+def needs_mending(error: Exception) -> bool:
+    return bool(
+        re.search(r"database schema|locate revision|not a database|malformed|no such (table|column)", str(error))
+    )
+
+
+def mend(runs_dir: Path) -> Path:
+    """Make a database that this MLflow cannot open fit it, with all that it holds. Returns where the old file is."""
+    path = database_path(runs_dir)
+    kept = path.with_name(f"mlflow-before-{time.strftime('%Y%m%d-%H%M%S')}.db")
+    with atomic.replacing(kept) as target:
+        shutil.copyfile(path, target)
+    with _new_database(artifact_root(runs_dir)) as fresh:
+        upgraded = shutil.copyfile(path, fresh.with_name("upgraded.db"))
+        command = [sys.executable, "-m", "mlflow", "db", "upgrade", sqlite_uri(upgraded)]
+        is_upgraded = subprocess.run(command, capture_output=True, check=False).returncode == 0
+        # A later MLflow's schema has no migration that leads here, so whatever columns still exist are taken.
+        _copy_rows(upgraded if is_upgraded else kept, fresh)
+        try:  # in place, since MLflow may hold the file open
+            with closing(sqlite3.connect(fresh)) as new, closing(sqlite3.connect(path, timeout=60)) as old:
+                new.backup(old)
+        except sqlite3.DatabaseError:
+            with atomic.replacing(path) as target:
+                shutil.copyfile(fresh, target)
+    return kept
+
+
+def _copy_rows(source: Path, target: Path) -> None:
+    with closing(sqlite3.connect(target)) as database, database, suppress(sqlite3.DatabaseError):
+        database.execute("ATTACH ? AS old", (str(source),))
+        tables = "SELECT name FROM main.sqlite_master WHERE type = 'table' AND name != 'alembic_version'"
+        shared = (
+            "SELECT name FROM pragma_table_info(:t, 'main') INTERSECT SELECT name FROM pragma_table_info(:t, 'old')"
+        )
+        for (table,) in database.execute(tables).fetchall():
+            with suppress(sqlite3.DatabaseError):
+                if columns := ", ".join(f'"{name}"' for (name,) in database.execute(shared, {"t": table})):
+                    database.execute(f'REPLACE INTO main."{table}" ({columns}) SELECT {columns} FROM old."{table}"')
+
+
+def _relocate(path: Path, artifacts: Path) -> None:
+    """MLflow stores absolute artifact paths, and has no call to change them after a move or a copy.
+
+    Another runs_dir may log here too, so a run is repointed only if its files are in this folder.
+    """
+    root = artifacts.as_uri()
     with closing(sqlite3.connect(path, timeout=60)) as database, database:
-        for experiment, old in database.execute("SELECT experiment_id, artifact_location FROM experiments").fetchall():
-            new = f"{root}/0" if experiment == 0 and old.endswith("/artifacts/0") else root
-            if old != new and old.startswith("file:") and old.endswith(("/artifacts", "/artifacts/0")):
-                database.execute(
-                    "UPDATE experiments SET artifact_location = ? WHERE experiment_id = ?", (new, experiment)
-                )
-                database.execute(
-                    "UPDATE runs SET artifact_uri = ? || substr(artifact_uri, ?) WHERE experiment_id = ?",
-                    (new, len(old) + 1, experiment),
-                )
+        places = dict(database.execute("SELECT experiment_id, artifact_location FROM experiments"))
+        former = {places[0].removesuffix("/0")} if places.get(0, "").endswith("/artifacts/0") else set()
+        for run, uri in database.execute("SELECT run_uuid, artifact_uri FROM runs").fetchall():
+            found = re.fullmatch(rf"(file:.*/artifacts)((?:/0)?/{re.escape(run)}/artifacts)", uri or "")
+            if found and found[1] != root and (found[1] in former or Path(f"{artifacts}{found[2]}").is_dir()):
+                database.execute("UPDATE runs SET artifact_uri = ? WHERE run_uuid = ?", (root + found[2], run))
+                former.add(found[1])
+        for experiment, place in places.items():
+            if (old := place.removesuffix("/0")) in former - {root}:
+                update = "UPDATE experiments SET artifact_location = ? WHERE experiment_id = ?"
+                database.execute(update, (root + place[len(old) :], experiment))

@@ -5,10 +5,10 @@ from collections.abc import Mapping
 from functools import cache
 from typing import Any
 
-from simbench import registry
 from simbench.config.layers import Settings
 from simbench.config.scenario import Scenario
 from simbench.config.values import plain, show
+from simbench.plugins import registry
 
 
 @cache

@@ -46,10 +46,10 @@ def _value(result: Result, key: str) -> Any:
 
 def _canonical(key: str, value: Any) -> str:
     """One spelling for each value, so that 16X16 finds 16x16 and 1e-2 finds 0.01."""
-    if key in KINDS:
-        return show(KINDS[key].parse(key, value))
+    value = KINDS[key].parse(key, value) if key in KINDS else value
     try:
-        return show(number().convert(value))
+        # Rounded, since a float's last digits may be those of a sum: 0.6000000000000001.
+        return show(value if isinstance(value, int) else float(f"{number().convert(value):.14g}"))
     except ValueError:
         return show(value).lower()
 

@@ -5,6 +5,7 @@ import re
 import secrets
 import shutil
 import socket
+import sys
 import tempfile
 import time
 from collections.abc import Callable, Iterable, Iterator
@@ -43,13 +44,29 @@ class Store:
         except OSError as error:
             raise BadSetting(f"runs_dir={self.root}: must be a folder that can be written: {error.strerror}.") from None
 
+    def require_locks(self) -> None:
+        """Commands keep out of each other's way by file locks, and so does SQLite."""
+        if sys.platform == "win32":
+            return
+        import fcntl
+
+        with tempfile.TemporaryFile(dir=self._work_dir) as probe:
+            try:
+                fcntl.flock(probe, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            except OSError:
+                raise BadSetting(
+                    f"runs_dir={self.root}: its file system has no file locks. Choose a runs_dir on another, or have "
+                    "it mounted with them: on Lustre with `flock`, on NFS with its lock service or `local_lock=all`."
+                ) from None
+
     @contextmanager
     def workspace(self) -> Iterator[Path]:
         """A private scratch folder. One that outlives its lock shows that a command was killed."""
         folder = self._new_workspace_path()
         self._work_dir.mkdir(parents=True, exist_ok=True)
         lock = FileLock(f"{folder}.lock")
-        lock.acquire()
+        with suppress(OSError, NotImplementedError):  # a node without locks must still save its result
+            lock.acquire()
         try:
             folder.mkdir()
             yield folder
@@ -101,15 +118,21 @@ class Store:
                         shutil.rmtree(folder)
                     Path(f"{folder}.lock").unlink(missing_ok=True)
                     found = True
-        for listed in self.sweeps() if found else ():
+        if found:
+            self.mark_abandoned_sweeps()
+        return found
+
+    def mark_abandoned_sweeps(self) -> None:
+        """Mark as KILLED each sweep that is RUNNING although no command holds it."""
+        for listed in self.sweeps():
             folder = self.sweeps_dir / listed.id
             with suppress(Timeout), self.sweep_lock(listed.id).acquire(timeout=0):
                 if (record := SweepRecord.read(folder)).status == "RUNNING":
                     record.status = "KILLED"
                     record.save(folder)
                     for partial in folder.rglob(".partial-*"):
-                        partial.unlink(missing_ok=True)
-        return found
+                        if "launch" not in partial.relative_to(folder).parts:  # a node may be writing there
+                            partial.unlink(missing_ok=True)
 
     def _read_all(self, parent: Path, read: Callable[[Path], T]) -> Iterator[T]:
         for folder in _subfolders(parent):

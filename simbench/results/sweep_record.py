@@ -9,6 +9,7 @@ from simbench.results import atomic
 from simbench.results.result import now
 
 Status = Literal["RUNNING", "FINISHED", "FAILED", "KILLED"]
+CLAIM_SET_NAMES = ("paper",)
 
 
 @dataclass
@@ -36,6 +37,7 @@ class SweepRecord:
     indexed_in: str | None = None
     created: str = field(default_factory=now)
     updated: str = field(default_factory=now)
+    declined: dict[str, str] = field(default_factory=dict)  # by fingerprint: why a strategy passed the job over
 
     def save(self, folder: Path) -> None:
         atomic.write_record(folder / "sweep.json", asdict(self))

@@ -3,17 +3,19 @@
 import os
 import re
 import time
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from datetime import datetime
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 from filelock import FileLock
 
+from simbench import uris
 from simbench.config.values import show
-from simbench.errors import SimbenchError
 from simbench.results import local_mlflow
+from simbench.results.mlflow_faults import Patient, cause_of, is_busy
+from simbench.results.mlflow_faults import TrackingError as TrackingError
 from simbench.results.naming import run_name
 from simbench.results.result import Result, now
 from simbench.results.store import Store
@@ -22,10 +24,7 @@ from simbench.results.sweep_record import Status, SweepRecord
 _ID_TAG = "simbench.id"
 _MAX_TRACE_POINTS = 200
 _MAX_TEXT = 240
-
-
-class TrackingError(SimbenchError):
-    """MLflow could not be reached or written."""
+_EXPERIMENTS_PER_SEARCH = 500
 
 
 class Tracker:
@@ -33,15 +32,22 @@ class Tracker:
         local_mlflow.set_environment()
         self.store = store
         own = local_mlflow.sqlite_uri(local_mlflow.database_path(store.root))
-        self.uri = uri or os.environ.get("MLFLOW_TRACKING_URI") or own
+        self._given = uri or os.environ.get("MLFLOW_TRACKING_URI") or own
+        self.uri = uris.escaped(self._given)
         self.is_own = self.uri == own
         self.is_server = self.uri.startswith(("http:", "https:", "databricks"))
+        self.notes: list[str] = []  # what the user should know of
         self._experiments: dict[str, str] = {}
+        self._all_experiments: list[str] = []
+        self._lacks_runs = False
 
     @property
     def location(self) -> str:
         """Where the index is, fit to be shown: without any password."""
-        return str(self.store.root / "mlflow.db") if self.is_own else re.sub(r"//[^/]*@", "//", self.uri)
+        return str(self.store.root / "mlflow.db") if self.is_own else uris.shown(self._given)
+
+    def scrubbed(self, text: str) -> str:
+        return uris.scrubbed(uris.scrubbed(text, self.uri), self._given)
 
     def experiment_id(self, name: str) -> str:
         with self._session():
@@ -108,7 +114,11 @@ class Tracker:
         Returns how many results were new, and how many there are.
         """
         with self._session():
-            statuses = {run.data.tags.get(_ID_TAG): run.info.status for run in self._search(f"tags.`{_ID_TAG}` != ''")}
+            statuses = {
+                run.data.tags.get(_ID_TAG): run.info.status if run.info.lifecycle_stage == "active" else "FINISHED"
+                for run in self._search(f"tags.`{_ID_TAG}` != ''")
+            }
+            self._lacks_runs &= only is not None
         results = only or self.store.results()
         for record in self.store.sweeps():
             if statuses.get(record.id) != record.status and (not only or record.id in {each.sweep for each in only}):
@@ -127,17 +137,31 @@ class Tracker:
             with FileLock(self.store.root / ".work" / "mlflow.lock"):
                 yield
         except Exception as error:  # MLflow passes on the errors of whichever database or HTTP library it uses
-            cause = re.sub(r"//[^/\s]*@", "//", str(error).strip().partition("\n")[0])
-            if self.is_server and re.search("Connection|timed out|timeout", cause):
-                cause = "the server does not answer"
-            raise TrackingError(f"MLflow at {self.location}: {cause[:_MAX_TEXT]}") from error
+            fault = TrackingError(f"MLflow at {self.location}: {self.scrubbed(cause_of(error, self.is_server))}")
+            fault.is_passing = is_busy(error)
+            raise fault from None  # the cause may hold a password
+        if self._lacks_runs:
+            self._lacks_runs = False
+            self.sync()
 
     @cached_property
     def _client(self) -> Any:
         from mlflow import MlflowClient
 
-        if self.is_own:
+        if not self.is_own:
+            return Patient(MlflowClient(self.uri))
+        try:
             local_mlflow.prepare(self.store.root)
+            return MlflowClient(self.uri)
+        except Exception as error:
+            if not local_mlflow.needs_mending(error):
+                raise
+        kept = local_mlflow.mend(self.store.root)
+        self.notes.append(
+            f"This MLflow could not open {self.location}, so it was rebuilt. The old file is {kept.name}."
+        )
+        self._lacks_runs = True
+        local_mlflow.prepare(self.store.root)
         return MlflowClient(self.uri)
 
     def _experiment_id(self, name: str) -> str:
@@ -160,22 +184,31 @@ class Tracker:
         """Matching runs of every experiment. Deleted runs count, so that they are not brought back."""
         from mlflow.entities import ViewType
 
-        experiments, token = [experiment.experiment_id for experiment in self._client.search_experiments()], None
-        while experiments:
-            page = self._client.search_runs(experiments, condition, ViewType.ALL, page_token=token)
-            yield from page
-            if not (token := page.token):
-                return
+        if not self._all_experiments:
+            pages = _paged(partial(self._client.search_experiments, ViewType.ALL))
+            self._all_experiments = [experiment.experiment_id for experiment in pages]
+        experiments = list(dict.fromkeys([*self._experiments.values(), *self._all_experiments]))
+        for first in range(0, len(experiments), _EXPERIMENTS_PER_SEARCH):
+            some = experiments[first : first + _EXPERIMENTS_PER_SEARCH]
+            yield from _paged(partial(self._client.search_runs, some, condition, ViewType.ALL))
 
     def _find(self, simbench_id: str) -> Any:
         harmless = re.sub(r"[^\w.-]", "", simbench_id)
         return next(self._search(f"tags.`{_ID_TAG}` = '{harmless}'"), None)
 
     def _create(self, experiment: str, name: str, tags: dict[str, str], sweep: str | None, started: int) -> Any:
-        if sweep and (parent := self._find(sweep)):
+        if sweep and (parent := self._find(sweep)) and parent.info.lifecycle_stage == "active":
             tags = tags | {"mlflow.parentRunId": parent.info.run_id}
         tags = {key: value for key, value in tags.items() if value} | {"mlflow.source.name": "simbench"}
         return self._client.create_run(self._experiment_id(experiment), started, tags, name[:_MAX_TEXT])
+
+
+def _paged(search: Callable[..., Any]) -> Iterator[Any]:
+    page = search()
+    yield from page
+    while page.token:
+        page = search(page_token=page.token)
+        yield from page
 
 
 def _params(settings: Mapping[str, Any]) -> list[Any]:

@@ -13,9 +13,12 @@ from types import ModuleType
 from typing import Any, Generic, TypeVar, cast
 
 from simbench.channels import ChannelModel
+from simbench.channels.factory import Channels
+from simbench.config.layers import options_of
 from simbench.config.options import Plugin
+from simbench.config.scenario import Scenario, defaults
 from simbench.errors import BadSetting, InputError, suggestion
-from simbench.provenance import plugin_hash
+from simbench.plugins.provenance import plugin_hash
 from simbench.strategy import Strategy
 
 P = TypeVar("P", bound=Plugin)
@@ -50,6 +53,10 @@ class Registry(Generic[P]):
 
     def names(self) -> list[str]:
         return sorted(self.entries)
+
+    def runnable(self) -> list[str]:
+        """The names of the plugins that need no option to run."""
+        return [name for name in self.names() if not self.entries[name][0].plugin.required_options()]
 
     def get(self, name: str) -> type[P]:
         key, wanted = self.base.key, name.strip().lower()
@@ -155,7 +162,7 @@ def _strategies(folder: Path, _folder_state: object) -> Registry[Strategy]:
     for name in BUILT_IN_STRATEGIES:
         registry.load(name, BUILT_IN, partial(importlib.import_module, f"simbench.strategies.{name}"))
     # In a checkout, ./strategies also holds the built-in ones, whichever copy of simbench is running.
-    is_checkout = (folder.parent / "simbench" / "registry.py").exists()
+    is_checkout = (folder.parent / "simbench" / "strategy.py").exists()
     local = [path for path in _sources(folder) if not is_checkout or path.stem not in BUILT_IN_STRATEGIES]
     return _load_outside(registry, folder, local)
 
@@ -180,6 +187,12 @@ def channel_models() -> Registry[ChannelModel]:
 
 
 def runnable_strategies() -> list[str]:
-    """The names of the strategies that need no option to run."""
-    entries = strategies().entries
-    return sorted(name for name in entries if not entries[name][0].plugin.required_options())
+    return strategies().runnable()
+
+
+def make_channels(scenario: Scenario) -> Channels:
+    return Channels(scenario, channel_models().create(scenario.channel, scenario.channel_options))
+
+
+def make_strategy(settings: Mapping[str, Any]) -> Strategy:
+    return strategies().create(str(settings.get("strategy", defaults()["strategy"])), options_of("strategy", settings))

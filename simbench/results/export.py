@@ -14,7 +14,7 @@ from simbench.errors import InputError, SimbenchError
 from simbench.evaluation.evaluator import score
 from simbench.files.limits import COMPLEX_BYTES, MAX_UNPACKED_BYTES
 from simbench.hardware import Hardware
-from simbench.job import make_channels
+from simbench.plugins.registry import make_channels
 from simbench.results.result import Result
 
 

@@ -4,6 +4,7 @@ import ast
 import hashlib
 import inspect
 import platform
+import secrets
 import sys
 from collections.abc import Iterable, Iterator
 from functools import cache
@@ -59,6 +60,8 @@ def plugin_hash(plugin: type) -> str:
 
     The first call fixes it, so make that call as soon as the plugin is loaded.
     """
+    if any(base.__module__ == "__main__" and not _source_file(base) for base in plugin.__mro__):
+        return secrets.token_hex(8)  # a notebook's cell may have changed in any way, so only this very class resumes
     found: set[Path] = set()
     pending = [path for base in plugin.__mro__ if (path := _source_file(base))]
     while pending:

@@ -11,10 +11,11 @@ from simbench.config.layers import Settings
 from simbench.config.scenario import Scenario
 from simbench.design import Design
 from simbench.errors import DesignError, NotApplicable, SimbenchError
-from simbench.job import Job, make_channels
+from simbench.plugins.registry import make_channels
 from simbench.results.result import Result
+from simbench.running.job import Job
+from simbench.running.trials import run_job
 from simbench.strategy import Problem, Strategy
-from simbench.trials import run_job
 
 _CASES = {
     "the defaults": "",

@@ -4,43 +4,20 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from simbench import registry
-from simbench.cli.arguments import Arguments
-from simbench.cli.composition import combinations, compose_settings, sweep_values
-from simbench.cli.plan import Plan
-from simbench.cli.sweep import axes_of, run_plan
-from simbench.cli.terminal import say
 from simbench.config.layers import Settings, flatten, overlay
 from simbench.config.scenario import KINDS
 from simbench.config.values import TEXT, choice
-from simbench.config.yaml_files import find_file, group_files, read_yaml
+from simbench.config.yaml_text import find_file, read_yaml
 from simbench.errors import InputError, suggestion
 from simbench.evaluation.checks import METRICS
-from simbench.reporting.claims import CLAIM_SETS
-from simbench.results.sweep_record import Panel
-
-Axes = dict[str, list[Any]]
-
-
-def list_studies() -> None:
-    say("Studies (simbench study NAME, or the path of your own):")
-    for name, path in group_files("study").items():
-        try:
-            title = read_yaml(path).get("title", "")
-        except InputError as error:
-            title = str(error)
-        say(f"  {name:<20}{title}")
+from simbench.results.sweep_record import CLAIM_SET_NAMES, Panel
+from simbench.running.axes import Axes, axes_of, combinations
+from simbench.running.sweep_plan import Plan
 
 
-def run_study(arguments: Arguments) -> int:
-    if not arguments.words:
-        list_studies()
-        return 0
-    if len(arguments.words) > 1:
-        raise InputError(f"study {' '.join(arguments.words)}: give one study, and overrides as KEY=VALUE.")
-    path = find_file("study", arguments.words[0])
-    study = _Study(path, axes_of(arguments))
-    return run_plan(study.plan, compose_settings(study.jobs[0]), arguments)
+def plan_study(name: str, overrides: Mapping[str, Any]) -> Plan:
+    folders = [Path(overrides["--config-dir"])] if "--config-dir" in overrides else []
+    return _Study(find_file("study", name, folders), axes_of(overrides)).plan
 
 
 class _Study:
@@ -52,7 +29,7 @@ class _Study:
         self.settings = flatten(self._mapping(tree.get("settings") or {}, "settings"))
         self.plan = Plan(path.stem, TEXT.parse("title", tree.get("title", path.stem)))
         if "claims" in tree:
-            self.plan.claims = choice(*CLAIM_SETS).parse("claims", tree["claims"])
+            self.plan.claims = choice(*CLAIM_SET_NAMES).parse("claims", tree["claims"])
         self.jobs = self._jobs(tree["sweep"]) if "sweep" in tree else []
         shared, panels = slice(0, len(self.jobs)), []
         for name, figure in self._mapping(tree.get("figures") or {}, "figures").items():
@@ -72,12 +49,7 @@ class _Study:
         """The union of one or more grids."""
         jobs = []
         for grid in sweep if isinstance(sweep, list) else [sweep]:
-            axes = {
-                key: values if isinstance(values, list) else sweep_values(key, values)
-                for key, values in flatten(self._mapping(grid, "sweep")).items()
-            }
-            if axes.get("strategy") == ["all"]:
-                axes["strategy"] = registry.runnable_strategies()
+            axes = axes_of(flatten(self._mapping(grid, "sweep")))
             jobs += [overlay(self.settings, each) for each in combinations(axes | self.overrides)]
         return jobs
 

@@ -1,15 +1,13 @@
 """Finding and reading YAML configs, bundled or the user's own."""
 
 import re
-from functools import cache
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
 import yaml
 
 from simbench import paths
-from simbench.config.added_keys import with_added_keys
-from simbench.config.layers import Settings, flatten, overlay
 from simbench.config.text import read_text
 from simbench.errors import BadSetting, InputError, suggestion
 
@@ -59,15 +57,19 @@ def read_yaml(path: Path) -> dict[str, Any]:
     return tree
 
 
-def group_files(group: str) -> dict[str, Path]:
-    """A config group's files by name: the bundled ones, then those in ./conf."""
-    folders = (paths.CONF / group, Path("conf", group))
-    return {path.stem.lower(): path for folder in folders for path in sorted(folder.glob("*.yaml"))}
+def is_none(name: Any) -> bool:
+    return str(name).lower() in ("none", "null", "")
 
 
-def find_file(group: str, name: str) -> Path:
+def group_files(group: str, folders: Sequence[Path] = ()) -> dict[str, Path]:
+    """A config group's files by name. Those in `folders` win over those in ./conf, and these over the bundled."""
+    roots = (paths.CONF, Path("conf"), *reversed(folders))
+    return {path.stem.lower(): path for root in roots for path in sorted((root / group).glob("*.yaml"))}
+
+
+def find_file(group: str, name: str, folders: Sequence[Path] = ()) -> Path:
     """The file that a name or a path stands for."""
-    known = group_files(group)
+    known = group_files(group, folders)
     if name.lower() in known:
         return known[name.lower()]
     for path in (Path(name).expanduser(), Path(f"{name}.yaml").expanduser()):
@@ -76,31 +78,3 @@ def find_file(group: str, name: str) -> Path:
     raise BadSetting(
         f"{group}={name}: must be one of {', '.join(known)}, or the path of a YAML file.{suggestion(name, known)}"
     )
-
-
-@cache
-def _bundled_defaults() -> Settings:
-    tree = read_yaml(paths.CONF / "config.yaml")
-    return flatten({key: value for key, value in tree.items() if key not in ("defaults", "hydra")})
-
-
-def defaults() -> Settings:
-    return dict(_bundled_defaults())
-
-
-def experiment_settings(name: Any, _open: tuple[Path, ...] = ()) -> Settings:
-    """What `experiment=name` sets. An experiment may build on another by naming it."""
-    if str(name).lower() in ("none", "null", ""):
-        return {}
-    path = find_file("experiment", str(name)).resolve()
-    if path in _open:
-        raise InputError(f"{path}: this experiment builds on itself.")
-    settings = flatten(read_yaml(path))
-    if path.name == "config.yaml" and path.with_name("result.json").exists():
-        settings = with_added_keys(settings)
-    # A section whose keys are all commented out reads as empty text.
-    sections = {key.partition(".")[0] for key in defaults() if "." in key}
-    settings = {key: value for key, value in settings.items() if value != "" or key not in sections}
-    if "defaults" in settings:
-        raise InputError(f"{path}: needs no `defaults` list. To build on an experiment, write `experiment: NAME`.")
-    return overlay(experiment_settings(settings.pop("experiment", None), (*_open, path)), settings)

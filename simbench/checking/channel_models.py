@@ -10,13 +10,13 @@ import numpy as np
 from simbench.arrays import Array
 from simbench.channels.factory import Channels
 from simbench.channels.passivity import MEASURED_GAIN, is_passive, not_passive, scattering_block
+from simbench.checking.strategies import Verdict
 from simbench.config.layers import without
 from simbench.config.scenario import Scenario
-from simbench.conformance import Verdict
 from simbench.errors import BadSetting, InputError, SimbenchError
-from simbench.exporting import all_users, channel_variables
 from simbench.files.variables import write_variables
-from simbench.job import make_channels
+from simbench.plugins.registry import make_channels
+from simbench.results.export import all_users, channel_variables
 
 _CASES = {
     "the defaults": "",

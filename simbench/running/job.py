@@ -7,27 +7,19 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-from simbench import provenance, registry
 from simbench.channels.factory import Channels
-from simbench.config.layers import Settings, options_of, overlay
+from simbench.config.layers import Settings
 from simbench.config.scenario import Scenario
-from simbench.config.yaml_files import defaults
+from simbench.plugins import provenance
+from simbench.plugins.registry import make_channels, make_strategy
 from simbench.strategy import Strategy
-
-
-def make_channels(scenario: Scenario) -> Channels:
-    return Channels(scenario, registry.channel_models().create(scenario.channel, scenario.channel_options))
-
-
-def make_strategy(settings: Mapping[str, Any]) -> Strategy:
-    settings = overlay(defaults(), settings)
-    return registry.strategies().create(str(settings["strategy"]), options_of("strategy", settings))
 
 
 @dataclass(frozen=True)
 class Job:
     strategy: Strategy
     channels: Channels
+    strategy_hash: str = ""  # of its code, if the class came from another process
 
     def __post_init__(self) -> None:
         # Hashed after the run, a file edited meanwhile would pass the old result off as current.
@@ -55,8 +47,10 @@ class Job:
 
     @cached_property
     def versions(self) -> dict[str, str]:
-        plugins = (self.strategy, self.channels.model)
-        return provenance.versions() | {f"{each.key}_source": provenance.plugin_hash(type(each)) for each in plugins}
+        return provenance.versions() | {
+            "strategy_source": self.strategy_hash or provenance.plugin_hash(type(self.strategy)),
+            "channel_source": provenance.plugin_hash(type(self.channels.model)),
+        }
 
     @cached_property
     def fingerprint(self) -> str:

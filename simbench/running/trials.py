@@ -17,9 +17,9 @@ from simbench.errors import InputError, NotApplicable, blaming
 from simbench.evaluation.checks import checked
 from simbench.evaluation.evaluator import Scores, orthogonality_error, score
 from simbench.hardware import Hardware
-from simbench.job import Job
 from simbench.results.result import Details, Result
 from simbench.results.statistics import half_width
+from simbench.running.job import Job
 from simbench.strategy import Problem
 
 MAX_KEPT_DESIGN_BYTES = 2**28

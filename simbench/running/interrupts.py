@@ -1,4 +1,4 @@
-"""Ctrl-C and SIGTERM: both unwind the command, so that it can record that it was killed."""
+"""Ctrl-C, SIGTERM and SIGHUP: each unwinds the command, so that it can record that it was killed."""
 
 import signal
 import threading
@@ -13,7 +13,10 @@ class Interrupted(KeyboardInterrupt):
 
 @contextmanager
 def _handling(handler: Callable[[int], None]) -> Iterator[None]:
-    numbers = (signal.SIGINT, signal.SIGTERM) if threading.current_thread() is threading.main_thread() else ()
+    numbers = [signal.SIGINT, signal.SIGTERM]
+    if hasattr(signal, "SIGHUP") and signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:  # as it is under nohup
+        numbers.append(signal.SIGHUP)
+    numbers = numbers if threading.current_thread() is threading.main_thread() else []
     previous = {number: signal.signal(number, lambda received, _frame: handler(received)) for number in numbers}
     try:
         yield

@@ -1,0 +1,38 @@
+"""Import paths of earlier releases. Each leads to the module, or the modules, that now hold its names."""
+
+import importlib
+import sys
+from importlib.machinery import ModuleSpec
+from types import ModuleType
+
+MOVED = {
+    "conformance": ["checking.strategies"],
+    "exporting": ["results.export"],
+    "job": ["running.job"],
+    "provenance": ["plugins.provenance"],
+    "registry": ["plugins.registry"],
+    "trials": ["running.trials"],
+    "cli.composition": ["config.composition", "running.axes"],
+    "cli.interrupts": ["running.interrupts"],
+    "cli.plan": ["running.sweep_plan"],
+    "cli.session": ["running.session"],
+    "config.yaml_files": ["config.yaml_text", "config.composition"],
+}
+
+
+class MovedModules:
+    """A finder and loader for `sys.meta_path`."""
+
+    def find_spec(self, name: str, *_where: object, **_more: object) -> ModuleSpec | None:
+        package, _, rest = name.partition(".")
+        return ModuleSpec(name, self) if package == "simbench" and rest in MOVED else None  # type: ignore[arg-type]
+
+    def create_module(self, _spec: ModuleSpec) -> None:
+        return None
+
+    def exec_module(self, module: ModuleType) -> None:
+        homes = [importlib.import_module(f"simbench.{home}") for home in MOVED[module.__name__.partition(".")[2]]]
+        if len(homes) == 1:
+            sys.modules[module.__name__] = homes[0]
+        for home in homes:
+            vars(module).update({name: value for name, value in vars(home).items() if not name.startswith("_")})

@@ -1,0 +1,1 @@
+"""Plugins: finding, hashing and starting strategies and channel models."""

@@ -1,0 +1,1 @@
+"""Running: a job, its trials, and sweeps of jobs on this machine or a cluster."""

@@ -1,0 +1,195 @@
+"""A sweep's jobs through submitit. They outlive the command, and a later one takes them over."""
+
+import io
+import logging
+import math
+import os
+import re
+import signal
+import subprocess
+import time
+from collections.abc import Callable
+from contextlib import redirect_stderr, redirect_stdout, suppress
+from dataclasses import dataclass
+from typing import Any
+
+import submitit
+
+from simbench.errors import BadSetting, InputError, SimbenchError
+from simbench.results import atomic
+from simbench.results.folder import read_result
+from simbench.results.store import Store
+from simbench.running.interrupts import finishing
+from simbench.running.launchers import LauncherConfig
+from simbench.running.sweep_plan import PlannedJob
+from simbench.running.worker import Outcome, Outcomes, Worker
+
+MAX_ARRAY_TASKS = 1000  # Slurm's default limit is 1,001
+_POLL_SECONDS, _QUEUE_SECONDS, _GRACE_SECONDS = 0.2, 30, 10
+_COMMON = {
+    "timeout_min",
+    "cpus_per_task",
+    "gpus_per_node",
+    "tasks_per_node",
+    "mem_gb",
+    "nodes",
+    "name",
+    "stderr_to_stdout",
+}
+_TIMED_OUT = "The job timed out, or was pre-empted close to its limit of {} minutes. Raise hydra.launcher.timeout_min."
+
+
+class _Signalled(BaseException):
+    """Carries submitit's reason for ending a job past everything that would blame the strategy for it."""
+
+
+@dataclass(frozen=True)
+class _Task:
+    worker: Worker
+    timeout_min: int
+
+    def __call__(self, job: PlannedJob) -> None:
+        number = getattr(signal, f"SIG{submitit.JobEnvironment.USR_SIG}")
+        requeue: Any = signal.getsignal(number)
+
+        def on_signal(*arguments: Any) -> None:
+            try:
+                requeue(*arguments)
+            except (Exception, SystemExit) as reason:
+                raise _Signalled from reason
+
+        signal.signal(number, on_signal)
+        try:
+            if not (self.worker.mailbox / f"{job.fingerprint}.outcome").exists():
+                self.worker.answer([job])
+        except _Signalled as signalled:
+            if isinstance(reason := signalled.__cause__, SystemExit):  # it is requeued, and answers when it runs again
+                raise reason from None
+            cause = _TIMED_OUT.format(self.timeout_min) if "timed-out" in str(reason) else f"Not requeued: {reason}"
+            self.worker.post(job.fingerprint, {"cause": cause})
+
+    def checkpoint(self, job: PlannedJob) -> submitit.helpers.DelayedSubmission:
+        return submitit.helpers.DelayedSubmission(self, job)
+
+
+class Cluster:
+    def __init__(self, config: LauncherConfig, worker: Worker, remark: Callable[[str], None]) -> None:
+        self.worker, self.remark, self.is_slurm = worker, remark, config.name == "submitit_slurm"
+        self.options = {key: value for key, value in config.options.items() if value is not None}
+        self.logs = self.options.pop("submitit_folder") or str(worker.mailbox / "logs")
+        self.jobs: dict[str, Any] = {}  # submitit's, by fingerprint
+        self._own_ids: set[str] = set()  # of the jobs that this command submitted
+        self._ledger = worker.mailbox / "submitted.json"
+        self._queue: tuple[float, set[str] | None] = (-math.inf, None)
+        logging.getLogger("submitit").setLevel(logging.ERROR)  # it warns at every poll where there is no accounting
+        self._executor(1)
+
+    def run(self, pending: dict[str, PlannedJob]) -> Outcomes:
+        self._take_over(pending)
+        self._submit([job for fingerprint, job in pending.items() if fingerprint not in self.jobs])
+        ended: dict[str, float] = {}
+        while pending:
+            yield from self.worker.collect(pending)
+            now = time.monotonic()
+            ended = {each: ended.get(each, now) for each in pending if self._has_ended(self.jobs[each])}
+            # A node's files can show later than the end of its job.
+            for fingerprint in [each for each, at in ended.items() if now - at > _GRACE_SECONDS * self.is_slurm]:
+                del pending[fingerprint]
+                yield fingerprint, {"cause": self._cause(self.jobs[fingerprint])}
+            time.sleep(max(_POLL_SECONDS, len(pending) / 1000))
+
+    def _executor(self, share: float) -> submitit.AutoExecutor:
+        """`share` of the sweep's jobs gets that share of its parallelism."""
+        kind, options = "slurm" if self.is_slurm else "local", dict(self.options)
+        first = {f"{kind}_max_num_timeout": options.pop("max_num_timeout")} if "max_num_timeout" in options else {}
+        if self.is_slurm:
+            options["array_parallelism"] = max(1, int(share * options["array_parallelism"]))
+            options["additional_parameters"] = _with_bare_flags(options["additional_parameters"])
+        try:
+            executor = submitit.AutoExecutor(self.logs, kind, **first)
+            executor.update_parameters(**{key if key in _COMMON else f"{kind}_{key}": v for key, v in options.items()})
+        except RuntimeError:
+            raise InputError(
+                "cluster=slurm: Slurm's commands are not on the PATH. Try it with cluster=local."
+            ) from None
+        except (AssertionError, NameError, ValueError) as error:
+            raise BadSetting(f"The launcher's settings are wrong: {str(error).splitlines()[0]}") from None
+        return executor
+
+    def _take_over(self, pending: dict[str, PlannedJob]) -> None:
+        """Follow the jobs that an earlier command left queued or running. Those that failed get another try."""
+        submitted = atomic.read_record(self._ledger) if self._ledger.exists() else {}
+        kind = submitit.SlurmJob if self.is_slurm else submitit.LocalJob
+        earlier = submitted["jobs"] if submitted.get("slurm") == self.is_slurm else {}
+        known: dict[str, Any] = {each: kind(self.logs, earlier[each]) for each in pending if each in earlier}
+        self.jobs = {fingerprint: job for fingerprint, job in known.items() if not self._has_ended(job)}
+        for fingerprint, outcome in self.worker.collect(dict(pending)):
+            if fingerprint in known and self._is_whole(outcome):  # it has landed in this very moment
+                self.jobs[fingerprint] = known[fingerprint]
+            else:
+                self.jobs.pop(fingerprint, None)
+                (self.worker.mailbox / f"{fingerprint}.outcome").unlink()
+        if self.jobs:
+            self.remark(f"{len(self.jobs)} jobs are still queued or running; waiting for those.")
+
+    def _is_whole(self, outcome: Outcome) -> bool:
+        with suppress(KeyError, InputError):
+            return bool(read_result(Store(self.worker.runs_dir).results_dir / outcome["folder"]))
+        return False
+
+    def _submit(self, jobs: list[PlannedJob]) -> None:
+        settings = _ask("scontrol", "show", "config") if self.is_slurm else None
+        limit = re.search(r"MaxArraySize\s*=\s*([1-9]\d*)", settings or "")
+        size = min(int(limit[1]), MAX_ARRAY_TASKS) if limit else MAX_ARRAY_TASKS
+        for batch in (jobs[first : first + size] for first in range(0, len(jobs), size)):
+            with finishing():  # a job that is not in the ledger would be submitted again
+                try:
+                    task = _Task(self.worker, self.options["timeout_min"])
+                    with redirect_stderr(io.StringIO()), redirect_stdout(io.StringIO()):  # it prints what it raises
+                        submitted = self._executor(len(batch) / len(jobs)).map_array(task, batch)
+                except (RuntimeError, OSError) as refusal:
+                    kept = f" {len(self.jobs)} jobs are queued; run the sweep again for the rest." if self.jobs else ""
+                    reason = " ".join(str(refusal).split()).rstrip(".")
+                    raise SimbenchError(f"The cluster refused the submission: {reason}.{kept}") from None
+                self.jobs |= {job.fingerprint: each for job, each in zip(batch, submitted, strict=True)}
+                self._own_ids |= {job.job_id for job in submitted}
+                ids = {fingerprint: job.job_id for fingerprint, job in self.jobs.items()}
+                atomic.write_record(self._ledger, {"slurm": self.is_slurm, "jobs": ids})
+        self._queue = (time.monotonic(), None)
+
+    def _has_ended(self, job: Any) -> bool:
+        if not self.is_slurm:
+            return job.done() if job.job_id in self._own_ids else not _is_alive(int(job.job_id))
+        if job.done() or job.state != "UNKNOWN":
+            return job.done()
+        if time.monotonic() - self._queue[0] > _QUEUE_SECONDS:  # without accounting, only the queue tells
+            listed = _ask("squeue", "--me", "--array", "--noheader", "--format=%i")
+            self._queue = time.monotonic(), None if listed is None else set(listed.split())
+        return self._queue[1] is not None and job.job_id not in self._queue[1]
+
+    def _cause(self, job: Any) -> str:
+        if self.is_slurm and job.state == "TIMEOUT":
+            return _TIMED_OUT.format(self.options["timeout_min"])
+        return f"Job {job.job_id} ended as {job.state}, without an answer. Its log is {job.paths.stderr}."
+
+
+def _with_bare_flags(parameters: dict[str, Any]) -> dict[str, Any]:
+    """Values come as text, and sbatch refuses --requeue=true."""
+    words = {name: str(value).lower() for name, value in parameters.items()}
+    flags = {
+        name: True if word in ("true", "none") else parameters[name] for name, word in words.items() if word != "false"
+    }
+    return flags | ({"no-requeue": True} if words.get("requeue") == "false" else {})
+
+
+def _ask(*command: str) -> str | None:
+    with suppress(OSError, subprocess.SubprocessError):
+        return subprocess.run(command, capture_output=True, text=True, check=True, timeout=60).stdout
+    return None
+
+
+def _is_alive(pid: int) -> bool:
+    with suppress(OSError):
+        os.kill(pid, 0)
+        return True
+    return False

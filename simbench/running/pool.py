@@ -1,0 +1,85 @@
+"""A sweep's jobs on this machine: one after the other, or in joblib's processes."""
+
+import os
+import threading
+import time
+import warnings
+from collections.abc import Mapping, Sequence
+from concurrent.futures import BrokenExecutor
+from contextlib import suppress
+from functools import cache
+from multiprocessing import TimeoutError as PoolTimeout
+from typing import Any
+
+from simbench.errors import BadSetting
+from simbench.running.streams import undying_output
+from simbench.running.sweep_plan import PlannedJob
+from simbench.running.worker import Outcomes, Worker
+
+
+def run_here(worker: Worker, pending: dict[str, PlannedJob]) -> Outcomes:
+    for fingerprint, job in list(pending.items()):
+        (worker.mailbox / f"{fingerprint}.started").touch()
+        outcome = worker.compute(job)
+        del pending[fingerprint]
+        yield fingerprint, outcome
+
+
+def run_in_pool(worker: Worker, pending: dict[str, PlannedJob], options: Mapping[str, Any]) -> Outcomes:
+    """A job that crashes its process takes the pool with it. Running the suspects one by one finds the culprit."""
+    while pending:
+        try:
+            yield from _launch(worker, [[job] for job in pending.values()], pending, options)
+            suspects = list(pending)
+        except (BrokenExecutor, PoolTimeout, TimeoutError):
+            suspects = [fingerprint for fingerprint in pending if fingerprint in worker.started()] or list(pending)
+        yield from worker.collect(pending)
+        for fingerprint in (each for each in suspects if each in pending):
+            cause = "The job's outcome could not be written."
+            try:
+                yield from _launch(worker, [[pending[fingerprint]]], pending, options)
+            except BrokenExecutor:
+                cause = "The worker process died: a crash, or no memory left."
+            except (PoolTimeout, TimeoutError):
+                cause = f"The job timed out after hydra.launcher.timeout={options['timeout']:g} seconds."
+            if pending.pop(fingerprint, None):
+                yield fingerprint, {"cause": cause}
+
+
+def _launch(
+    worker: Worker, tasks: Sequence[Sequence[PlannedJob]], pending: dict[str, PlannedJob], options: Mapping[str, Any]
+) -> Outcomes:
+    from joblib import Parallel, delayed  # slow to import
+
+    options = {key: int(value) if str(value).isdecimal() else value for key, value in options.items()}
+    try:
+        pool = Parallel(**options | {"backend": "loky", "return_as": "generator_unordered"})
+        answers = pool(delayed(_answer)(worker, jobs, os.getpid()) for jobs in tasks)
+    except (TypeError, ValueError) as error:
+        raise BadSetting(f"The launcher's settings are wrong: {error}") from None
+    try:
+        for _ in answers:
+            yield from worker.collect(pending)
+    finally:
+        with warnings.catch_warnings(action="ignore"):  # joblib remarks on the jobs that an interrupt cancels
+            answers.close()
+
+
+def _answer(worker: Worker, jobs: Sequence[PlannedJob], parent_pid: int) -> None:
+    if parent_pid != os.getpid():
+        _end_with_parent(parent_pid)
+    with undying_output(), suppress(OSError):  # the command notices an outcome that is missing
+        worker.answer(jobs)
+
+
+@cache
+def _end_with_parent(parent_pid: int) -> None:
+    if os.name != "posix":  # elsewhere a process keeps its parent's id after the parent has ended
+        return
+
+    def watch() -> None:
+        while os.getppid() == parent_pid:
+            time.sleep(0.2)
+        os._exit(1)
+
+    threading.Thread(target=watch, daemon=True).start()

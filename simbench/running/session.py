@@ -1,0 +1,74 @@
+"""What all work on a runs_dir shares: its settings, tidying up, and an index that may be down."""
+
+import shlex
+import sys
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from typing import Any
+
+from simbench.config.command import COMMAND_KEYS, Command, from_environment
+from simbench.config.keys import parsed
+from simbench.results.store import Store
+from simbench.results.tracking import Tracker, TrackingError
+from simbench.running.interrupts import finishing
+
+
+def _print(text: str) -> None:
+    print(text, file=sys.stderr, flush=True)
+
+
+class Session:
+    def __init__(
+        self, settings: Mapping[str, Any], remark: Callable[[str], None] = _print, mlflow: bool = True
+    ) -> None:
+        self.settings = from_environment() | dict(settings)
+        self.options, self.remark, self.mlflow = Command(**parsed(Command, self.settings)), remark, mlflow
+        self.store, self.experiment = Store(self.options.runs_dir), self.options.tracking.experiment
+        self.tracker = Tracker(self.store, self.options.tracking.uri)
+        self.index_fault: TrackingError | None = None
+
+    @contextmanager
+    def opened(self) -> Iterator["Session"]:
+        """Hold the runs_dir for a command, after mending what any killed command left."""
+        self.store.require_writable()
+        self.store.require_locks()
+        with self.store.workspace() as self.scratch:
+            if self.store.tidy():
+                self.remark("Tidying up after a command that did not finish.")
+                self.index(lambda tracker: tracker.sync())
+            yield self
+        for text in (*self.tracker.notes, *(f"Passed over: {reason}" for reason in self.store.damaged)):
+            self.remark(text)
+
+    def index(self, action: Callable[[Tracker], object]) -> None:
+        """Tell MLflow something. If it fails once it is left alone, for the results are safe in their folders."""
+        if self.mlflow and not self.index_fault:
+            try:
+                with finishing():  # an interrupt inside MLflow's import or a write would leave it unusable
+                    action(self.tracker)
+            except TrackingError as error:
+                self.index_fault = error
+                if self.tracker.is_own:  # as on a full disk, which may leave a run half logged
+                    self.store.mark_untidy()
+                self.remark(f"Warning: {error}. Results are still saved; index them later with `{self._sync}`.")
+
+    def catch_up(self) -> None:
+        """Give a server that was too busy another chance."""
+        if self.index_fault and self.index_fault.is_passing:
+            self.index_fault = None
+            self.index(lambda tracker: tracker.sync())
+
+    def command(self, words: str) -> str:
+        """A command on this runs_dir, for the user to copy."""
+        root = str(self.store.root)
+        return f"simbench {words}" + f" runs_dir={shlex.quote(root)}" * (root != COMMAND_KEYS["runs_dir"].default)
+
+    @property
+    def _sync(self) -> str:
+        return self.command("sync") + " tracking.uri=URI" * bool(self.options.tracking.uri)
+
+    @property
+    def index_line(self) -> str:
+        if self.index_fault:
+            return f"not logged; run `{self._sync}`"
+        return self.tracker.location + (f", shown by `{self.command('ui')}`" if self.tracker.is_own else "")

@@ -1,0 +1,193 @@
+"""Running a sweep or study: skip what is finished, compute the rest, and record it."""
+
+import secrets
+import shutil
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import closing, contextmanager, suppress
+from pathlib import Path
+
+from filelock import Timeout
+
+from simbench.errors import InputError
+from simbench.plugins import registry
+from simbench.plugins.provenance import text_hash
+from simbench.results.folder import read_result
+from simbench.results.local_mlflow import database_path
+from simbench.results.result import Result, now
+from simbench.results.store import slug
+from simbench.results.sweep_record import Status, SweepRecord
+from simbench.running.interrupts import finishing
+from simbench.running.launchers import launcher_config
+from simbench.running.pool import run_here, run_in_pool
+from simbench.running.session import Session
+from simbench.running.sweep_plan import Plan, PlannedJob
+from simbench.running.worker import Outcome, Outcomes, Worker
+
+Report = Callable[[Sequence[Result], SweepRecord, Path, Path], object]  # also the page to write, and a scratch folder
+Progress = Callable[[int, int, str], None]  # jobs ended, jobs to run, and a line on the last
+
+
+class Sweep:
+    def __init__(self, plan: Plan, session: Session) -> None:
+        plan.require_jobs()
+        self.plan, self.session = plan, session
+        self.launcher = launcher_config(session.options, session.settings)
+        self.on_cluster = self.launcher.name.startswith("submitit")
+        # The same jobs make the same sweep, so that one which is resumed keeps its folder and its parent run.
+        identity = (
+            text_hash([*sorted(plan.jobs), session.experiment]) if session.options.resume else secrets.token_hex()
+        )
+        name = f"{slug(plan.name)}-{identity[:10]}"
+        self.record = SweepRecord(name, plan.name, plan.title, list(plan.jobs), session.experiment)
+        self.record.figures, self.record.claims, self.record.failures = plan.figures, plan.claims, dict(plan.refused)
+        self.folder = session.store.sweeps_dir / name
+        self.page = self.folder / "report" / "report.html"
+        self.done: dict[str, Result] = {}
+        self.pending: dict[str, PlannedJob] = {}
+        self.skipped = 0
+
+    @property
+    def results(self) -> list[Result]:
+        return [self.done[fingerprint] for fingerprint in self.plan.jobs if fingerprint in self.done]
+
+    def run(self, report: Report | None, progress: Progress) -> None:
+        for broken in registry.strategies().broken:  # or a leaderboard would silently lack it
+            self.session.remark(f"Not loaded: {broken.cause}")
+        with self.session.opened(), self._alone():
+            earlier = self._resume()
+            if earlier and not self.pending and self._is_published(earlier):
+                earlier.updated = now()
+                earlier.save(self.folder)
+                return
+            # A cluster's jobs outlive the command, and so must their mailbox.
+            mailbox = (self.folder if self.on_cluster else self.session.scratch).resolve() / "launch"
+            root, experiment = self.session.store.root.resolve(), self.session.experiment
+            worker = Worker(mailbox, root, self.record.id, experiment, self.launcher.environment)
+            try:
+                self._compute(worker, progress)
+                self._write_report(report)
+            except KeyboardInterrupt:
+                self._record_interrupt(worker)
+                raise
+            except Exception:
+                with suppress(OSError):
+                    self._close("FAILED")
+                raise
+            try:
+                self._close("FAILED" if self.record.failures else "FINISHED")
+            except OSError as error:
+                self.record.failures["recording the sweep"] = str(error)
+            if not self.record.failures:  # else it holds the logs
+                shutil.rmtree(mailbox, ignore_errors=True)
+
+    @contextmanager
+    def _alone(self) -> Iterator[None]:
+        lock = self.session.store.sweep_lock(self.record.id)
+        try:
+            lock.acquire(timeout=0)
+        except Timeout:
+            self.session.remark("Another command is running this very sweep; waiting for it.")
+            lock.acquire()
+        try:
+            yield
+        finally:
+            lock.release()
+
+    def _resume(self) -> SweepRecord | None:
+        """Find what is finished. Returns the record of this sweep's last run."""
+        stored, earlier = self.session.store.results() if self.session.options.resume else [], None
+        self.done = {result.fingerprint: result for result in stored if result.fingerprint in self.plan.jobs}
+        with suppress(InputError):
+            earlier = SweepRecord.read(self.folder)
+            self.record.created = earlier.created
+            self.record.declined = {
+                key: why for key, why in earlier.declined.items() if self.plan.jobs[key].may_decline
+            }
+        settled = {*self.done, *self.record.declined}
+        self.pending = {fingerprint: job for fingerprint, job in self.plan.jobs.items() if fingerprint not in settled}
+        self.skipped = len(settled)
+        return earlier
+
+    def _is_published(self, earlier: SweepRecord) -> bool:
+        """Whether an earlier run of this sweep left nothing to draw or index."""
+        record, tracker = self.record, self.session.tracker
+        is_indexed = earlier.indexed_in == tracker.location and (
+            not tracker.is_own or database_path(self.session.store.root).exists()
+        )
+        return (
+            earlier.status in ("FINISHED", "FAILED")
+            and earlier.results == [result.id for result in self.results]
+            and all(
+                getattr(earlier, part) == getattr(record, part) for part in ("title", "figures", "claims", "failures")
+            )
+            and (is_indexed or not self.session.mlflow)
+            and self.page.exists()
+        )
+
+    def _compute(self, worker: Worker, progress: Progress) -> None:
+        total, skipped = len(self.pending), self.results
+        self.record.results = [result.id for result in skipped]
+        self.record.save(self.folder)
+        worker.mailbox.mkdir(parents=True, exist_ok=True)
+        progress(0, total, "")
+        self.session.index(lambda tracker: tracker.log_sweep(self.record))
+        if skipped:
+            self.session.index(lambda tracker: tracker.sync(only=skipped))
+        with closing(self._launch(worker)) as outcomes:
+            for fingerprint, outcome in outcomes:
+                verdict = self._take_in(fingerprint, outcome)
+                progress(total - len(self.pending), total, f"{self.plan.jobs[fingerprint].label}: {verdict}")
+
+    def _launch(self, worker: Worker) -> Outcomes:
+        if self.on_cluster and self.pending:
+            from simbench.running.cluster import Cluster  # submitit is an extra
+
+            return Cluster(self.launcher, worker, self.session.remark).run(self.pending)
+        if self.launcher.name == "joblib":
+            return run_in_pool(worker, self.pending, self.launcher.options)
+        return run_here(worker, self.pending)
+
+    def _write_report(self, report: Report | None) -> None:
+        try:
+            if report and self.done:
+                report(self.results, self.record, self.page, self.session.scratch)
+        except OSError as error:
+            self.record.failures["writing the report"] = str(error)
+
+    def _take_in(self, fingerprint: str, outcome: Outcome) -> str:
+        if "declined" in outcome:
+            self.record.declined[fingerprint] = outcome["declined"]
+            return "passed over"
+        if "cause" in outcome:
+            self.record.failures[self.plan.jobs[fingerprint].label] = outcome["cause"]
+            self._log_unfinished(fingerprint, "FAILED", outcome["cause"])
+            return "failed"
+        result = self.done[fingerprint] = read_result(self.session.store.results_dir / outcome["folder"])
+        self.session.index(lambda tracker: tracker.log_result(result))
+        verdict = f"{result.estimate().text()} bit/s/Hz" + " (bound)" * result.is_bound
+        if result.fingerprint != fingerprint:
+            verdict += "; its code or input files differ from those that the sweep began with"
+        return verdict
+
+    def _log_unfinished(self, fingerprint: str, status: Status, cause: str) -> None:
+        settings, record = self.plan.jobs[fingerprint].resolved, self.record
+        self.session.index(lambda t: t.log_unfinished(settings, status, cause, record.tracking_experiment, record.id))
+
+    def _record_interrupt(self, worker: Worker) -> None:
+        for fingerprint in () if self.on_cluster else worker.started() & self.pending.keys():
+            self._log_unfinished(fingerprint, "KILLED", "interrupted")
+        self._close("KILLED")
+        remark = self.session.remark
+        remark(f"{len(self.done)} of {len(self.plan.jobs)} jobs are saved. Run the sweep again to go on from here.")
+        if self.on_cluster:
+            remark(f"Submitted jobs go on running; that, or `{self.session.command('sync')}`, takes in their results.")
+
+    def _close(self, status: Status) -> None:
+        record, session = self.record, self.session
+        record.status, record.updated, record.results = status, now(), [result.id for result in self.results]
+        with finishing():
+            if status != "KILLED":
+                session.catch_up()
+            session.index(lambda tracker: tracker.log_sweep(record))
+            record.indexed_in = session.tracker.location if session.mlflow and not session.index_fault else None
+            record.save(self.folder)

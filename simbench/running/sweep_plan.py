@@ -1,0 +1,114 @@
+"""Turning a sweep's combinations into checked jobs, before any of them runs."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+from simbench.config.command import steers_command
+from simbench.config.composition import compose_all
+from simbench.config.layers import Settings, without
+from simbench.config.scenario import Scenario
+from simbench.config.values import show
+from simbench.errors import BadSetting, InputError, SimbenchError
+from simbench.plugins import registry
+from simbench.plugins.provenance import plugin_hash
+from simbench.results.naming import as_overrides
+from simbench.results.sweep_record import Panel
+from simbench.running.axes import Matched, axes_of, combinations
+from simbench.running.job import Job
+from simbench.strategy import Strategy
+
+
+@dataclass(frozen=True)
+class PlannedJob:
+    label: str
+    requested: Settings  # as composed; a worker builds the job from these again
+    resolved: Settings
+    fingerprint: str = ""
+    may_decline: bool = False
+    instance: tuple[Strategy, str] | None = None  # a strategy that a script gave, and the hash of its code there
+
+    def build(self) -> Job:
+        if not self.instance:
+            return Job.from_settings(self.requested)
+        return Job(self.instance[0], registry.make_channels(Scenario.from_settings(self.requested)), self.instance[1])
+
+
+@dataclass
+class Plan:
+    name: str
+    title: str
+    jobs: dict[str, PlannedJob] = field(default_factory=dict)  # by fingerprint, so that twins run once
+    refused: dict[str, str] = field(default_factory=dict)  # combinations that cannot be run, and why
+    figures: dict[str, list[Panel]] = field(default_factory=dict)
+    claims: str | None = None
+    command: Settings = field(default_factory=dict)  # the keys that steer the sweep; no job holds them
+
+    def add(self, combinations: Sequence[Settings]) -> list[str | None]:
+        """Plan a job for each set of overrides. Returns their fingerprints, with None for those that cannot run."""
+        keys = dict.fromkeys(key for overrides in combinations for key in overrides if not steers_command(key))
+        varying = [key for key in keys if len({str(overrides.get(key)) for overrides in combinations}) > 1]
+        named = [each | given.settings() if (given := _instance(each)) else each for each in combinations]
+        composed = compose_all(named)
+        self.command = self.command or {key: value for key, value in composed[0].items() if steers_command(key)}
+        return [
+            self._add(overrides, settings, [key for key in varying if key in overrides and key in settings])
+            for overrides, settings in zip(combinations, _own_options_only(composed), strict=True)
+        ]
+
+    def _add(self, overrides: Settings, composed: Settings, varying: Sequence[str]) -> str | None:
+        settings = {key: value for key, value in composed.items() if not steers_command(key)}
+        given = _instance(overrides)
+        differences = without("strategy", overrides) if given else overrides
+        label = as_overrides(
+            (given.settings() if given else {"strategy": settings["strategy"]})
+            | {key: differences[key] for key in varying if key in differences}
+        )
+        instance = (given, plugin_hash(type(given))) if given else None
+        try:
+            job = PlannedJob(label, settings, {}, instance=instance).build()
+        except BadSetting:
+            raise
+        except SimbenchError as error:
+            self.refused[label] = str(error)
+            return None
+        may_decline = isinstance(overrides.get("strategy"), Matched)
+        planned = PlannedJob(label, settings, job.settings, job.fingerprint, may_decline, instance)
+        return self.jobs.setdefault(job.fingerprint, planned).fingerprint
+
+    def require_jobs(self) -> None:
+        if not self.jobs:
+            raise InputError("\n".join(dict.fromkeys(self.refused.values())))
+
+
+def plan_sweep(given: Mapping[str, Any]) -> Plan:
+    """Every combination of the values that `axes_of` finds in `given`."""
+    axes = axes_of(given)
+    texts = {
+        key: given[key] if isinstance(given[key], str) else ",".join(map(show, values))
+        for key, values in axes.items()
+        if not steers_command(key)
+    }
+    plan = Plan("sweep", as_overrides(texts) or "the defaults")
+    plan.add(combinations(axes))
+    return plan
+
+
+def _instance(overrides: Settings) -> Strategy | None:
+    return given if isinstance(given := overrides.get("strategy"), Strategy) else None
+
+
+def _own_options_only(jobs: list[Settings]) -> list[Settings]:
+    """Let an option of some swept plugins pass the others by. One that none of them has stays, to be refused."""
+    for family in (registry.strategies(), registry.channel_models()):
+        key = family.base.key
+        options = [
+            {f"{key}.{name}" for entry in entries for name in entry.plugin.option_fields()}
+            for entries in (family.entries.get(str(job[key]).strip().lower(), []) for job in jobs)
+        ]
+        offered = set[str]().union(*options)
+        jobs = [
+            {name: value for name, value in job.items() if name in own or name not in offered}
+            for job, own in zip(jobs, options, strict=True)
+        ]
+    return jobs

@@ -1,0 +1,64 @@
+"""Running the jobs of a sweep, in this process or another. A worker writes folders, and never touches MLflow."""
+
+import os
+import traceback
+from collections.abc import Generator, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from simbench.errors import InputError, NotApplicable, SimbenchError
+from simbench.results import atomic
+from simbench.results.store import Store
+from simbench.running.sweep_plan import PlannedJob
+from simbench.running.trials import run_job
+
+Outcome = dict[str, str]  # the result's `folder`, or the `cause` of its failure, or why the strategy `declined`
+Outcomes = Generator[tuple[str, Outcome], None, None]  # each with its job's fingerprint
+
+
+@dataclass(frozen=True)
+class Worker:
+    """Another process answers through files in `mailbox`, which outlast a pool that breaks or a command that ends."""
+
+    mailbox: Path
+    runs_dir: Path
+    sweep: str
+    tracking_experiment: str
+    environment: Mapping[str, str] = field(default_factory=dict)
+    folder: Path = field(default_factory=Path.cwd)
+
+    def compute(self, job: PlannedJob) -> Outcome:
+        os.environ.update(self.environment)
+        try:
+            result = run_job(job.build())
+            result.experiment = job.requested.get("experiment")
+            result.sweep, result.tracking_experiment = self.sweep, self.tracking_experiment
+            Store(self.runs_dir).save(result)
+        except (SimbenchError, OSError) as error:
+            return {"declined" if job.may_decline and isinstance(error, NotApplicable) else "cause": str(error)}
+        except Exception:
+            return {"cause": traceback.format_exc().rstrip()}
+        assert result.folder
+        return {"folder": result.folder.name}
+
+    def answer(self, jobs: Sequence[PlannedJob]) -> None:
+        os.chdir(self.folder)  # a pool's process may have served another folder
+        for job in jobs:
+            (self.mailbox / f"{job.fingerprint}.started").touch()
+            self.post(job.fingerprint, self.compute(job))
+
+    def post(self, fingerprint: str, outcome: Outcome) -> None:
+        atomic.write_record(self.mailbox / f"{fingerprint}.outcome", outcome)
+
+    def started(self) -> set[str]:
+        return {path.stem for path in self.mailbox.glob("*.started")}
+
+    def collect(self, pending: dict[str, PlannedJob]) -> Outcomes:
+        """The outcomes that have come in. Their jobs leave `pending`."""
+        for path in sorted(self.mailbox.glob("*.outcome")):
+            if path.stem in pending:
+                with suppress(InputError):  # a network file system may show a file before its contents
+                    outcome = atomic.read_record(path)
+                    del pending[path.stem]
+                    yield path.stem, outcome

@@ -1,0 +1,64 @@
+"""Slurm's commands, as far as submitit and simbench use them. Its state is in the folder $MOCK_SLURM."""
+
+import os
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+STATE = Path(os.environ.get("MOCK_SLURM", ""))
+
+
+def install(folder):
+    """Returns the environment in which the commands are these."""
+    folder.mkdir()
+    for name in ("sbatch", "srun", "scontrol", "squeue", "release"):
+        (folder / name).write_text(f'#!/bin/sh\nexec "{sys.executable}" -S "{__file__}" {name} "$@"\n')
+        (folder / name).chmod(0o755)
+    return os.environ | {"MOCK_SLURM": str(folder), "PATH": f"{folder}{os.pathsep}{os.environ['PATH']}"}
+
+
+def sbatch(script):
+    text, number = Path(script).read_text(), 100 + len(list(STATE.glob("*.sh")))
+    array = re.search(r"--array=0-(\d+)", text)
+    if (STATE / "refuse").exists() or (array and int(array[1]) >= 2):
+        sys.exit("sbatch: error: Invalid account or job array specification")
+    (STATE / f"{number}.sh").write_text(text)
+    for job in [f"{number}_{task}" for task in range(int(array[1]) + 1)] if array else [number]:
+        (STATE / f"{job}.queued").touch()
+    if not (STATE / "hold").exists():
+        quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
+        subprocess.Popen([STATE / "release", str(number)], start_new_session=True, **quiet)
+    print(f"Submitted batch job {number}")
+
+
+def release(number=""):
+    """Run the queued jobs one after the other, and again if they are requeued."""
+    for path in sorted(STATE.glob(f"{number}*.queued")):
+        array, _, task = path.stem.partition("_")
+        ids = {"SLURM_JOB_ID": path.stem} | ({"SLURM_ARRAY_JOB_ID": array, "SLURM_ARRAY_TASK_ID": task} if task else {})
+        while True:
+            subprocess.run(["bash", STATE / f"{array}.sh"], env=os.environ | ids)
+            if not path.with_suffix(".requeued").exists():
+                break
+            path.with_suffix(".requeued").unlink()
+        path.unlink()
+
+
+def srun(*words):
+    os.execv(sys.executable, words[words.index(sys.executable) :])
+
+
+def scontrol(verb, subject):
+    if verb == "requeue":
+        (STATE / f"{subject}.requeued").touch()
+    else:
+        print("MaxArraySize            = 2")
+
+
+def squeue(*_options):
+    print(*(path.stem for path in STATE.glob("*.queued")), sep="\n")
+
+
+if __name__ == "__main__":
+    globals()[sys.argv[1]](*sys.argv[2:])

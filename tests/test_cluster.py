@@ -1,0 +1,91 @@
+"""The real submitit, between mocks of Slurm's commands."""
+
+import errno
+import fcntl
+import os
+import subprocess
+from pathlib import Path
+
+import mock_slurm
+import pytest
+from helpers import QUICK, mlflow_runs, stored, write_plugin
+
+from simbench.running import cluster
+from simbench.running.interrupts import Interrupted
+
+SIGNALLED = """
+if self.step == 1 and not Path("signalled").exists():
+    Path("signalled").touch()
+    os.kill(os.getpid(), 12)
+    time.sleep(5)
+return Design()
+"""
+SWEEP = f"-m strategy=mine strategy.step=0,1,2 {QUICK} cluster=slurm"
+
+
+@pytest.fixture
+def slurm(cli, tmp_path, monkeypatch):
+    os.environ.update(mock_slurm.install(tmp_path / "slurm"))
+    monkeypatch.setattr("simbench.cli.sweep.write_sweep_report", None)
+    import submitit
+
+    submitit.SlurmJob.watcher.clear()
+    write_plugin("mine", SIGNALLED, "step: int = 0")
+    return tmp_path / "slurm"
+
+
+def test_a_preempted_job_finishes_and_arrays_keep_to_the_limit(cli, slurm):
+    Path("mine.yaml").write_text("partition: long\nadditional_parameters: {requeue: true, exclusive: false, nice: 5}")
+    outcome = cli(SWEEP.replace("=slurm", "=mine.yaml"), "hydra.launcher.array_parallelism=3")
+    assert (outcome.status, len(stored())) == (0, 3), outcome.err
+    assert Path("signalled").exists()
+    first, second = (path.read_text() for path in sorted(slurm.glob("*.sh")))
+    assert all(f"#SBATCH --{flag}\n" in first for flag in ("requeue", "nice=5", "partition=long", "array=0-1%2"))
+    assert "exclusive" not in first
+    assert "--array" not in second
+
+
+def test_a_time_out_is_named_and_the_strategy_is_not_blamed(cli, slurm):
+    outcome = cli(SWEEP.replace("0,1,2", "1"), "hydra.launcher.timeout_min=1")
+    assert outcome.status == 1
+    assert "timed out" in outcome.err
+    assert "Traceback" not in outcome.err
+
+
+def test_a_refused_submission_is_one_error(cli, slurm):
+    (slurm / "refuse").touch()
+    outcome = cli(SWEEP)
+    assert (outcome.status, outcome.err.count("Invalid account")) == (1, 1)
+    assert [run.info.status for run in mlflow_runs()] == ["FAILED"]
+
+
+def test_a_stopped_sweep_takes_over_its_queued_jobs_and_replaces_lost_ones(cli, slurm, monkeypatch):
+    def interrupt(_job):
+        raise Interrupted(2)
+
+    Path("signalled").touch()
+    (slurm / "hold").touch()
+    with monkeypatch.context() as patch:
+        patch.setattr(cluster.Cluster, "_has_ended", lambda _self, job: interrupt(job))
+        assert cli(SWEEP).status == 130
+    (slurm / "101.queued").unlink()  # as by scancel
+
+    def submit_then_run(self, jobs, submit=cluster.Cluster._submit):
+        submit(self, jobs)
+        assert [path.stem for path in sorted(slurm.glob("*.queued"))] == ["100_0", "100_1", "102"]
+        subprocess.run([slurm / "release"], check=True)
+
+    monkeypatch.setattr(cluster.Cluster, "_submit", submit_then_run)
+    outcome = cli(SWEEP)
+    assert (outcome.status, len(stored())) == (0, 3)
+    assert "2 jobs are still queued" in outcome.err
+
+
+@pytest.mark.parametrize("number", [errno.ENOLCK, errno.ENOSYS])
+def test_a_file_system_without_locks_gets_a_remedy(cli, monkeypatch, number):
+    def refuse(*_arguments):
+        raise OSError(number, os.strerror(number))
+
+    monkeypatch.setattr(fcntl, "flock", refuse)
+    outcome = cli(f"strategy=unmitigated {QUICK}")
+    assert (outcome.status, "Choose a runs_dir on another" in outcome.err) == (2, True)

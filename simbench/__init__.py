@@ -6,14 +6,14 @@ from types import ModuleType
 
 from simbench import moved, paths
 from simbench.api import compare, draw_channels, evaluate, figures, load_results, make_scenario, run, study, sweep
-from simbench.channels import ChannelModel, Site, Users
+from simbench.channels import Band, ChannelModel, Site, Users
 from simbench.config.options import option
 from simbench.config.scenario import Scenario
-from simbench.design import Design
+from simbench.design import Design, Tap
 from simbench.errors import DesignError, InputError, NotApplicable, PluginError, SimbenchError
 from simbench.hardware import Hardware
 from simbench.results.result import Result
-from simbench.strategy import Problem, Strategy
+from simbench.strategy import LINK_BUDGET, UNSEEN, Problem, Strategy
 from simbench.version import __version__
 
 # In a checkout, strategies/ lies beside the package; this makes it simbench.strategies there too.
@@ -23,6 +23,9 @@ if paths.BUNDLE != paths.PACKAGE:
 sys.meta_path.append(moved.MovedModules())
 
 __all__ = [
+    "LINK_BUDGET",
+    "UNSEEN",
+    "Band",
     "ChannelModel",
     "Design",
     "DesignError",
@@ -36,6 +39,7 @@ __all__ = [
     "SimbenchError",
     "Site",
     "Strategy",
+    "Tap",
     "Users",
     "__version__",
     "compare",

@@ -58,6 +58,11 @@ def phasor(phases: Array) -> Array:
     return result
 
 
+def delayed(offset_mhz: Array | float, delay_ns: Array) -> Array:
+    """exp(−j2π(f − fc)τ): what a delay does at this offset from the carrier."""
+    return phasor(-2e-3 * np.pi * offset_mhz * delay_ns)
+
+
 def complex_normal(rng: np.random.Generator, shape: tuple[int, ...]) -> Array:
     """Independent CN(0, 1) entries."""
     return (rng.standard_normal(shape) + 1j * rng.standard_normal(shape)) / np.sqrt(2)

@@ -2,18 +2,37 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
 
 from simbench.arrays import Array
 
-ARRAY_AXES = {"ris": 1, "combiner": 2, "tx_basis": 2}  # without the optional drop axis
+ARRAY_AXES = {
+    "ris": 1,
+    "combiner": 2,
+    "tx_basis": 2,
+    "precoder": 2,
+    "user_power": 1,
+    "taps": 2,
+}  # without the optional drop axis
 FLAGS = {"fdd": False, "ideal_adc": False, "self_interference": True}  # the defaults, in design.npz's order
+
+
+class Tap(NamedTuple):
+    """An analog tap adds weight·exp(−j2π(f − fc)·delay) to one entry of F·G."""
+
+    chain: int  # the row, from 0; without a PSN, the Rx antenna
+    tx_antenna: int
+    weight: complex
+    delay_ns: float = 0.0
 
 
 @dataclass(frozen=True)
 class Design:
-    """A setting of the RIS, the PSN and the Tx beamformer.
+    """A setting of the RIS, the PSN, the transmitter, the users' powers and the analog taps.
 
-    Each array may carry a leading drop axis; without it, one setting serves every drop.
+    Each array but `taps` may carry a leading drop axis; without it, one setting serves every drop.
 
     Attributes:
         ris: (M,) unit-modulus coefficients. None leaves the RIS out of the site.
@@ -26,6 +45,10 @@ class Design:
         trace_label: what the trace measures, with its unit.
         diagnostics: named numbers, logged as metrics.
         notes: sentences that are shown and stored with the result.
+        precoder: (Mt, Kd) W in √mW, with ‖W‖² at most the Tx power. It replaces zero-forcing, water-filling and
+            power control, and excludes `tx_basis`.
+        user_power: (Ku,) each uplink user's share of its power, from 0 to 1.
+        taps: at most `canceller.taps` Taps, or an array with one in each row. Weights have modulus 1 or less.
     """
 
     ris: Array | None = None
@@ -38,6 +61,9 @@ class Design:
     trace_label: str = "Isolation (dB)"
     diagnostics: Mapping[str, float] = field(default_factory=dict)
     notes: Sequence[str] = ()
+    precoder: Array | None = None
+    user_power: Array | None = None
+    taps: Sequence[Tap] | Array | None = None
 
     @property
     def arrays(self) -> dict[str, Array]:
@@ -46,7 +72,11 @@ class Design:
 
     @property
     def per_drop(self) -> bool:
-        return any(array.ndim > ARRAY_AXES[name] for name, array in self.arrays.items())
+        return any(np.ndim(array) > ARRAY_AXES[name] for name, array in self.arrays.items())
+
+    @property
+    def tap_count(self) -> int:
+        return 0 if self.taps is None else len(self.taps)
 
     @property
     def is_bound(self) -> bool:

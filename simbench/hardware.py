@@ -42,6 +42,13 @@ class Hardware:
     tx_noise_ratio: float  # Tx noise over signal power, per antenna
     residual_si_ratio: float  # the share of the SI that digital cancellation leaves
     relative_bandwidth: float
+    bandwidth_mhz: float = 0.0
+    csi_nmse: float = 0.0  # each estimated matrix's error power over its own
+    echo_ratio: float = 0.0  # the echoes' power for each antenna pair
+    probes: int = 0
+    taps: int = 0
+    tap_error_ratio: float = 0.0  # the power of a tap's drift over its own
+    power_control: bool = False
 
     @classmethod
     def of(cls, scenario: Scenario) -> "Hardware":
@@ -65,6 +72,13 @@ class Hardware:
             tx_noise_ratio=from_db(scenario.tx.evm_db),
             residual_si_ratio=from_db(-scenario.adc.cancellation_db),
             relative_bandwidth=scenario.bandwidth_mhz / (1000 * scenario.carrier_ghz),
+            bandwidth_mhz=scenario.bandwidth_mhz,
+            csi_nmse=from_db(scenario.csi.nmse_db),
+            echo_ratio=from_db(scenario.echoes.power_db) if scenario.echoes.count else 0.0,
+            probes=scenario.csi.probes,
+            taps=scenario.canceller.taps,
+            tap_error_ratio=from_db(scenario.canceller.error_db),
+            power_control=scenario.tx.power_control,
         )
 
     @property
@@ -77,7 +91,7 @@ class Hardware:
     def band_phase_variance(self) -> float:
         """The band as a phase error, in rad²: that of paths whose lengths spread by one wavelength.
 
-        A strategy sees the carrier only, and needs some such stand-in to plan for a band.
+        It lets a strategy that works at the carrier alone plan for a band.
         """
         return (2 * math.pi * self.relative_bandwidth) ** 2 / 12
 
@@ -85,6 +99,11 @@ class Hardware:
     def phase_variance(self) -> float:
         """The variance, in rad², that a strategy should expect in the phase of each path through the RIS."""
         return self.phase_error_rad**2 / 3 + self.band_phase_variance
+
+    @property
+    def is_uncertain(self) -> bool:
+        """Whether the true self-interference differs from what the estimates say."""
+        return bool(self.csi_error or self.csi_nmse or self.phase_error_rad or self.echo_ratio)
 
     def random_ris(self, rng: np.random.Generator) -> Array:
         """Uniformly random RIS coefficients on the hardware's phase grid: (M,)."""

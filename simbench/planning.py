@@ -1,13 +1,17 @@
-"""Choices that a strategy makes from the rate it expects, without looking at the drops it is scored on."""
+"""Choices that a strategy makes from the rate it expects."""
 
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
-from simbench.arrays import phasor
-from simbench.channels.estimation import estimate
+from simbench.arrays import Array, phasor
+from simbench.channels import Site
+from simbench.channels.estimation import estimate, with_nmse, with_same_errors
+from simbench.channels.factory import Truth
 from simbench.design import Design
-from simbench.evaluation.evaluator import score
+from simbench.evaluation.evaluator import Transmission, score
+from simbench.hardware import Hardware
 from simbench.strategy import Problem
 
 _IMAGINED_SITES = 4
@@ -26,9 +30,9 @@ def choose_effective_antennas(problem: Problem, rng: np.random.Generator, design
         return most if hardware.effective_antennas == "all" else hardware.effective_antennas
     worlds = [
         (
-            estimate(problem.site, hardware.csi_error, rng),
+            _imagined(problem.site, hardware, rng),
             problem.sample_users(_DROPS_PER_SITE, rng),
-            phasor(np.sqrt(hardware.phase_variance) * rng.standard_normal(hardware.ris_elements)),
+            _phase_error(hardware, rng),
         )
         for _ in range(_IMAGINED_SITES)
     ]
@@ -43,3 +47,26 @@ def choose_effective_antennas(problem: Problem, rng: np.random.Generator, design
         if stride == 1:
             return best
         least, most = max(least, best - stride + 1), min(most, best + stride - 1)
+
+
+def expected_rates(problem: Problem, design: Design, rng: np.random.Generator, measured: Array | None = None) -> Array:
+    """Each drop's sum rate across the band: under one draw of errors of the rated sizes, or on a `measured` F·G."""
+    site, band, hardware = problem.site, problem.band, problem.hardware
+    if measured is None:
+        imagined = _imagined(site, hardware, rng)
+        sites = [with_same_errors(each, site, imagined) for each in band.sites]
+        ris_error = _phase_error(replace(hardware, relative_bandwidth=0), rng)
+    else:
+        channels = measured if design.combiner is None else np.linalg.pinv(design.combiner) @ measured
+        sites, ris_error = [Site(each, 0 * site.h_rx_ris, site.h_ris_tx) for each in channels], None
+    return (
+        Transmission(design, Truth(site, sites, band.offsets_mhz, ris_error), problem.users, hardware).scores().sum_rate
+    )
+
+
+def _imagined(site: Site, hardware: Hardware, rng: np.random.Generator) -> Site:
+    return with_nmse(estimate(site, hardware.csi_error, rng), hardware.csi_nmse, rng)
+
+
+def _phase_error(hardware: Hardware, rng: np.random.Generator) -> Array:
+    return phasor(np.sqrt(hardware.phase_variance) * rng.standard_normal(hardware.ris_elements))

@@ -1,16 +1,32 @@
 """The strategy contract: a Problem goes in, a Design comes out."""
 
+import fnmatch
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Iterable
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, ClassVar
 
+import numpy as np
 from numpy.random import Generator
 
-from simbench.channels import Site, Users
+from simbench.arrays import Array
+from simbench.channels import Band, Site, Users
 from simbench.config.options import Plugin
+from simbench.config.scenario import KINDS, Scenario
 from simbench.design import Design
+from simbench.errors import DesignError
 from simbench.hardware import Hardware
+
+# The others give a design its shape, or its random draws.
+IGNORABLE = [key for key in KINDS if key not in ("array", "ris", "tx.shape", "rx.shape", "trials", "drops", "seed")]
+
+# For `ignores`: what a design on the site alone does not depend on; and one made at the carrier, without probes.
+LINK_BUDGET = ("adc.*", "noise.*", "tx.power_*", "tx.evm_db", "users.*")
+UNSEEN = ("bandwidth_mhz", "ris.phase_error_deg", "echoes.*", "csi.probes")
+
+
+def _no_probe(_design: Design) -> Array:
+    raise DesignError("This problem has no hardware to probe.")
 
 
 @dataclass(frozen=True)
@@ -26,6 +42,10 @@ class Problem:
         drops: the numbers of these drops within the run.
         trial_drops: the numbers of all of this trial's drops.
         total_drops: how many drops the run has.
+        band: the estimated site at the middles of 8 equal parts of the band, none of which is scored.
+            Without a bandwidth it holds the carrier alone.
+        probe: `probe(design)` measures F·G with its taps on the true hardware, at the frequencies of `band`:
+            (frequencies, N, Mt). A trial has `hardware.probes` of them.
     """
 
     site: Site
@@ -36,22 +56,43 @@ class Problem:
     drops: range
     trial_drops: range
     total_drops: int
+    band: Band = None  # type: ignore[assignment]  # filled in below
+    probe: Callable[[Design], Array] = _no_probe
+
+    def __post_init__(self) -> None:
+        if self.band is None:
+            object.__setattr__(self, "band", Band(np.nan, np.zeros(1), lambda: [self.site]))
 
     def uncoupled(self, strategy: str) -> "tuple[Problem, list[str]]":
         """The problem on the paper's model of the RIS, and the note for `Design.notes` if that is not the site's."""
         if self.site.is_linear:
             return self, []
         note = f"{strategy} designs on the uncoupled, lossless model of the RIS, and is scored on the true one."
-        return replace(self, site=self.site.uncoupled()), [note]
+        return replace(self, site=self.site.uncoupled(), band=self.band.map(Site.uncoupled)), [note]
 
 
 class Strategy(Plugin, ABC):
     """A mitigation method: a dataclass whose fields are its `strategy.*` options, with one method.
 
-    Name it in the class line: `class Mine(Strategy, name="mine")`.
+    Name it in the class line: `class Mine(Strategy, name="mine")`. There, `label=` names it in figures, and
+    `ignores=` lists the config keys that its designs do not depend on, so that the jobs of a sweep can share them.
     """
 
     key = "strategy"
+    _ignores: ClassVar[tuple[str, ...]]
+
+    def __init_subclass__(cls, ignores: Iterable[str] = (), **kwargs: Any) -> None:
+        super().__init_subclass__(**kwargs)
+        patterns = [ignores] if isinstance(ignores, str) else list(ignores)
+        for pattern in patterns:
+            if not fnmatch.filter(IGNORABLE, pattern):
+                raise ValueError(f"ignores={pattern!r}: must match one of {', '.join(IGNORABLE)}")
+        if "_ignores" not in vars(cls):  # never inherited, since a subclass may read more
+            cls._ignores = tuple(key for pattern in patterns for key in fnmatch.filter(IGNORABLE, pattern))
+
+    def ignored_keys(self, scenario: Scenario) -> tuple[str, ...]:
+        """Override it where the claim holds for some scenarios only."""
+        return self._ignores
 
     @abstractmethod
     def design(self, problem: Problem, rng: Generator) -> Design:

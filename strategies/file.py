@@ -10,7 +10,7 @@ from simbench.design_variables import checked, read_design, read_variables, with
 
 @dataclass
 class FromFile(Strategy, name="file"):
-    """A design made elsewhere: design_ris, design_combiner and design_tx_basis from a file, each optional."""
+    """A design made elsewhere: the design_* variables of a file, each optional."""
 
     path: Path = field(metadata={"help": "a .mat or .npz file"})
     drop_axis: Literal["first", "last"] | None = option(None, "where the drops are in its arrays: first or last")

@@ -3,13 +3,13 @@ from dataclasses import dataclass, replace
 
 from numpy.random import Generator
 
-from simbench import Design, Problem, Strategy, option
+from simbench import UNSEEN, Design, Problem, Strategy, option
 from simbench.arrays import phasor
 from simbench.solvers import RATE_LABEL, maximise_sum_rate
 
 
 @dataclass
-class Ideal(Strategy, name="ideal"):
+class Ideal(Strategy, name="ideal", ignores=(*UNSEEN, "adc.*", "psn.*", "canceller.*", "tx.power_control")):
     """A bound: full duplex without self-interference or quantisation, with the RIS tuned to each drop's users."""
 
     iterations: int = option(200, "most ascent steps", low=1)

@@ -1,6 +1,7 @@
 """Rate-aware design of the RIS, the PSN and the precoder. docs/strategies.md gives its equations."""
 
 import math
+from copy import deepcopy
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -8,23 +9,29 @@ from numpy.random import Generator
 
 from simbench import Design, Hardware, Problem, Site, Strategy, Users, option
 from simbench.arrays import Array, hermitian, phasor, power
+from simbench.planning import expected_rates
 from simbench.solvers import (
     RATE_LABEL,
     Ascent,
+    BandNull,
     JointRate,
     Null,
     Stage,
     ascend,
     ascend_on_grid,
+    band_null,
     has_full_rank,
     joint_null,
     maximise_sum_rate,
     rounding_stages,
+    shunning_basis,
 )
 
 SOFTENING_STEP_DB = 10
 NULL_CATCHES_UP = 3.0  # bit/s/Hz: a null that starts further behind than this is not pursued
 MEMORY = 8
+SHUNNING = (0, 1, 3, 10, 100)  # weights of the held null's remains against the Tx power
+PILOT_DROPS, PILOT_ITERATIONS = 2, 20
 
 
 @dataclass
@@ -35,9 +42,44 @@ class Joint(Strategy, name="joint"):
     tolerance: float = option(1e-3, "least gain of a step, in bit/s/Hz", low=0)
 
     def design(self, problem: Problem, rng: Generator) -> Design:
+        hardware = problem.hardware
+        if problem.site.is_linear and not (hardware.probes or hardware.csi_nmse or hardware.power_control):
+            return self._retuned(problem, rng)
+        # A measured null is deeper than any that the estimates give, but it is lost if the RIS or the PSN moves.
+        held, rates = self._held(problem, rng)
+        if hardware.probes and hardware.is_uncertain and not self._could_beat(problem, rates[:PILOT_DROPS].mean()):
+            return held
+        retuned = self._retuned(problem, rng)
+        return retuned if expected_rates(problem, retuned, rng).mean() > rates.mean() else held
+
+    def _held(self, problem: Problem, rng: Generator) -> tuple[Design, Array]:
+        """The design of `adaptive` with each drop's best Tx basis, and the rates to expect."""
+        hardware, key = problem.hardware, ("null", problem.trial_drops.start)
+        if key not in problem.cache:
+            problem.cache[key] = band_null(problem.band, hardware, problem.probe, rng)
+        null: BandNull = problem.cache[key]
+        h_downlink, rows = problem.users.downlink(problem.site, null.ris), np.concatenate(null.coupling)
+        rows = rows / (np.linalg.norm(rows, 2) or 1)
+        bases = np.array([shunning_basis(h_downlink, weight * rows) for weight in SHUNNING])
+        held, measured = Design(null.ris, null.combiner), null.coupling if null.is_measured else None
+        rates = np.array(
+            [expected_rates(problem, replace(held, tx_basis=each), deepcopy(rng), measured) for each in bases]
+        )
+        basis, rates = bases[rates.argmax(axis=0), range(len(h_downlink))], rates.max(axis=0)
+        diagnostics = {"expected_sum_rate": rates.mean(), "ris_in_use": float(null.ris is not None)}
+        return replace(held, tx_basis=basis, trace=null.trace, diagnostics=diagnostics), rates
+
+    def _could_beat(self, problem: Problem, rate: float) -> bool:
+        """Whether retuning is worth its time, by a brief try on the first drops."""
+        users = problem.users.take(slice(PILOT_DROPS))
+        objective = JointRate(problem.site, users, problem.hardware)
+        brief = replace(self, iterations=min(self.iterations, PILOT_ITERATIONS))
+        return bool(brief._continuous(objective, users).values.mean() > rate)
+
+    def _retuned(self, problem: Problem, rng: Generator) -> Design:
         site, users, hardware = problem.site, problem.users, problem.hardware
         options = [(site, users, hardware)]
-        if hardware.ris_elements and (hardware.csi_error or hardware.phase_variance):
+        if hardware.ris_elements and (hardware.csi_error or hardware.csi_nmse or hardware.phase_variance):
             # An uncertain RIS adds self-interference that nothing can steer around, and may cost more than it gives.
             options.append((site.without_ris(), users.without_ris(), replace(hardware, ris_elements=0)))
         objective, best = max(
@@ -56,10 +98,7 @@ class Joint(Strategy, name="joint"):
         stages = [(row, hardware.psn_bits) for row in np.split(psn, hardware.psn_chains)]
         stages = stages * math.isfinite(hardware.psn_bits) + rounding_stages(site, hardware.ris_bits)
 
-        points = self._matched_start(objective, users)
-        for decibels in range(self._stiffness_db(objective), 0, -SOFTENING_STEP_DB):
-            points = self._ascend(objective.softened(decibels), points).points
-        best = self._ascend(objective, points)
+        best = self._continuous(objective, users)
         best = ascend_on_grid(objective, best, stages, max_iterations=self.iterations, tolerance=self.tolerance)
         best.values[~has_full_rank(objective.unpack(best.points)[1])] = -np.inf
 
@@ -67,6 +106,12 @@ class Joint(Strategy, name="joint"):
             problem.cache[hardware.ris_elements] = joint_null(site, hardware, rng, target_db=150)
         self._improve_from_null(objective, best, problem.cache[hardware.ris_elements], stages)
         return objective, best
+
+    def _continuous(self, objective: JointRate, users: Users) -> Ascent:
+        points = self._matched_start(objective, users)
+        for decibels in range(self._stiffness_db(objective), 0, -SOFTENING_STEP_DB):
+            points = self._ascend(objective.softened(decibels), points).points
+        return self._ascend(objective, points)
 
     def _improve_from_null(self, objective: JointRate, best: Ascent, null: Null, stages: list[Stage]) -> None:
         """SIMRP's null is a floor for each drop, and a second start for those that it could win."""

@@ -2,13 +2,15 @@ from dataclasses import dataclass
 
 from numpy.random import Generator
 
-from simbench import Design, Problem, Strategy, option
+from simbench import UNSEEN, Design, Problem, Strategy, option
 from simbench.arrays import phasor
 from simbench.solvers import FDD_BAND_SHARE, RATE_LABEL, in_fdd_bands, maximise_sum_rate
 
+_IN_FULL_DUPLEX_ONLY = ("adc.cancellation_db", "psn.*", "canceller.*", "tx.power_control", "users.interference")
+
 
 @dataclass
-class Rafdd(Strategy, name="rafdd"):
+class Rafdd(Strategy, name="rafdd", ignores=(*UNSEEN, *_IN_FULL_DUPLEX_ONLY)):
     """Frequency-division duplex, with the RIS tuned to each drop's users: no self-interference, but half the band."""
 
     iterations: int = option(200, "most ascent steps", low=1)

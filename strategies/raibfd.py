@@ -5,7 +5,7 @@ from typing import Literal
 
 from numpy.random import Generator
 
-from simbench import Design, NotApplicable, Problem, Strategy, option
+from simbench import LINK_BUDGET, UNSEEN, Design, NotApplicable, Problem, Scenario, Strategy, option
 from simbench.arrays import Array, from_db, isolation_db
 from simbench.planning import choose_effective_antennas
 from simbench.solvers import (
@@ -25,7 +25,7 @@ SEARCH_PRODUCTS = 2**27  # on a large site, the candidates for Md get fewer alte
 
 
 @dataclass
-class Raibfd(Strategy, name="raibfd"):
+class Raibfd(Strategy, name="raibfd", ignores=(*LINK_BUDGET, *UNSEEN, "canceller.*", "psn.*")):
     """The RIS and a Tx beamformer take turns to suppress the self-interference; every antenna has an ADC."""
 
     solver: Literal["auto", "cvxpy", "low_rank", "rcg"] = option("auto", "what starts the RIS step")
@@ -36,6 +36,10 @@ class Raibfd(Strategy, name="raibfd"):
     rcg_iterations: int = option(10, "most RCG steps in one alternation", low=1)
     alternations: int = option(500, "most alternations", low=1)
     momentum: bool = option(True, "extrapolate the RIS between alternations")
+
+    def ignored_keys(self, scenario: Scenario) -> tuple[str, ...]:
+        """Choosing Md weighs the rates."""
+        return () if scenario.tx.effective_antennas == "auto" else super().ignored_keys(scenario)
 
     def design(self, problem: Problem, rng: Generator) -> Design:
         problem, notes = problem.uncoupled(self.name)

@@ -7,13 +7,13 @@ from typing import Any, Literal
 import numpy as np
 from numpy.random import Generator
 
-from simbench import Design, Problem, Strategy, option
+from simbench import LINK_BUDGET, UNSEEN, Design, Problem, Strategy, option
 from simbench.arrays import Array, from_db, hermitian, isolation_db
 from simbench.solvers import Residual, has_full_rank, orthogonal_psn, rcg, round_phases, sqp_row
 
 
 @dataclass
-class Simrp(Strategy, name="simrp"):
+class Simrp(Strategy, name="simrp", ignores=(*LINK_BUDGET, *UNSEEN, "canceller.*")):
     """The paper's method: the RIS and the PSN take turns to null the self-interference."""
 
     target_db: float = option(120.0, "stop at this isolation", low=0, high=300)

@@ -2,12 +2,12 @@ from dataclasses import dataclass
 
 from numpy.random import Generator
 
-from simbench import Design, Problem, Strategy, option
+from simbench import LINK_BUDGET, UNSEEN, Design, Problem, Strategy, option
 from simbench.solvers import joint_null
 
 
 @dataclass
-class SimrpNewton(Strategy, name="simrp_newton"):
+class SimrpNewton(Strategy, name="simrp_newton", ignores=(*LINK_BUDGET, *UNSEEN, "canceller.*")):
     """SIMRP's null by Gauss-Newton on the RIS and PSN together, with few-bit phases designed for. Our own."""
 
     target_db: float = option(280.0, "stop at this isolation", low=0, high=300)

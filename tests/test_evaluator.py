@@ -1,9 +1,9 @@
 import cvxpy as cp
 import numpy as np
 import pytest
-from helpers import REFERENCES, gaussian, reference, unit, world
+from helpers import REFERENCES, gaussian, job, reference, unit, world
 
-from simbench import Design, Users
+from simbench import Design, Tap, Users
 from simbench.evaluation.downlink import precoder, water_filling
 from simbench.evaluation.evaluator import score
 from simbench.solvers.tx_beamforming import weakest_directions
@@ -144,3 +144,56 @@ def test_users_that_zero_forcing_cannot_separate_earn_nothing_extra():
     silent = Users(users.h_rx_ul, users.h_ris_ul, users.h_dl_tx * [[1], [1], [0]], users.h_dl_ris)
     pair = Users(users.h_rx_ul, users.h_ris_ul, users.h_dl_tx[:, :2], users.h_dl_ris[:, :2])
     np.testing.assert_allclose(*(score(Design(), site, each, hardware).dl_rate for each in (silent, pair)))
+
+
+def test_echoes_taps_an_own_precoder_and_users_interference_match_a_simulation_across_the_band():
+    """Each of the 16 frequencies is a subcarrier of one OFDM signal, and the ADCs quantise its time samples."""
+    overrides = (
+        "ris=2x2 bandwidth_mhz=30 echoes.count=2 echoes.power_db=-50 canceller.taps=24 canceller.error_db=-25 "
+        "tx.power_dbm=15 "
+        "users.interference=true users.distance_m=[10,60] tx.evm_db=-35 adc.cancellation_db=30 adc.enob=7"
+    )
+    channels, rng, symbols = job(overrides).channels, np.random.default_rng(1), 20_000
+    (site, users, hardware), truth = world(overrides, drops=1), channels.truth(0)
+    ris, f, shares = unit(rng, 4), np.fft.fft(np.eye(8))[:3], np.array([1, 0.2, 0.6])
+    taps = [Tap(*entry, -gain, 2 * rng.random()) for entry, gain in np.ndenumerate(f @ site.self_interference(ris))]
+    w = 0.4 * precoder(users.downlink(site, ris), None, hardware)[0] + 0.02 * gaussian(rng, 8, 3)
+    scores = score(
+        Design(ris, f, precoder=w, user_power=shares, taps=taps),
+        site,
+        users,
+        hardware,
+        truth.band,
+        None,
+        truth.tap_error,
+    )
+
+    up, down, sigma = gaussian(rng, 16, 3, symbols), gaussian(rng, 16, 3, symbols), np.sqrt(hardware.noise_power_mw)
+    sent = w @ down + np.sqrt(hardware.tx_noise_ratio) * np.linalg.norm(w, axis=1)[:, None] * gaussian(
+        rng, 16, 8, symbols
+    )
+    from_users = np.sqrt(hardware.user_power_mw * shares)[:, None] * up
+    g = np.array([at.h_rx_tx + at.h_rx_ris @ np.diag(ris) @ at.h_ris_tx for at in truth.band])
+    leaked = f @ g @ sent
+    for (chain, antenna, weight, delay_ns), drift in zip(taps, truth.tap_error, strict=True):
+        turn = np.exp(-2j * np.pi * np.linspace(-15e6, 15e6, 16) * delay_ns * 1e-9)
+        leaked[:, chain] += weight * (1 + drift) * turn[:, None] * sent[:, antenna]
+    analog = leaked + f @ (users.uplink(site, ris)[0] @ from_users + sigma * gaussian(rng, 16, 8, symbols))
+    samples = np.fft.ifft(analog, axis=0, norm="ortho").swapaxes(0, 1)
+    digital = np.fft.fft(lloyd_max(samples.reshape(3, -1), 7).reshape(samples.shape), axis=1, norm="ortho").swapaxes(
+        0, 1
+    )
+
+    ul_rates = []
+    for received, known in zip(digital, np.concatenate([up, down], axis=1), strict=True):
+        gain = np.linalg.lstsq(known.T, received.T, rcond=None)[0].T
+        noise = received - gain @ known + np.sqrt(hardware.residual_si_ratio) * gain[:, 3:] @ known[3:]
+        whitened = gain[:, :3].conj().T @ np.linalg.solve(noise @ noise.conj().T / symbols, gain[:, :3])
+        ul_rates.append(np.linalg.slogdet(np.eye(3) + whitened)[1] / np.log(2))
+    heard = users.downlink(site, ris)[0] @ sent + users.h_dl_ul[0] @ from_users + sigma * gaussian(rng, 16, 3, symbols)
+    gains = (heard * down.conj()).sum(axis=(0, 2)) / (np.abs(down) ** 2).sum(axis=(0, 2))
+    sinr = np.abs(gains) ** 2 / np.mean(np.abs(heard - gains[:, None] * down) ** 2, axis=(0, 2))
+    assert min(np.mean(ul_rates), np.log2(1 + sinr).sum()) > 2
+    assert scores.ul_rate[0] == pytest.approx(np.mean(ul_rates), abs=0.05)
+    assert scores.dl_rate[0] == pytest.approx(np.log2(1 + sinr).sum(), abs=0.03)
+    assert scores.leakage[0] == pytest.approx(np.mean(np.abs(leaked) ** 2) / np.mean(np.abs(sent) ** 2) / 64, rel=0.02)

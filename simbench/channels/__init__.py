@@ -1,6 +1,7 @@
 """Channels: the site's near field, the users, and the models that supply them."""
 
+from simbench.channels.band import Band
 from simbench.channels.matrices import Site, Users
 from simbench.channels.model import ChannelModel
 
-__all__ = ["ChannelModel", "Site", "Users"]
+__all__ = ["Band", "ChannelModel", "Site", "Users"]

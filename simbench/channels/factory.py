@@ -1,14 +1,17 @@
 """The channels of a whole run: which users and which errors each trial meets."""
 
 import dataclasses
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from enum import IntEnum
 from functools import cached_property
 
 import numpy as np
 
-from simbench.arrays import Array, phasor
-from simbench.channels.estimation import estimate
+from simbench.arrays import Array, from_db, phasor, read_only
+from simbench.channels import path_loss
+from simbench.channels.band import Band
+from simbench.channels.echoes import Echoes
+from simbench.channels.estimation import estimate, with_nmse, with_same_errors
 from simbench.channels.matrices import Site, Users
 from simbench.channels.model import ChannelModel
 from simbench.channels.passivity import is_passive, not_passive
@@ -16,6 +19,7 @@ from simbench.config.scenario import Scenario
 from simbench.errors import InputError, blaming
 
 BAND_FREQUENCIES = 16
+PROBED_FREQUENCIES = 8
 _CHUNK_ENTRIES = 2**21  # complex numbers in a chunk's largest arrays, which bounds memory
 _MAX_CHUNK_DROPS = 1024
 
@@ -27,12 +31,30 @@ class Purpose(IntEnum):
     ESTIMATION = 1
     PHASE_ERROR = 2
     STRATEGY = 3
+    NMSE = 4
+    ECHOES = 5
+    PROBES = 6
+    TAP_ERROR = 7
+
+
+@dataclasses.dataclass(frozen=True)
+class Truth:
+    """What a design is scored on."""
+
+    site: Site  # at the carrier, where the users are served
+    band: Sequence[Site]  # where the self-interference is scored
+    offsets_mhz: Array  # of `band`, from the carrier
+    ris_error: Array | None = None  # the factor by which each element is off
+    tap_error: Array | None = None  # each tap's drift ε
 
 
 def band_ghz(scenario: Scenario) -> Array:
     """The frequencies at which self-interference is scored."""
-    offsets = np.linspace(-0.5, 0.5, BAND_FREQUENCIES) if scenario.bandwidth_mhz else np.zeros(1)
-    return scenario.carrier_ghz + offsets * scenario.bandwidth_mhz / 1000
+    return scenario.carrier_ghz + scored_offsets_mhz(scenario.bandwidth_mhz) / 1000
+
+
+def scored_offsets_mhz(bandwidth_mhz: float) -> Array:
+    return np.linspace(-0.5, 0.5, BAND_FREQUENCIES) * bandwidth_mhz if bandwidth_mhz else np.zeros(1)
 
 
 class Channels:
@@ -49,6 +71,12 @@ class Channels:
         self.scenario.check()
         self.stored = self._checked_users(stored, stored.drops) if stored else None
         self.total_drops = stored.drops if stored else self.scenario.trials * self.scenario.drops
+        self._require_path_loss()
+        parts = PROBED_FREQUENCIES if self.scenario.bandwidth_mhz else 1
+        middles_mhz = ((np.arange(parts) + 0.5) / parts - 0.5) * self.scenario.bandwidth_mhz
+        self._middles = Band(
+            self.scenario.carrier_ghz, middles_mhz, lambda: self._sites_at(self._middles.frequencies_ghz)
+        )
 
     def stream(self, trial: int, purpose: Purpose) -> np.random.Generator:
         return np.random.default_rng(np.random.SeedSequence(self.scenario.seed, spawn_key=(trial, purpose)))
@@ -61,10 +89,51 @@ class Channels:
     @cached_property
     def band(self) -> list[Site]:
         """The true site at each frequency of the band."""
-        return [self._site_at(float(frequency)) for frequency in band_ghz(self.scenario)]
+        return self._sites_at(band_ghz(self.scenario))
+
+    def truth(self, trial: int) -> Truth:
+        offsets_mhz, canceller = scored_offsets_mhz(self.scenario.bandwidth_mhz), self.scenario.canceller
+        drift = self.stream(trial, Purpose.TAP_ERROR).standard_normal(2 * canceller.taps).view(complex)
+        band, drift = self._with_echoes(trial, self.band, offsets_mhz), np.sqrt(from_db(canceller.error_db) / 2) * drift
+        return Truth(self.site, band, offsets_mhz, self.ris_error(trial), drift)
+
+    def probed_band(self, trial: int) -> Band:
+        """The true site at the frequencies that a strategy is told of."""
+        band, offsets_mhz = self._middles, self._middles.offsets_mhz
+        return Band(self.scenario.carrier_ghz, offsets_mhz, lambda: self._with_echoes(trial, band.sites, offsets_mhz))
 
     def estimate(self, trial: int) -> Site:
-        return estimate(self.site, self.scenario.csi.error, self.stream(trial, Purpose.ESTIMATION))
+        site = estimate(self.site, self.scenario.csi.error, self.stream(trial, Purpose.ESTIMATION))
+        return with_nmse(site, from_db(self.scenario.csi.nmse_db), self.stream(trial, Purpose.NMSE))
+
+    def estimated_band(self, trial: int) -> Band:
+        def sites() -> list[Site]:
+            estimated = self.estimate(trial)
+            return [with_same_errors(site, self.site, estimated).map(read_only) for site in self._middles.sites]
+
+        return Band(self.scenario.carrier_ghz, read_only(self._middles.offsets_mhz), sites)
+
+    def _with_echoes(self, trial: int, sites: Sequence[Site], offsets_mhz: Array) -> Sequence[Site]:
+        if not self.scenario.echoes.count:
+            return sites
+        echoes = Echoes.draw(self.scenario, self.stream(trial, Purpose.ECHOES))
+        return [echoes.added_to(site, offset) for site, offset in zip(sites, offsets_mhz, strict=True)]
+
+    def _sites_at(self, frequencies_ghz: Array) -> list[Site]:
+        return [self._site_at(float(each)) for each in frequencies_ghz] if len(frequencies_ghz) > 1 else [self.site]
+
+    def _require_path_loss(self) -> None:
+        """Users from a file, or from a model that has a path loss of its own, would ignore the key."""
+        scenario, usual = self.scenario, dataclasses.replace(self.scenario.users, path_loss="free_space")
+        if scenario.users != usual:
+            with blaming(f"channel {scenario.channel}"):
+                both = (scenario, dataclasses.replace(scenario, users=usual))
+                one, other = (self.model.users(each, 1, np.random.default_rng(0)).h_rx_ul for each in both)
+            if self.stored or np.array_equal(one, other):
+                raise InputError(
+                    f"users.path_loss={scenario.users.path_loss}: the users of channel={scenario.channel} have their "
+                    "path loss in them already. Leave the key out."
+                )
 
     def ris_error(self, trial: int) -> Array:
         """The factor by which each RIS element is off in this trial: (M,)."""
@@ -76,13 +145,18 @@ class Channels:
         trials = self.scenario.trials
         return range(trial * self.total_drops // trials, (trial + 1) * self.total_drops // trials)
 
-    def chunks(self, trial: int) -> Iterator[tuple[range, Users]]:
-        """The trial's drops and their numbers, as many at a time as bounded memory allows."""
-        scenario, stored = self.scenario, self.stored
+    @property
+    def chunk_drops(self) -> int:
+        """As many drops as bounded memory allows at a time."""
+        scenario = self.scenario
         rx, tx, users = scenario.rx.shape.size, scenario.tx.shape.size, scenario.users.uplink + scenario.users.downlink
         entries = (scenario.ris.shape.size + rx + tx) * (users + rx) * (2 if scenario.bandwidth_mhz else 1)
         entries *= 1 if self.site.is_linear else 4  # each drop then has a linearised site of its own
-        size = min(max(_CHUNK_ENTRIES // entries, 1), _MAX_CHUNK_DROPS)
+        return min(max(_CHUNK_ENTRIES // entries, 1), _MAX_CHUNK_DROPS, scenario.drops)
+
+    def chunks(self, trial: int) -> Iterator[tuple[range, Users]]:
+        """The trial's drops and their numbers, a chunk at a time."""
+        size, stored = self.chunk_drops, self.stored
         rng, drops = self.stream(trial, Purpose.USERS), self.trial_drops(trial)
         for first in range(0, len(drops), size):
             chunk = drops[first : first + size]
@@ -97,8 +171,19 @@ class Channels:
         scenario = self.scenario
         rx, tx, ris = scenario.rx.shape.size, scenario.tx.shape.size, scenario.ris.shape.size
         up, down = scenario.users.uplink, scenario.users.downlink
-        self._check(users, Users, [(drops, rx, up), (drops, ris, up), (drops, down, tx), (drops, down, ris)])
-        return users.map(_as_complex)
+        shapes = [(rx, up), (ris, up), (down, tx), (down, ris), (down, up)]
+        self._check(users, Users, [(drops, *shape) for shape in shapes])
+        users = users.map(_as_complex)
+        if not scenario.users.interference:
+            return dataclasses.replace(users, h_dl_ul=None)
+        if users.h_dl_ul is None:  # the model has not said where its users are, so they are placed anew
+            streams = map(path_loss.stream_of, users.h_rx_ul)
+            links = [
+                path_loss.between_users(scenario, rng.uniform(*scenario.users.distance_m, up + down), rng)
+                for rng in streams
+            ]
+            users = dataclasses.replace(users, h_dl_ul=np.array(links))
+        return users
 
     def _site_at(self, frequency_ghz: float) -> Site:
         rx, tx, ris = self.scenario.rx.shape.size, self.scenario.tx.shape.size, self.scenario.ris.shape.size

@@ -50,6 +50,12 @@ def fit_sizes(scenario: Scenario, contents: FileContents, path: Path) -> Scenari
         dictated |= {"users.uplink": up, "users.downlink": down, "trials": trials, "drops": -(-stored.drops // trials)}
         users = f"{stored.drops} drops of {up} uplink and {down} downlink users"
     contents.notes.insert(0, f"{path.name}: {rx} Rx and {tx} Tx antennas, {elements} RIS elements, {users}.")
+    if stored and scenario.users.interference != (stored.h_dl_ul is not None):
+        contents.notes.append(
+            f"{path.name} has no H_dl_ul, so the links between users are drawn, for places of their own."
+            if scenario.users.interference
+            else f"H_dl_ul of {path.name} is not used; users.interference=true scores with it."
+        )
 
     settings = scenario.settings()
     for key, value in dictated.items():

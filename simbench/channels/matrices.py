@@ -74,6 +74,7 @@ class Users(_Matrices):
     h_ris_ul: Array  # (drops, M, Ku)
     h_dl_tx: Array  # (drops, Kd, Mt)
     h_dl_ris: Array  # (drops, Kd, M)
+    h_dl_ul: Array | None = None  # (drops, Kd, Ku), if uplink users disturb downlink users
 
     @property
     def drops(self) -> int:

@@ -1,6 +1,7 @@
 """Channels as the named variables H_rx_tx, H_rx_ris and so on, from a file and for one."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from itertools import product
 from typing import get_args
 
@@ -65,7 +66,7 @@ def read_users(file: Variables, site: Site, axis: Axis | None = None) -> Users |
         "H_dl_tx": ((None, None, tx), f"drops x users x {tx} Tx"),
         "H_dl_ris": ((None, None, elements), f"drops x users x {elements} RIS"),
     }
-    if not any(file.find(name) for name in layouts):
+    if not any(file.find(name) for name in (*layouts, "H_dl_ul")):
         return None
     layouts = {name: layout for name, layout in layouts.items() if elements or "ris" not in name}
     axes: tuple[Axis, ...] = (axis,) if axis else get_args(Axis)
@@ -76,7 +77,15 @@ def read_users(file: Variables, site: Site, axis: Axis | None = None) -> Users |
         raise file.error("the users' channels disagree on the number of drops or of users.")
     if len(fitting) > 1 and np.array_equal(fitting["first"].h_rx_ul, fitting["last"].h_rx_ul):
         del fitting["last"]
-    return file.first_of(fitting, "the users' channels", "channel.drop_axis")
+    users = file.first_of(fitting, "the users' channels", "channel.drop_axis")
+    if not file.find("H_dl_ul"):
+        return users
+    where = next(where for where, each in fitting.items() if each is users)
+    shape = (users.drops, users.h_dl_tx.shape[1], users.h_rx_ul.shape[2])
+    file.readings(
+        "H_dl_ul", shape, "{} drops x {} downlink x {} uplink users, with the drops {}".format(*shape, where), where
+    )
+    return replace(users, h_dl_ul=file.arranged("H_dl_ul", shape, where))
 
 
 def _users(

@@ -1,13 +1,14 @@
-"""Users' channels from the Saleh-Valenzuela cluster model, with free-space path loss."""
+"""Users' channels from the Saleh-Valenzuela cluster model."""
 
 import numpy as np
 
 from simbench.arrays import Array, phasor
+from simbench.channels import path_loss
 from simbench.channels.matrices import Users
+from simbench.channels.path_loss import LIGHT_SPEED_M_PER_S as LIGHT_SPEED_M_PER_S
 from simbench.config.scenario import Scenario
 from simbench.config.values import Shape
 
-LIGHT_SPEED_M_PER_S = 3e8
 CLUSTERS = 3
 RAYS_PER_CLUSTER = 5
 RAYS = CLUSTERS * RAYS_PER_CLUSTER
@@ -27,13 +28,20 @@ def draw_users(scenario: Scenario, drops: int, rng: np.random.Generator) -> User
     rx, tx, ris = scenario.rx.shape, scenario.tx.shape, scenario.ris.shape
     up, down = scenario.users.uplink, scenario.users.downlink
     nearest_m, farthest_m = scenario.users.distance_m
-    wavelength_m = LIGHT_SPEED_M_PER_S / (scenario.carrier_ghz * 1e9)
-    shapes = ((rx.size, up), (ris.size, up), (down, tx.size), (down, ris.size))
+    shapes = [(rx.size, up), (ris.size, up), (down, tx.size), (down, ris.size)] + [
+        (down, up)
+    ] * scenario.users.interference
     users = Users(*(np.empty((drops, *shape), dtype=complex) for shape in shapes))
     for first in range(0, drops, _BLOCK_DROPS):
         block = slice(first, min(first + _BLOCK_DROPS, drops))
         variates = rng.random((block.stop - first, up + down, 1 + 2 * _LINK_VARIATES))
-        amplitude = wavelength_m / (4 * np.pi * (nearest_m + (farthest_m - nearest_m) * variates[..., :1]))
+        distance_m = nearest_m + (farthest_m - nearest_m) * variates[..., :1]
+        amplitude = path_loss.free_space_amplitude(distance_m, scenario.carrier_ghz)
+        if scenario.users.interference or scenario.users.path_loss != "free_space":
+            for drop, own in enumerate(map(path_loss.stream_of, variates)):
+                amplitude[drop] = path_loss.amplitude(scenario, distance_m[drop], own)
+                if users.h_dl_ul is not None:
+                    users.h_dl_ul[first + drop] = path_loss.between_users(scenario, distance_m[drop, :, 0], own)
         direct, reflected = np.split(variates[..., 1:], 2, axis=-1)
         to_ris = _links(ris, reflected, amplitude)
         users.h_rx_ul[block] = _links(rx, direct[:, :up], amplitude[:, :up]).swapaxes(1, 2)

@@ -24,6 +24,7 @@ _CASES = {
     "one of everything": "ris=1x1 array=1x1 users.uplink=1 users.downlink=1 psn.chains=1 drops=1",
     "no RIS": "ris=none",
     "a band": "ris=4x4 bandwidth_mhz=20",
+    "interference between users": "ris=2x2 users.interference=true",
 }
 
 

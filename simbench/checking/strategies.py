@@ -14,7 +14,7 @@ from simbench.errors import DesignError, NotApplicable, SimbenchError
 from simbench.plugins.registry import make_channels
 from simbench.results.result import Result
 from simbench.running.job import Job
-from simbench.running.trials import run_job
+from simbench.running.trials import is_same_design, run_job
 from simbench.strategy import Problem, Strategy
 
 _CASES = {
@@ -33,7 +33,25 @@ _CASES = {
     "tx.evm_db=-40 adc.cancellation_db=60 bandwidth_mhz=20",
     "a coupled, lossy RIS": "channel=dipoles ris=4x4 ris.min_amplitude=0.8",
     "the same with few bits": "channel=dipoles ris=3x3 ris.min_amplitude=0.8 ris.bits=2 psn.bits=4",
+    "probes and power control": "ris=3x3 csi.probes=4 csi.nmse_db=-30 echoes.count=2 tx.power_control=true",
+    "too few taps, across a band": "ris=3x3 array=4x1 canceller.taps=9 csi.probes=1 echoes.count=1 bandwidth_mhz=20",
+    "a tap for each antenna pair": "ris=2x2 array=3x1 canceller.taps=9",
+    "interference between users": "ris=3x3 users.interference=true users.path_loss=umi",
 }
+_EQUIPMENT = "canceller.taps=32 csi.probes=8"
+# A claim to ignore a key is tried on perfect and on imperfect hardware, by changing the key to one of two values.
+_CLAIM_BASES = (
+    "canceller.taps=16",
+    "csi.nmse_db=-30 csi.probes=2 canceller.taps=16 bandwidth_mhz=10 tx.evm_db=-40 ris.bits=5",
+)
+_OTHER_VALUES = (
+    "ris.bits=2 ris.distance=1 ris.phase_error_deg=20 ris.min_amplitude=0.5 tx.distance=4 tx.power_dbm=-5 "
+    "tx.effective_antennas=3 tx.evm_db=-20 tx.power_control=true psn.chains=1 psn.bits=2 adc.enob=4 "
+    "adc.cancellation_db=20 noise.power_dbm=-60 noise.at=chain users.uplink=1 users.downlink=1 users.power_dbm=-20 "
+    "users.distance_m=10 users.interference=true users.path_loss=umi csi.error=1 csi.nmse_db=-10 csi.probes=1 "
+    "carrier_ghz=5 bandwidth_mhz=100 echoes.count=2 echoes.power_db=-40 echoes.delay_ns=20 canceller.taps=3 "
+    "canceller.error_db=-10"
+)
 
 
 @dataclass(frozen=True)
@@ -68,17 +86,48 @@ def check_strategy(strategy: Strategy) -> Iterator[Verdict]:
     """Run each case twice: the design must keep the rules, leave its inputs alone, and repeat with the seed."""
     for name, overrides in _CASES.items():
         case = f"{name} ({overrides})" if 0 < len(overrides) < 70 else name
-        scenario = Scenario.from_settings(dict(word.split("=") for word in f"trials=2 drops=3 {overrides}".split()))
-        job = Job(_Watched(strategy), make_channels(scenario))
-        try:
-            first, second = run_job(job), run_job(job)
-        except NotApplicable as reason:
-            yield Verdict(case, "n/a", str(reason))
-        except SimbenchError as error:
-            yield Verdict(case, "FAILED", str(error))
-        else:
-            unsteady = "the same seed gave another result; draw all randomness from `rng`, and keep no state."
-            yield Verdict(case, "ok") if _same(first, second) else Verdict(case, "FAILED", unsteady)
+        verdict = _check_case(strategy, case, overrides)
+        if verdict.status == "n/a":  # a method that needs them would else be checked on few cases
+            equipped = _check_case(strategy, f"{case}, with taps and probes", f"{_EQUIPMENT} {overrides}")
+            verdict = verdict if equipped.status == "n/a" else equipped
+        yield verdict
+    for base in _CLAIM_BASES:
+        yield from _check_claim(strategy, base)
+
+
+def _check_case(strategy: Strategy, case: str, overrides: str) -> Verdict:
+    job = _job(_Watched(strategy), f"trials=2 drops=3 {overrides}")
+    try:
+        first, second = run_job(job), run_job(job)
+    except SimbenchError as error:
+        return Verdict(case, "n/a" if isinstance(error, NotApplicable) else "FAILED", str(error))
+    unsteady = "the same seed gave another result; draw all randomness from `rng`, and keep no state."
+    return Verdict(case, "ok") if _same(first, second) else Verdict(case, "FAILED", unsteady)
+
+
+def _job(strategy: Strategy, overrides: str) -> Job:
+    return Job(strategy, make_channels(Scenario.from_settings(dict(word.split("=") for word in overrides.split()))))
+
+
+def _check_claim(strategy: Strategy, base: str) -> Iterator[Verdict]:
+    """Each key that the strategy says it ignores must leave its design as it is."""
+    case = f"the keys that it ignores, on {'perfect' if base == _CLAIM_BASES[0] else 'imperfect'} hardware"
+    base = f"trials=1 drops=2 array=4x1 ris=3x3 psn.chains=2 tx.effective_antennas=all {base}"
+    if not (ignored := strategy.ignored_keys((job := _job(strategy, base)).channels.scenario)):
+        return
+    changes = [change for change in _OTHER_VALUES.split() if change.partition("=")[0] in ignored]
+    try:
+        usual = run_job(job).designs[0][1]
+        felt = [
+            each
+            for each in changes
+            if not is_same_design(usual, run_job(_job(strategy, f"{base} {each}")).designs[0][1])
+        ]
+    except SimbenchError as error:
+        yield Verdict(case, "n/a" if isinstance(error, NotApplicable) else "FAILED", str(error))
+    else:
+        detail = f"its design changes with {' and with '.join(felt)}; take that out of `ignores`."
+        yield Verdict(case, "FAILED", detail) if felt else Verdict(case, "ok")
 
 
 def _same(first: Result, second: Result) -> bool:

@@ -60,10 +60,13 @@ class Plugin:
     """What strategies and channel models share: a name, a summary, and typed options."""
 
     name: ClassVar[str]
+    _label: ClassVar[str]
     key: ClassVar[str]  # the setting that selects a plugin of this family
 
-    def __init_subclass__(cls, name: str | None = None, **kwargs: Any) -> None:
+    def __init_subclass__(cls, name: str | None = None, label: str = "", **kwargs: Any) -> None:
         super().__init_subclass__(**kwargs)
+        if label:
+            cls._label = label
         if name is not None:
             if not re.fullmatch(NAME_PATTERN, name):
                 raise ValueError(f"name={name!r}: use lower-case letters, digits and _, and start with a letter")
@@ -109,6 +112,11 @@ class Plugin:
             return typing.get_type_hints(holder, names)[name]
         except (NameError, AttributeError):
             return type(cls.option_fields()[name].default)
+
+    @classmethod
+    def figure_label(cls) -> str:
+        """The `label` in its own class line, if there is one."""
+        return str(vars(cls).get("_label", ""))
 
     @classmethod
     def summary(cls) -> str:

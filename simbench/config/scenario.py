@@ -10,7 +10,7 @@ from typing import Any, Literal
 from simbench.config.command import COMMAND_KEYS, steers_command
 from simbench.config.keys import Key, key, keys_of, parsed
 from simbench.config.layers import FAMILIES, LEAVES, Settings, flatten, options_of, overlay
-from simbench.config.values import TEXT, Shape, choice, integer, interval, number, plain, shape, show
+from simbench.config.values import BOOLEAN, TEXT, Shape, choice, integer, interval, number, plain, shape, show
 from simbench.errors import BadSetting, InputError, suggestion
 
 MAX_ANTENNAS = 256
@@ -52,6 +52,8 @@ class Transmitter:
         "dimensions kept by Tx beamforming, Kd to Mt", "Effective Tx antennas", "Md = {}")
     evm_db: float = key("off", number(-200, 0).or_words(off=-math.inf),
         "each Tx antenna's noise, relative to its signal", "Tx EVM (dB)", "EVM {} dB")
+    power_control: bool = key(False, BOOLEAN,
+        "back off by the best 0 to 40 dB in each drop", "Tx power control", "power control {}", before=False)
 
 
 @dataclass(frozen=True)
@@ -94,12 +96,38 @@ class Population:
         "each uplink user's power", "User power (dBm)", "users {} dBm")
     distance_m: tuple[float, float] = key([100, 140], interval(1, 100_000),
         "the users' distance from the base station", "User distance (m)", "users at {} m")
+    interference: bool = key(False, BOOLEAN,
+        "uplink users disturb downlink users", "Interference between users", "user interference {}", before=False)
+    path_loss: Literal["free_space", "umi"] = key("free_space", choice("free_space", "umi"),
+        "umi is 3GPP's street canyon", "Path loss", "{} path loss", before="free_space")
 
 
 @dataclass(frozen=True)
 class Csi:
     error: float = key(0, number(0, 1e6).or_words(off=0.0),
         "the paper's estimation error variance", "Estimation error variance σ²", "σ² = {}")
+    nmse_db: float = key("off", number(-200, 20).or_words(off=-math.inf),
+        "relative error of each estimated matrix of the site", "Estimation NMSE (dB)", "NMSE {} dB", before="-inf")
+    probes: int = key(0, integer(0, 100_000),
+        "measurements that a strategy may make in a trial", "Probes per trial", "{} probes", before=0)
+
+
+@dataclass(frozen=True)
+class Reflectors:
+    count: int = key(0, integer(0, 1000),
+        "reflectors round the site, drawn per trial", "Echoes", "{} echoes", before=0)
+    power_db: float = key(-80, number(-300, 0),
+        "their total power for each antenna pair", "Echo power (dB)", "echoes at {} dB", before=-80)
+    delay_ns: tuple[float, float] = key([50, 300], interval(0, 100_000),
+        "their delays", "Echo delay (ns)", "echoes after {} ns", before=[50, 300])
+
+
+@dataclass(frozen=True)
+class Canceller:
+    taps: int = key(0, integer(0, 2**17),
+        "analog taps that a design may use", "Analog taps", "{} taps", before=0)
+    error_db: float = key(-40, number(-200, 0).or_words(off=-math.inf),
+        "each tap's drift", "Tap drift (dB)", "tap drift {} dB", before=-40)
 
 
 @dataclass(frozen=True)
@@ -126,6 +154,8 @@ class Scenario:
         "draws of the users in each trial; at most 50 million in a run", "Drops per trial", "{} drops")
     seed: int = key(0, integer(0, 2**63),
         "of every draw", "Seed", "seed {}")
+    echoes: Reflectors = Reflectors()
+    canceller: Canceller = Canceller()
     given: frozenset[str] = dataclasses.field(default=frozenset(), compare=False, repr=False)  # the keys that were set
     # fmt: on
 

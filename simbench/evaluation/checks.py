@@ -1,11 +1,12 @@
 """The rules that a design must keep before it is scored."""
 
 import re
+from functools import partial
 from typing import Any
 
 import numpy as np
 
-from simbench.arrays import Array, hermitian
+from simbench.arrays import Array, hermitian, row_energy
 from simbench.design import ARRAY_AXES, Design
 from simbench.errors import DesignError
 from simbench.hardware import Hardware, round_phases
@@ -24,7 +25,11 @@ METRICS = (
     "adc_chains",
     "design_seconds",
     "psn_orthogonality_error",
+    "sent_dbm",
+    "taps",
+    "probes",
 )
+_SHARED_NAMES = METRICS[-3:]  # plugins had these first; where both are logged, the diagnostic becomes own_NAME
 
 
 def checked(design: Any, hardware: Hardware, drops: int, strategy: str) -> Design:
@@ -33,7 +38,11 @@ def checked(design: Any, hardware: Hardware, drops: int, strategy: str) -> Desig
         if not isinstance(design, Design):
             raise DesignError(f"design() must return a Design, not {type(design).__name__}")
         arrays = {name: _numeric(name, array, drops) for name, array in design.arrays.items()}
-        rules: dict[str, Any] = {"ris": _ris, "combiner": _combiner, "tx_basis": _tx_basis}
+        if "precoder" in arrays and "tx_basis" in arrays:
+            raise DesignError("a precoder excludes tx_basis; give one of them")
+        chains = arrays["combiner"].shape[-2] if "combiner" in arrays else hardware.rx_antennas
+        rules: dict[str, Any] = {"ris": _ris, "combiner": _combiner, "tx_basis": _tx_basis, "precoder": _precoder}
+        rules |= {"user_power": _user_power, "taps": partial(_taps, chains=chains)}
         return Design(
             **{name: rules[name](array, hardware) for name, array in arrays.items()},
             fdd=bool(design.fdd),
@@ -56,6 +65,7 @@ def _numeric(name: str, given: Any, drops: int) -> Array:
     except (TypeError, ValueError):
         raise DesignError(f"{name} must be an array of numbers") from None
     axes = ARRAY_AXES[name]
+    array = array.reshape(0, 4) if name == "taps" and not array.size else array
     if array.ndim != axes and (array.ndim != axes + 1 or len(array) != drops):
         raise DesignError(
             f"{name} has shape {array.shape}; it must be {axes}-dimensional, "
@@ -110,6 +120,41 @@ def _tx_basis(basis: Array, hardware: Hardware) -> Array:
     return basis
 
 
+def _precoder(weights: Array, hardware: Hardware) -> Array:
+    if weights.shape[-2:] != (needed := (hardware.tx_antennas, hardware.downlink_users)):
+        raise DesignError(f"precoder has shape {weights.shape}, but needs {needed}: Tx antennas by downlink users")
+    if (most_mw := row_energy(weights).sum(axis=-1).max()) > hardware.tx_power_mw * (1 + TOLERANCE):
+        raise DesignError(f"precoder sends {most_mw:.7g} mW, but tx.power_dbm allows {hardware.tx_power_mw:.7g} mW")
+    return weights
+
+
+def _user_power(shares: Array, hardware: Hardware) -> Array:
+    if shares.shape[-1] != hardware.uplink_users:
+        raise DesignError(f"user_power has shape {shares.shape}, but there are {hardware.uplink_users} uplink users")
+    if shares.imag.any() or shares.real.min() < 0 or shares.real.max() > 1 + TOLERANCE:
+        raise DesignError("user_power holds each user's share of its power, which must be from 0 to 1")
+    return shares.real.copy()
+
+
+def _taps(taps: Array, hardware: Hardware, chains: int) -> Array | None:
+    if taps.ndim > 2:
+        if (taps != taps[0]).any():
+            raise DesignError("taps are set once per trial, so they cannot differ between its drops")
+        taps = taps[0]
+    if taps.shape[1] != 4 or taps[:, [0, 1, 3]].imag.any():
+        raise DesignError("taps must be Taps, or rows of a chain, a Tx antenna, a complex weight and a delay in ns")
+    if len(taps) > hardware.taps:
+        raise DesignError(f"it uses {len(taps)} taps, but canceller.taps={hardware.taps}")
+    for column, what, count in ((0, "chains", chains), (1, "Tx antennas", hardware.tx_antennas)):
+        if not np.isin(taps[:, column].real, range(count)).all():
+            raise DesignError(f"each tap must be on one of the {count} {what}")
+    if (gain := np.abs(taps[:, 2]).max(initial=0)) > 1 + TOLERANCE:
+        raise DesignError(f"a tap cannot amplify, so its weight must have modulus 1 or less; one has {gain:.7g}")
+    if (taps[:, 3].real < 0).any():
+        raise DesignError("a tap's delay cannot be negative")
+    return taps if len(taps) else None
+
+
 def _logs(design: Design) -> dict[str, Any]:
     try:
         trace = tuple(float(value) for value in design.trace)
@@ -117,7 +162,7 @@ def _logs(design: Design) -> dict[str, Any]:
     except (TypeError, ValueError, AttributeError):
         raise DesignError("trace must list real numbers, and diagnostics must map names to real numbers") from None
     for name in diagnostics:
-        if name in (*METRICS, "convergence"):
+        if name in (*METRICS, "convergence") and name not in _SHARED_NAMES:
             raise DesignError(f"the diagnostic {name} takes the name of one of the evaluator's metrics")
         if not re.fullmatch(r"\w{1,100}", name):
             raise DesignError(f"the diagnostic {name!r} must be named with letters, digits and _")

@@ -43,7 +43,9 @@ def precoder(h_downlink: Array, tx_basis: Array | None, hardware: Hardware) -> A
     return weights if tx_basis is None else tx_basis @ weights
 
 
-def downlink_rate(h_downlink: Array, weights: Array, tx_noise_mw: Array | None, hardware: Hardware) -> Array:
+def downlink_rate(
+    h_downlink: Array, weights: Array, tx_noise_mw: Array | None, hardware: Hardware, from_users_mw: Array | None = None
+) -> Array:
     """Σ log2(1 + SINR) per drop. Interference counts, for channels so alike that zero-forcing cannot remove it."""
     received = power(h_downlink @ weights)
     signal = diagonal(received).copy()
@@ -51,4 +53,6 @@ def downlink_rate(h_downlink: Array, weights: Array, tx_noise_mw: Array | None, 
     noise = hardware.noise_power_mw + np.einsum("...ij->...i", received)
     if tx_noise_mw is not None:
         noise += np.einsum("...kt,...t->...k", power(h_downlink), tx_noise_mw)
+    if from_users_mw is not None:
+        noise += from_users_mw
     return np.log1p(signal / noise).sum(axis=-1) / np.log(2)

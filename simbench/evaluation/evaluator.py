@@ -9,10 +9,11 @@ import numpy as np
 
 from simbench.arrays import Array, hermitian, row_energy
 from simbench.channels import Site, Users
+from simbench.channels.factory import Truth
 from simbench.design import Design
-from simbench.evaluation.downlink import downlink_rate, precoder
+from simbench.evaluation.downlink import precoder
 from simbench.evaluation.duplex import FDD_BAND_SHARE, in_fdd_bands
-from simbench.evaluation.uplink import thermal_noise, uplink_rate
+from simbench.evaluation.links import Links, at_chains
 from simbench.hardware import Hardware
 
 
@@ -29,6 +30,45 @@ class Scores:
         return self.ul_rate + self.dl_rate
 
 
+class Transmission:
+    """A design that has passed its checks, at work on the true channels."""
+
+    def __init__(self, design: Design, truth: Truth, users: Users, hardware: Hardware) -> None:
+        if design.fdd:
+            users, hardware = in_fdd_bands(users, hardware)
+        if design.ideal_adc:
+            hardware = dataclasses.replace(hardware, enob=math.inf)
+        if design.ris is not None and truth.ris_error is not None:
+            design = dataclasses.replace(design, ris=design.ris * truth.ris_error)
+        interfering = truth.band if design.self_interference and not design.fdd else []
+        self.at_antennas = [site.self_interference(design.ris) for site in interfering]
+        couplings = at_chains(design, self.at_antennas, truth.offsets_mhz, truth.tap_error)
+        self.links = links = Links.of(design, truth.site, users, hardware, couplings)
+        self.band_share = FDD_BAND_SHARE if design.fdd else 1
+        self.combiner_energy = hardware.rx_antennas * (1 if design.combiner is None else design.combiner.shape[-2])
+
+        self.sent_mw: Array = np.full(users.drops, hardware.tx_power_mw)
+        if design.precoder is not None:
+            self.weights = np.broadcast_to(design.precoder, links.downlink.mT.shape)
+        else:
+            self.weights = precoder(links.downlink, design.tx_basis, hardware)
+            if hardware.power_control and couplings:  # without self-interference, full power is best
+                self.weights = links.backed_off(self.weights)
+        if design.precoder is not None or hardware.power_control:
+            self.sent_mw = row_energy(self.weights).sum(axis=-1)
+        self.leaks = links.leaks(self.weights)
+
+    def leakages(self) -> Array:
+        """The inverse of the isolation: (frequencies, drops). It is NaN in a drop where nothing is sent."""
+        si_mw = np.array([row_energy(leak.reshape(len(leak), -1)) for leak in self.leaks])
+        return si_mw / (np.where(self.sent_mw > 0, self.sent_mw, np.nan) * self.combiner_energy)
+
+    def scores(self) -> Scores:
+        ul_rate, dl_rate = self.links.rates(self.weights, self.leaks)
+        leakage = self.leakages().mean(axis=0) if self.leaks else np.full(len(ul_rate), np.nan)
+        return Scores(self.band_share * ul_rate, self.band_share * dl_rate, leakage)
+
+
 def score(
     design: Design,
     site: Site,
@@ -36,42 +76,19 @@ def score(
     hardware: Hardware,
     band: Sequence[Site] = (),
     ris_error: Array | None = None,
+    tap_error: Array | None = None,
 ) -> Scores:
     """Score a design that has passed its checks.
 
     Args:
         site: the true site at the carrier.
-        band: the true site across the band; just the carrier if empty.
+        band: the true site from one edge of the band to the other, in even steps; just the carrier if empty.
         ris_error: (M,) factors by which the RIS misses its coefficients.
+        tap_error: the drift ε of each tap.
     """
-    if design.fdd:
-        users, hardware = in_fdd_bands(users, hardware)
-    if design.ideal_adc:
-        hardware = dataclasses.replace(hardware, enob=math.inf)
-    ris = design.ris if design.ris is None or ris_error is None else design.ris * ris_error
-    combiner = design.combiner
-
-    def combined(channel: Array) -> Array:
-        return channel if combiner is None else combiner @ channel
-
-    h_downlink = users.downlink(site, ris)
-    weights = precoder(h_downlink, design.tx_basis, hardware)
-    tx_noise_mw = hardware.tx_noise_ratio * row_energy(weights) if hardware.tx_noise_ratio else None
-    dl_rate = downlink_rate(h_downlink, weights, tx_noise_mw, hardware)
-
-    interfering = (band or [site]) if design.self_interference and not design.fdd else []
-    couplings = [combined(at_frequency.self_interference(ris)) for at_frequency in interfering]
-    leaks = [coupling @ weights for coupling in couplings]
-    signal = math.sqrt(hardware.user_power_mw) * combined(users.uplink(site, ris))
-    ul_rate = uplink_rate(signal, thermal_noise(combiner, hardware), couplings, leaks, tx_noise_mw, hardware)
-
-    leakage: Array = np.full(users.drops, np.nan)
-    if leaks:
-        combiner_energy = hardware.rx_antennas * (1 if combiner is None else combiner.shape[-2])
-        si_mw = np.mean([row_energy(leak.reshape(users.drops, -1)) for leak in leaks], axis=0)
-        leakage = si_mw / (hardware.tx_power_mw * combiner_energy)
-    share = FDD_BAND_SHARE if design.fdd else 1
-    return Scores(share * ul_rate, share * dl_rate, leakage)
+    offsets_mhz = hardware.bandwidth_mhz * np.linspace(-0.5, 0.5, len(band)) if len(band) > 1 else np.zeros(1)
+    truth = Truth(site, band or [site], offsets_mhz, ris_error, tap_error)
+    return Transmission(design, truth, users, hardware).scores()
 
 
 def orthogonality_error(combiner: Array) -> float:

@@ -24,7 +24,20 @@ from simbench.strategy import Strategy
 P = TypeVar("P", bound=Plugin)
 
 BUILT_IN = "built-in"
-BUILT_IN_STRATEGIES = ("file", "ideal", "joint", "rafdd", "raibfd", "simrp", "simrp_newton", "softnull", "unmitigated")
+BUILT_IN_STRATEGIES = (
+    "adaptive",
+    "file",
+    "ideal",
+    "joint",
+    "rafdd",
+    "raibfd",
+    "simrp",
+    "simrp_newton",
+    "softnull",
+    "taps",
+    "unmitigated",
+    "wmmse",
+)
 BUILT_IN_CHANNELS = ("dipoles", "file", "near_field")
 
 

@@ -11,7 +11,7 @@ from simbench.channels.named_variables import BAND_OFFSETS, as_variables, stack_
 from simbench.config.layers import without
 from simbench.config.scenario import Scenario
 from simbench.errors import InputError, SimbenchError
-from simbench.evaluation.evaluator import score
+from simbench.evaluation.evaluator import Transmission
 from simbench.files.limits import COMPLEX_BYTES, MAX_UNPACKED_BYTES
 from simbench.hardware import Hardware
 from simbench.plugins.registry import make_channels
@@ -49,10 +49,12 @@ def run_variables(result: Result) -> tuple[dict[str, Any], list[str]]:
     variables: dict[str, Any] = {f"design_{name}": drops[name] for name in ("ul_rate", "dl_rate", "sum_rate")}
     variables["trial"] = drops["trial"] + 1.0
     omissions = []
-    if result.designs[-1][0].stop == len(drops["drop"]):
-        variables |= design_variables.as_variables(result.designs, Hardware.of(scenario))
-    else:
+    if result.designs[-1][0].stop < len(drops["drop"]):
         omissions.append("The designs are left out: they were too large to keep for every drop.")
+    elif len({design.precoder is None for _, design in result.designs}) > 1:
+        omissions.append("The designs are left out: only some have a precoder, which one set of arrays cannot say.")
+    else:
+        variables |= design_variables.as_variables(result.designs, Hardware.of(scenario))
     try:
         channels = make_channels(scenario)
         _require_same_rates(result, channels)
@@ -66,9 +68,7 @@ def _require_same_rates(result: Result, channels: Channels) -> None:
     """A run does not store its channels. They are drawn again, and must still give its first design's rates."""
     (drops, users), (_, design) = next(channels.chunks(0)), result.designs[0]
     if channels.scenario.settings() == without("strategy", result.settings):
-        scores = score(
-            design, channels.site, users, Hardware.of(channels.scenario), channels.band, channels.ris_error(0)
-        )
+        scores = Transmission(design, channels.truth(0), users, Hardware.of(channels.scenario)).scores()
         if np.allclose(scores.sum_rate, result.drops["sum_rate"][: len(drops)], rtol=0, atol=1e-4):
             return
     raise InputError("the file or model behind them has changed since the run.")

@@ -37,6 +37,7 @@ def read_result(folder: Path) -> Result:
         for name, size in record["bytes"].items():
             if not (folder / name).is_file() or (folder / name).stat().st_size < size:
                 raise InputError(f"{folder / name} is missing or cut off.")
+        record = {"budget_dbm": {}, "curves": {}, "label": "", **record}  # which earlier releases did not store
         fields = {name: record[name] for name in _RECORDED}
         fields["settings"] = with_added_keys(record["settings"])
     except KeyError as missing:

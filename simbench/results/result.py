@@ -38,6 +38,8 @@ class Result:
         trace: the convergence of the first trial's design, in the unit of `trace_label`.
         inputs: the SHA-256 of each input file, by its key.
         folder: where it is stored, if it is.
+        budget_dbm: the self-interference at each stage, and the noise and signal beside it, unless they are zero.
+        curves: `band_isolation_db` from edge to edge, and `probed_isolation_db`, the best after each probe.
     """
 
     settings: Settings
@@ -58,6 +60,9 @@ class Result:
     tracking_experiment: str = "simbench"
     sweep: str | None = None
     folder: Path | None = None
+    budget_dbm: dict[str, float] = field(default_factory=dict)
+    curves: dict[str, list[float]] = field(default_factory=dict)
+    label: str = ""  # the strategy's name in figures, if it gave one
 
     @property
     def strategy(self) -> str:

@@ -14,12 +14,15 @@ CLAIM_SET_NAMES = ("paper",)
 
 @dataclass
 class Panel:
-    """One plot of a study's figure: metric `y` against key `x`, for the jobs with these fingerprints."""
+    """One plot of a study's figure: metric `y` against `x`, for the jobs with these fingerprints."""
 
     x: str
     y: str
     title: str
     fingerprints: list[str]
+    along: str = ""  # where `x` is a metric too: the key that a line follows
+    steps: dict[str, list[str]] = field(default_factory=dict)  # where `x` is `step`: each one's jobs, by its name
+    reference: str = ""  # a strategy to beat: the region under its line is shaded
 
 
 @dataclass

@@ -57,6 +57,13 @@ class Job:
         """The same for two jobs just when their settings, input files and code are."""
         return provenance.text_hash([json.dumps([self.settings, self.inputs, self.versions], sort_keys=True)])[:16]
 
+    @cached_property
+    def design_key(self) -> str:
+        """The same for two jobs that differ only in keys which the strategy says that its designs ignore."""
+        ignored = self.strategy.ignored_keys(self.channels.scenario)
+        settings = {key: value for key, value in self.settings.items() if key not in ignored}
+        return provenance.text_hash([json.dumps([settings, self.inputs, self.versions], sort_keys=True)])[:16]
+
 
 def _is_file(value: str | Path) -> bool:
     try:

@@ -18,18 +18,24 @@ from simbench.running.worker import Outcomes, Worker
 
 
 def run_here(worker: Worker, pending: dict[str, PlannedJob]) -> Outcomes:
-    for fingerprint, job in list(pending.items()):
-        (worker.mailbox / f"{fingerprint}.started").touch()
-        outcome = worker.compute(job)
-        del pending[fingerprint]
-        yield fingerprint, outcome
+    for jobs in _sharing_designs(pending):
+        for fingerprint, outcome in worker.run(jobs):
+            del pending[fingerprint]
+            yield fingerprint, outcome
+
+
+def _sharing_designs(pending: Mapping[str, PlannedJob]) -> list[list[PlannedJob]]:
+    groups: dict[str, list[PlannedJob]] = {}
+    for job in pending.values():
+        groups.setdefault(job.design_key, []).append(job)
+    return list(groups.values())
 
 
 def run_in_pool(worker: Worker, pending: dict[str, PlannedJob], options: Mapping[str, Any]) -> Outcomes:
     """A job that crashes its process takes the pool with it. Running the suspects one by one finds the culprit."""
     while pending:
         try:
-            yield from _launch(worker, [[job] for job in pending.values()], pending, options)
+            yield from _launch(worker, _sharing_designs(pending), pending, options)
             suspects = list(pending)
         except (BrokenExecutor, PoolTimeout, TimeoutError):
             suspects = [fingerprint for fingerprint in pending if fingerprint in worker.started()] or list(pending)

@@ -25,47 +25,65 @@ class _Study:
 
     def __init__(self, path: Path, overrides: Axes) -> None:
         self.path, self.overrides = path, overrides
-        tree = self._mapping(read_yaml(path), "the study", "title", "settings", "sweep", "figures", "claims")
+        tree = self._mapping(read_yaml(path), "the study", "title", "settings", "sweep", "steps", "figures", "claims")
         self.settings = flatten(self._mapping(tree.get("settings") or {}, "settings"))
+        self.steps = self._steps(tree.get("steps") or {"": {}})
         self.plan = Plan(path.stem, TEXT.parse("title", tree.get("title", path.stem)))
         if "claims" in tree:
             self.plan.claims = choice(*CLAIM_SET_NAMES).parse("claims", tree["claims"])
-        self.jobs = self._jobs(tree["sweep"]) if "sweep" in tree else []
-        shared, panels = slice(0, len(self.jobs)), []
+        jobs = self._jobs(tree["sweep"]) if "sweep" in tree else []
+        shared, panels = slice(0, len(jobs)), []
         for name, figure in self._mapping(tree.get("figures") or {}, "figures").items():
             for given in figure if isinstance(figure, list) else [figure]:
-                panel = self._mapping(given, f"figure {name}", "x", "y", "title", "sweep")
-                first = len(self.jobs)
-                self.jobs += self._jobs(panel["sweep"]) if "sweep" in panel else []
-                panels.append((name, panel, slice(first, len(self.jobs)) if "sweep" in panel else shared))
-        if not self.jobs or any(span.start == span.stop for _, _, span in panels):
+                panel = self._mapping(given, f"figure {name}", "x", "y", "title", "sweep", "along", "reference")
+                first = len(jobs)
+                jobs += self._jobs(panel["sweep"]) if "sweep" in panel else []
+                panels.append((name, panel, slice(first, len(jobs)) if "sweep" in panel else shared))
+        if not jobs or any(span.start == span.stop for _, _, span in panels):
             raise InputError(f"{path}: needs a `sweep`, for the whole study or for each figure.")
-        fingerprints = self.plan.add(self.jobs)
+        planned = list(zip((step for step, _ in jobs), self.plan.add([each for _, each in jobs]), strict=True))
         for name, panel, span in panels:
-            own = list(dict.fromkeys(filter(None, fingerprints[span])))
-            self.plan.figures.setdefault(name, []).append(self._panel(name, panel, own))
+            self.plan.figures.setdefault(name, []).append(self._panel(name, panel, planned[span]))
 
-    def _jobs(self, sweep: Any) -> list[Settings]:
-        """The union of one or more grids."""
-        jobs = []
-        for grid in sweep if isinstance(sweep, list) else [sweep]:
-            axes = axes_of(flatten(self._mapping(grid, "sweep")))
-            jobs += [overlay(self.settings, each) for each in combinations(axes | self.overrides)]
-        return jobs
+    def _steps(self, steps: Any) -> dict[str, Settings]:
+        """Each step's settings, over those of the steps before it."""
+        settings, named = self.settings, {}
+        for name, changes in self._mapping(steps, "steps").items():
+            settings = named[name] = overlay(settings, flatten(self._mapping(changes or {}, f"step {name}")))
+        return named
 
-    def _panel(self, name: str, panel: Mapping[str, Any], fingerprints: list[str]) -> Panel:
-        x, y, title = (
-            TEXT.parse(key, panel.get(key, usual)) for key, usual in (("x", ""), ("y", "sum_rate"), ("title", ""))
-        )
-        keys = {"iteration", *KINDS, *(key for job in self.plan.jobs.values() for key in job.resolved)}
-        if x not in keys:
-            raise InputError(f"{self.path}: figure {name} has x={x}, which must be a config key.{suggestion(x, keys)}")
-        if y not in METRICS and not y.startswith("diagnostics."):
-            raise InputError(
-                f"{self.path}: figure {name} has y={y}, which must be a metric or diagnostics.NAME."
-                + suggestion(y, METRICS)
-            )
-        return Panel(x, y.removeprefix("diagnostics."), title, fingerprints)
+    def _jobs(self, sweep: Any) -> list[tuple[str, Settings]]:
+        """The union of one or more grids, at each step."""
+        grids = [
+            axes_of(flatten(self._mapping(grid, "sweep"))) for grid in (sweep if isinstance(sweep, list) else [sweep])
+        ]
+        return [
+            (step, overlay(settings, each))
+            for step, settings in self.steps.items()
+            for axes in grids
+            for each in combinations(axes | self.overrides)
+        ]
+
+    def _panel(self, name: str, given: Mapping[str, Any], planned: list[tuple[str, str | None]]) -> Panel:
+        texts = {key: TEXT.parse(key, value) for key, value in given.items() if key != "sweep"}
+        panel = Panel(**{"x": "", "y": "sum_rate", "title": ""} | texts, fingerprints=[], steps={})
+        keys = {*KINDS, *(key for job in self.plan.jobs.values() for key in job.resolved)}
+        rules = {
+            "x": (keys | {"iteration", "step"}, "a config key"),
+            "y": (set(METRICS), "a metric or diagnostics.NAME"),
+        }
+        if panel.along or panel.x in METRICS:
+            rules |= {"x": rules["y"], "along": (keys, "the config key that its lines follow")}
+        for part, (allowed, meaning) in rules.items():
+            value = getattr(panel, part)
+            if value not in allowed and not (part == "y" and value.startswith("diagnostics.")):
+                hint = suggestion(value, allowed)
+                raise InputError(f"{self.path}: figure {name} has {part}={value}, which must be {meaning}.{hint}")
+        panel.y = panel.y.removeprefix("diagnostics.")
+        panel.fingerprints = list(dict.fromkeys(job for _, job in planned if job))
+        if panel.x == "step":
+            panel.steps = {step: [job for at, job in planned if job and at == step] for step in self.steps}
+        return panel
 
     def _mapping(self, node: Any, what: str, *keys: str) -> dict[str, Any]:
         if not isinstance(node, dict):

@@ -30,6 +30,8 @@ Progress = Callable[[int, int, str], None]  # jobs ended, jobs to run, and a lin
 class Sweep:
     def __init__(self, plan: Plan, session: Session) -> None:
         plan.require_jobs()
+        for broken in registry.strategies().broken:  # or a leaderboard would silently lack it
+            session.remark(f"Not loaded: {broken.cause}")
         self.plan, self.session = plan, session
         self.launcher = launcher_config(session.options, session.settings)
         self.on_cluster = self.launcher.name.startswith("submitit")
@@ -51,8 +53,6 @@ class Sweep:
         return [self.done[fingerprint] for fingerprint in self.plan.jobs if fingerprint in self.done]
 
     def run(self, report: Report | None, progress: Progress) -> None:
-        for broken in registry.strategies().broken:  # or a leaderboard would silently lack it
-            self.session.remark(f"Not loaded: {broken.cause}")
         with self.session.opened(), self._alone():
             earlier = self._resume()
             if earlier and not self.pending and self._is_published(earlier):

@@ -25,6 +25,7 @@ class PlannedJob:
     requested: Settings  # as composed; a worker builds the job from these again
     resolved: Settings
     fingerprint: str = ""
+    design_key: str = ""
     may_decline: bool = False
     instance: tuple[Strategy, str] | None = None  # a strategy that a script gave, and the hash of its code there
 
@@ -73,7 +74,7 @@ class Plan:
             self.refused[label] = str(error)
             return None
         may_decline = isinstance(overrides.get("strategy"), Matched)
-        planned = PlannedJob(label, settings, job.settings, job.fingerprint, may_decline, instance)
+        planned = PlannedJob(label, settings, job.settings, job.fingerprint, job.design_key, may_decline, instance)
         return self.jobs.setdefault(job.fingerprint, planned).fingerprint
 
     def require_jobs(self) -> None:

@@ -1,145 +1,125 @@
 """The Monte Carlo loop: for each trial, ask the strategy for a design, check it, and score it on the truth."""
 
 import copy
-import dataclasses
 import time
-from collections import defaultdict
-from collections.abc import Callable, Hashable
+from collections.abc import Hashable
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from simbench.arrays import Array, isolation_db, read_only
+from simbench.arrays import read_only
+from simbench.channels import Users
 from simbench.channels.factory import Purpose
 from simbench.design import Design
-from simbench.errors import InputError, NotApplicable, blaming
+from simbench.errors import DesignError, NotApplicable, blaming
 from simbench.evaluation.checks import checked
-from simbench.evaluation.evaluator import Scores, orthogonality_error, score
+from simbench.evaluation.evaluator import Transmission
+from simbench.evaluation.probe import ProbeLog, Prober
 from simbench.hardware import Hardware
-from simbench.results.result import Details, Result
-from simbench.results.statistics import half_width
+from simbench.results.result import Result
 from simbench.running.job import Job
+from simbench.running.tally import MAX_KEPT_DESIGN_BYTES as MAX_KEPT_DESIGN_BYTES
+from simbench.running.tally import Progress, Tally
 from simbench.strategy import Problem
 
-MAX_KEPT_DESIGN_BYTES = 2**28
 
-Progress = Callable[[int, float], None]  # the drops done so far, and their mean sum rate
+@dataclass
+class SharedDesigns:
+    """All that one job's strategy did, for the jobs with the same `design_key`. Empty until such a job has ended."""
+
+    chunk_drops: int = 0
+    designs: dict[int, tuple[Design, float]] = field(default_factory=dict)  # by first drop, with the seconds taken
+    probes: list[ProbeLog] = field(default_factory=list)
 
 
-def run_job(job: Job, progress: Progress | None = None) -> Result:
+def run_job(job: Job, progress: Progress | None = None, shared: SharedDesigns | None = None) -> Result:
+    """With `shared`, the designs are taken from there, or else left there."""
     import scipy.linalg  # noqa: F401  # its own BLAS must be loaded for the limit below to reach it
 
-    tally = _Tally(job, progress)
-    shared_cache: dict[Hashable, Any] = {}
+    channels, tally, hardware = job.channels, Tally(job, progress), Hardware.of(job.channels.scenario)
+    trials_differ = hardware.csi_error or hardware.csi_nmse or hardware.probes
+    made, common_cache = SharedDesigns(channels.chunk_drops), dict[Hashable, Any]()
     # The matrices are small, so more threads gain nothing, and their number would change the last digits.
     with threadpool_limits(1):
-        for trial in range(job.channels.scenario.trials):
-            _run_trial(job, trial, {} if job.channels.scenario.csi.error else shared_cache, tally)
+        given = shared if shared and _can_serve(shared, job, hardware) else None
+        for trial in range(channels.scenario.trials):
+            designer = _Designer(job, trial, hardware, {} if trials_differ else common_cache)
+            truth, design = channels.truth(trial), None
+            for drops, users in channels.chunks(trial):
+                if design is None or design.per_drop:
+                    design, seconds = given.designs[drops.start] if given else designer.design(drops, users)
+                    tally.add_design(
+                        design, drops if design.per_drop else range(drops.start, designer.drops.stop), seconds
+                    )
+                    if tally.design_bytes <= MAX_KEPT_DESIGN_BYTES:
+                        made.designs[drops.start] = design, seconds
+                tally.add_transmission(Transmission(design, truth, users, hardware), trial, drops)
+            made.probes.append(given.probes[trial] if given else designer.prober.log)
+            tally.add_probes(made.probes[-1])
+    if shared and tally.design_bytes <= MAX_KEPT_DESIGN_BYTES:
+        vars(shared).update(vars(made))
     return tally.result()
 
 
-def _run_trial(job: Job, trial: int, cache: dict[Hashable, Any], tally: "_Tally") -> None:
-    channels, name = job.channels, job.settings["strategy"]
-    hardware = Hardware.of(channels.scenario)
-    strategy = copy.copy(job.strategy)  # so that no trial inherits another's state
-    estimate, ris_error = channels.estimate(trial), channels.ris_error(trial)
-    rng = channels.stream(trial, Purpose.STRATEGY)
-    design = None
-    for drops, users in channels.chunks(trial):
-        if design is None or design.per_drop:
-            problem = Problem(
-                site=estimate.map(read_only),
-                users=users.map(read_only),
-                hardware=copy.copy(hardware),
-                sample_users=lambda count, rng: channels.draw_users(count, rng),
-                cache=cache,
-                drops=drops,
-                trial_drops=channels.trial_drops(trial),
-                total_drops=channels.total_drops,
-            )
-            started = time.perf_counter()
-            try:
-                with blaming(f"strategy {name}"):
-                    proposal = strategy.design(problem, rng)
-            except NotApplicable as reason:
-                raise NotApplicable(f"strategy={name} does not apply here: {reason}") from None
-            seconds = time.perf_counter() - started
-            design = checked(proposal, hardware, users.drops, name)
-            served = drops if design.per_drop else range(drops.start, problem.trial_drops.stop)
-            tally.add_design(design, served, seconds)
-        tally.add_scores(score(design, channels.site, users, hardware, channels.band, ris_error), drops)
+def _can_serve(shared: SharedDesigns, job: Job, hardware: Hardware) -> bool:
+    """A plugin may have been copied with a claim that no longer holds, so its first design is made again."""
+    if shared.chunk_drops != job.channels.chunk_drops:
+        return False
+    if type(job.strategy).__module__.startswith("simbench.strategies."):
+        return True
+    return is_same_design(
+        shared.designs[0][0], _Designer(job, 0, hardware, {}).design(*next(job.channels.chunks(0)))[0]
+    )
 
 
-class _Tally:
-    """Collects a run's scores and designs, and sums them up."""
+def is_same_design(first: Design, second: Design) -> bool:
+    """Whether two checked designs agree to the last digit, in what they log too."""
+    one, other = (
+        vars(design) | {"diagnostics": str(design.diagnostics), "trace": str(design.trace)}
+        for design in (first, second)
+    )
+    return all(np.array_equal(one[name], other[name]) for name in one)
 
-    def __init__(self, job: Job, progress: Progress | None) -> None:
-        self.job, self.progress = job, progress
-        self.scores = Scores(*np.empty((3, job.channels.total_drops)))
-        self.designs: list[tuple[range, Design]] = []
-        self.diagnostics: dict[str, list[float]] = defaultdict(list)
-        self.worst: dict[str, float] = {}
-        self.design_bytes, self.seconds, self.rate_sum = 0, 0.0, 0.0
-        self.is_bound = self.per_drop = False
 
-    def add_design(self, design: Design, drops: range, seconds: float) -> None:
-        self.seconds += seconds
-        self.is_bound |= design.is_bound
-        self.per_drop |= design.per_drop
-        for name, value in design.diagnostics.items():
-            self.diagnostics[name].append(value)
-        figures: dict[str, float] = {"adc_chains": self.job.channels.scenario.rx.shape.size}
-        if design.combiner is not None:
-            figures["adc_chains"] = design.combiner.shape[-2]
-            figures["psn_orthogonality_error"] = orthogonality_error(design.combiner)
-        self.worst |= {name: max(value, self.worst.get(name, 0)) for name, value in figures.items()}
-        self.design_bytes += sum(array.nbytes for array in design.arrays.values())
-        if self.design_bytes <= MAX_KEPT_DESIGN_BYTES or not self.designs:
-            self.designs.append((drops, design))
+class _Designer:
+    """One trial's dealings with the strategy."""
 
-    def add_scores(self, scores: Scores, drops: range) -> None:
-        if not np.isfinite(scores.sum_rate).all():
-            raise InputError("The rates are not finite: the channels or powers are beyond double precision.")
-        for field in dataclasses.fields(Scores):
-            getattr(self.scores, field.name)[drops.start : drops.stop] = getattr(scores, field.name)
-        self.rate_sum += float(scores.sum_rate.sum())
-        if self.progress:
-            self.progress(drops.stop, self.rate_sum / drops.stop)
+    def __init__(self, job: Job, trial: int, hardware: Hardware, cache: dict[Hashable, Any]) -> None:
+        self.channels = channels = job.channels
+        self.trial, self.hardware, self.cache, self.drops = trial, hardware, cache, channels.trial_drops(trial)
+        self.name, self.strategy = job.settings["strategy"], copy.copy(job.strategy)  # no trial inherits a state
+        self.rng, errors = channels.stream(trial, Purpose.STRATEGY), channels.stream(trial, Purpose.PROBES)
+        self.prober = Prober(channels.probed_band(trial), channels.ris_error(trial), hardware, errors, self.name)
+        self.site, self.band = channels.estimate(trial), channels.estimated_band(trial)
+        self.earlier: Design | None = None
 
-    def result(self) -> Result:
-        job, channels, scores = self.job, self.job.channels, self.scores
-        sizes = np.array([len(channels.trial_drops(trial)) for trial in range(channels.scenario.trials)])
-
-        def per_trial(values: Array) -> Array:
-            return np.add.reduceat(values, np.cumsum(sizes) - sizes) / sizes
-
-        rates = {"sum_rate": scores.sum_rate, "ul_rate": scores.ul_rate, "dl_rate": scores.dl_rate}
-        trial_means = {name: per_trial(values) for name, values in rates.items()}
-        metrics = {name: values.mean() for name, values in rates.items()}
-        if not np.isnan(scores.leakage).any():
-            trial_means["isolation_db"] = isolation_db(per_trial(scores.leakage))
-            metrics["isolation_db"] = trial_means["isolation_db"].mean()
-        metrics |= {f"{name}_ci95": half_width(means) for name, means in trial_means.items()}
-        metrics |= self.worst | {"design_seconds": self.seconds}
-        metrics |= {name: sum(values) / len(values) for name, values in self.diagnostics.items()}
-
-        notes = [*channels.model.notes(), *dict.fromkeys(note for _, design in self.designs for note in design.notes)]
-        if (kept := self.designs[-1][0].stop) < channels.total_drops:
-            notes.append(f"To bound their size, designs are kept for the first {kept:,} drops only.")
-        columns = {"trial": np.repeat(np.arange(len(sizes)), sizes), "drop": np.arange(channels.total_drops)}
-        first = self.designs[0][1]
-        return Result(
-            settings=job.settings,
-            metrics={name: float(value) for name, value in metrics.items() if np.isfinite(value)},
-            trial_means={name: means.tolist() for name, means in trial_means.items()},
-            is_bound=self.is_bound,
-            per_drop=self.per_drop,
-            trace=[value for value in first.trace if np.isfinite(value)],
-            trace_label=first.trace_label,
-            notes=notes,
-            fingerprint=job.fingerprint,
-            inputs=job.inputs,
-            versions=job.versions,
-            details=Details(columns | rates | {"isolation_db": isolation_db(scores.leakage)}, self.designs),
+    def design(self, drops: range, users: Users) -> tuple[Design, float]:
+        """A checked design for these drops, and the seconds that it took."""
+        problem = Problem(
+            site=self.site.map(read_only),
+            users=users.map(read_only),
+            hardware=copy.copy(self.hardware),
+            sample_users=lambda count, rng: self.channels.draw_users(count, rng),
+            cache=self.cache,
+            drops=drops,
+            trial_drops=self.drops,
+            total_drops=self.channels.total_drops,
+            band=self.band,
+            probe=self.prober.probe,
         )
+        started = time.perf_counter()
+        try:
+            with blaming(f"strategy {self.name}"):
+                proposal = self.strategy.design(problem, self.rng)
+        except NotApplicable as reason:
+            raise NotApplicable(f"strategy={self.name} does not apply here: {reason}") from None
+        seconds = time.perf_counter() - started
+        if self.prober.broken_rule:
+            raise self.prober.broken_rule
+        design = checked(proposal, self.hardware, users.drops, self.name)
+        if self.earlier and not np.array_equal(self.earlier.arrays.get("taps", ()), design.arrays.get("taps", ())):
+            raise DesignError(f"strategy {self.name} broke a rule: taps are set once per trial, but it changed them.")
+        self.earlier = design
+        return design, seconds

@@ -11,7 +11,7 @@ from simbench.errors import InputError, NotApplicable, SimbenchError
 from simbench.results import atomic
 from simbench.results.store import Store
 from simbench.running.sweep_plan import PlannedJob
-from simbench.running.trials import run_job
+from simbench.running.trials import SharedDesigns, run_job
 
 Outcome = dict[str, str]  # the result's `folder`, or the `cause` of its failure, or why the strategy `declined`
 Outcomes = Generator[tuple[str, Outcome], None, None]  # each with its job's fingerprint
@@ -28,10 +28,11 @@ class Worker:
     environment: Mapping[str, str] = field(default_factory=dict)
     folder: Path = field(default_factory=Path.cwd)
 
-    def compute(self, job: PlannedJob) -> Outcome:
+    def compute(self, job: PlannedJob, shared: SharedDesigns) -> Outcome:
         os.environ.update(self.environment)
         try:
-            result = run_job(job.build())
+            built = job.build()  # anew, and perhaps from code that has changed since the plan
+            result = run_job(built, shared=shared if built.fingerprint == job.fingerprint else None)
             result.experiment = job.requested.get("experiment")
             result.sweep, result.tracking_experiment = self.sweep, self.tracking_experiment
             Store(self.runs_dir).save(result)
@@ -44,9 +45,15 @@ class Worker:
 
     def answer(self, jobs: Sequence[PlannedJob]) -> None:
         os.chdir(self.folder)  # a pool's process may have served another folder
+        for fingerprint, outcome in self.run(jobs):
+            self.post(fingerprint, outcome)
+
+    def run(self, jobs: Sequence[PlannedJob]) -> Outcomes:
+        """Jobs that share their designs."""
+        shared = SharedDesigns()
         for job in jobs:
             (self.mailbox / f"{job.fingerprint}.started").touch()
-            self.post(job.fingerprint, self.compute(job))
+            yield job.fingerprint, self.compute(job, shared)
 
     def post(self, fingerprint: str, outcome: Outcome) -> None:
         atomic.write_record(self.mailbox / f"{fingerprint}.outcome", outcome)

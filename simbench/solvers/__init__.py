@@ -1,13 +1,16 @@
 """Optimisers for strategies to build on: plain functions on arrays. What is named here is public."""
 
 from simbench.evaluation.checks import has_full_rank
+from simbench.evaluation.downlink import precoder
 from simbench.evaluation.duplex import FDD_BAND_SHARE, in_fdd_bands
 from simbench.hardware import round_phases
 from simbench.solvers.ascent import Ascent, ascend
 from simbench.solvers.conjugate_gradient import rcg
 from simbench.solvers.joint_rate import JointRate
 from simbench.solvers.levenberg_marquardt import NullProblem, gauss_newton
+from simbench.solvers.mmse import FullDuplexRate, weighted_mmse
 from simbench.solvers.nulling import joint_null
+from simbench.solvers.probed_null import BandNull, band_null
 from simbench.solvers.psn import orthogonal_psn
 from simbench.solvers.residual import Residual
 from simbench.solvers.rounding import Stage, ascend_on_grid, rounding_stages
@@ -15,12 +18,15 @@ from simbench.solvers.sdr import Relaxation, randomise, relax_low_rank, relax_wi
 from simbench.solvers.solution import Null, Solution
 from simbench.solvers.sqp import sqp_row
 from simbench.solvers.sum_rate import RATE_LABEL, maximise_sum_rate
-from simbench.solvers.tx_beamforming import alternate, ris_step, weakest_directions
+from simbench.solvers.tap_fitting import fit_taps, tap_response
+from simbench.solvers.tx_beamforming import alternate, ris_step, shunning_basis, weakest_directions
 
 __all__ = [
     "FDD_BAND_SHARE",
     "RATE_LABEL",
     "Ascent",
+    "BandNull",
+    "FullDuplexRate",
     "JointRate",
     "Null",
     "NullProblem",
@@ -31,12 +37,15 @@ __all__ = [
     "alternate",
     "ascend",
     "ascend_on_grid",
+    "band_null",
+    "fit_taps",
     "gauss_newton",
     "has_full_rank",
     "in_fdd_bands",
     "joint_null",
     "maximise_sum_rate",
     "orthogonal_psn",
+    "precoder",
     "randomise",
     "rcg",
     "relax_low_rank",
@@ -44,6 +53,9 @@ __all__ = [
     "ris_step",
     "round_phases",
     "rounding_stages",
+    "shunning_basis",
     "sqp_row",
+    "tap_response",
     "weakest_directions",
+    "weighted_mmse",
 ]

@@ -6,16 +6,19 @@ from typing import Self
 
 import numpy as np
 
-from simbench.arrays import Array, diagonal, energy, flat_product, hermitian, phasor, row_energy
+from simbench.arrays import Array, diagonal, energy, flat_product, hermitian, phasor, power, row_energy
 from simbench.channels import Site, Users
 from simbench.channels.estimation import error_variance
 from simbench.channels.ris import cascade
 from simbench.design import Design
+from simbench.evaluation.links import MAX_BACK_OFF_DB
 from simbench.hardware import Hardware
 from simbench.solvers.link_rates import Downlink, uplink
 from simbench.solvers.sum_rate import SumRate, phase_slopes
 
 _MAX_LOG_WEIGHT = 12.0
+_MAX_BACK_OFF = MAX_BACK_OFF_DB / 20 * math.log(10)  # in nepers
+_FIRST_BACK_OFF = 1.5  # about 9 dB; at 0 the slope vanishes
 _RIDGE = 1e-12  # rounding may make two rows of a coarse PSN equal
 _PSN_CURVATURE = 3.0  # about that of a matched combiner's rate in one phase, times the number of antennas
 
@@ -30,14 +33,18 @@ def unknown_si_covariance(site: Site, hardware: Hardware) -> Array:
     spread = hardware.phase_variance * lit + error_variance(from_tx, hardware.csi_error)
     white = error_variance(to_rx, hardware.csi_error) * energy(from_tx) / hardware.tx_antennas
     direct = hardware.band_phase_variance * row_energy(site.h_rx_tx) / hardware.tx_antennas
-    return (to_rx * spread) @ hermitian(to_rx) + np.diag(white + direct)
+    if nmse := hardware.csi_nmse:
+        spread = spread + nmse * lit.sum() / max(len(lit), 1)
+        white += nmse * (energy(to_rx) * lit.sum() / max(to_rx.size, 1) + power(site.h_rx_tx).mean())
+    return (to_rx * spread) @ hermitian(to_rx) + np.diag(white + direct + hardware.echo_ratio)
 
 
 class JointRate(SumRate):
     """Each drop's sum rate in bit/s/Hz, as the evaluator scores it, with the errors replaced by their expectation.
 
     A point is [RIS phases, PSN phases, t]. The precoder is W ∝ B⁻¹Hdᴴ(Hd B⁻¹Hdᴴ)⁻¹ with B = I + μ(FG)ᴴ(FG),
-    where μ is exp(2t) times the value at which the two links' losses balance.
+    where μ is exp(2t) times the value at which the two links' losses balance. Under power control a point ends with
+    one more number, s, and the Tx power is lowered by 40·sin²(s/3) dB.
     """
 
     def __init__(self, site: Site, users: Users, hardware: Hardware) -> None:
@@ -45,91 +52,135 @@ class JointRate(SumRate):
         self.unknown_si = self.tx_amplitude**2 * unknown_si_covariance(site, hardware)
         harm = hardware.quantisation_ratio + hardware.residual_si_ratio
         self.balanced_weight = math.sqrt(harm / hardware.rx_antennas / hardware.downlink_users)
+        self.holds_power = False
 
     def softened(self, decibels: float) -> Self:
-        """The same objective with the self-interference weaker by this much."""
+        """The same objective with the self-interference weaker by this much, and the Tx power held."""
         soft = copy.copy(self)
         soft.tx_amplitude = self.tx_amplitude * 10 ** (-decibels / 20)
         soft.unknown_si = self.unknown_si * 10 ** (-decibels / 10)
+        soft.holds_power = True
         return soft
 
     def pack(self, ris: Array, combiner: Array) -> Array:
         drops = len(self.direct[0])
-        phases = (np.angle(ris), np.angle(combiner).reshape(*combiner.shape[:-2], -1), np.zeros(1))
+        phases: tuple[Array, ...] = (np.angle(ris), np.angle(combiner).reshape(*combiner.shape[:-2], -1), np.zeros(1))
+        phases += (np.array([_FIRST_BACK_OFF]),) * self.hardware.power_control
         return np.concatenate([np.broadcast_to(part, (drops, part.shape[-1])) for part in phases], axis=1)
 
     def unpack(self, points: Array) -> tuple[Array, Array, Array]:
         """The RIS, the PSN, and √μ."""
+        points = points[:, :-1] if self.hardware.power_control else points
         elements, phasors = self.hardware.ris_elements, phasor(points[:, :-1])
         combiner = phasors[:, elements:].reshape(len(points), -1, self.hardware.rx_antennas)
         weight = self.balanced_weight * np.exp(np.minimum(points[:, -1], _MAX_LOG_WEIGHT))
         return phasors[:, :elements], combiner, weight[:, None, None]
 
+    def amplitude(self, points: Array) -> tuple[Array, Array]:
+        """The share of the full Tx amplitude, (drops, 1, 1), and the slope of its logarithm in s."""
+        turn = points[:, -1] / 3 * self.hardware.power_control
+        return np.exp(-_MAX_BACK_OFF * np.sin(turn) ** 2)[:, None, None], -_MAX_BACK_OFF / 3 * np.sin(2 * turn)
+
     def design(self, points: Array) -> Design:
-        """Zero-forcing inside the span of W is W itself, so that span serves as the Tx basis."""
+        """Zero-forcing inside the span of W is W itself, so that span serves as the Tx basis.
+
+        The evaluator's power control then finds the best power for it.
+        """
         ris, combiner, weight = self.unpack(points)
         coupling = self.tx_amplitude / math.sqrt(combiner.shape[2]) * combiner @ self.site.self_interference(ris)
-        beams = Downlink(self.channels(ris)[1], weight * coupling, 0).beams
+        amplitude = self.amplitude(points)[0]
+        beams = Downlink(amplitude * self.channels(ris)[1], amplitude * weight * coupling, 0).beams
         return Design(ris, combiner, np.linalg.qr(hermitian(beams)).Q)
 
     def __call__(self, points: Array) -> tuple[Array, Array, Array]:
-        return self.linearised(self.unpack(points)[0])._evaluate(points)
+        setting = self.unpack(points)
+        sent = _Sent(self.linearised(setting[0]), *setting, self.amplitude(points)[0])
+        received = _Received(sent)
+        gradient, ris_curvature = sent.slopes(received)
+        weight_at = gradient.shape[1] - 2
+        gradient[:, weight_at] *= points[:, weight_at] < _MAX_LOG_WEIGHT
+        gradient[:, -1] *= self.amplitude(points)[1] * (not self.holds_power)
+        gradient = gradient[:, : points.shape[1]]
+        curvature = np.full_like(gradient, _PSN_CURVATURE / self.hardware.rx_antennas)
+        curvature[:, : ris_curvature.shape[1]] = ris_curvature
+        return (received.rate + sent.downlink.rate) / math.log(2), gradient, curvature
 
-    def _evaluate(self, points: Array) -> tuple[Array, Array, Array]:
-        site, hardware = self.site, self.hardware
+
+class _Sent:
+    """From a setting to the channels, the precoder and the downlink's rate. `slopes` goes the same way back."""
+
+    def __init__(self, objective: JointRate, ris: Array, phasors: Array, weight: Array, amplitude: Array) -> None:
+        site, hardware = objective.site, objective.hardware
+        self.objective, self.ris, self.weight, self.amplitude = objective, ris, weight, amplitude
+        self.combiner = combiner = phasors / math.sqrt(hardware.rx_antennas)
+        self.h_uplink, h_downlink = objective.channels(ris)
+        self.at_ris = flat_product(combiner, site.h_rx_ris)
+        through = cascade(self.at_ris, ris, site.h_ris_tx) + flat_product(combiner, site.h_rx_tx)
+        self.coupling = amplitude * objective.tx_amplitude * through
+        self.unknown = amplitude**2 * flat_product(combiner, objective.unknown_si)
+        shunned = weight * self.coupling
+        self.downlink = Downlink(amplitude * h_downlink, shunned, hardware.tx_noise_ratio, objective.from_users)
+
+    def slopes(self, received: "_Received") -> tuple[Array, Array]:
+        """The gradient in bits for the RIS, the PSN, t and the log of the amplitude; and the RIS's curvature."""
+        objective, site, combiner = self.objective, self.objective.site, self.combiner
+        stacked_bar = self.downlink.gradient(received.powers_bar, received.antennas_bar, received.beams_bar)
+        h_downlink_bar, shunned_bar = np.split(stacked_bar, [objective.hardware.downlink_users], axis=1)
+        coupling_bar = received.coupling_bar + self.weight * shunned_bar
+        by_weight = _inner(self.weight * shunned_bar, self.coupling)
+        by_amplitude = _inner(h_downlink_bar, self.downlink.channel) + _inner(coupling_bar, self.coupling)
+        by_amplitude += _inner(received.unknown_bar, combiner)
+
+        through_bar = self.amplitude * objective.tx_amplitude * coupling_bar
+        back_at_ris = flat_product(through_bar.conj(), site.h_ris_tx.mT)
+        combiner_bar = received.signal_bar @ self.h_uplink.conj() + received.unknown_bar
+        combiner_bar += cascade(back_at_ris, self.ris, site.h_rx_ris.mT).conj()
+        combiner_bar += flat_product(through_bar, hermitian(site.h_rx_tx))
+        if objective.hardware.noise_at == "antenna":
+            combiner_bar += 2 * received.noise_bar @ combiner
+        pull = objective.ris_pull([received.signal_bar.mT @ combiner.conj(), self.amplitude * h_downlink_bar])
+        by_ris, ris_curvature = phase_slopes(pull + (self.at_ris * back_at_ris).sum(axis=1), self.ris)
+        by_psn = (combiner_bar * combiner.conj()).imag.reshape(len(combiner), -1)
+        others = np.column_stack([by_psn, by_weight, by_amplitude]) / math.log(2)
+        return np.concatenate([by_ris, others], axis=1), ris_curvature
+
+
+class _Received:
+    """The uplink's rate beside what was sent, and its gradients with respect to what `_Sent` holds."""
+
+    def __init__(self, sent: _Sent) -> None:
+        hardware, combiner, coupling, downlink = sent.objective.hardware, sent.combiner, sent.coupling, sent.downlink
         evm, uncancelled = hardware.tx_noise_ratio, hardware.residual_si_ratio
-        ris, phasors, weight = self.unpack(points)
-        combiner = phasors / math.sqrt(hardware.rx_antennas)
-        h_uplink, h_downlink = self.channels(ris)
-        at_ris = flat_product(combiner, site.h_rx_ris)
-        reflected = cascade(at_ris, ris, site.h_ris_tx)
-        coupling = self.tx_amplitude * (reflected + flat_product(combiner, site.h_rx_tx))
-        downlink = Downlink(h_downlink, weight * coupling, evm)
-
         leak = coupling @ hermitian(downlink.beams)
-        powered_leak = leak * downlink.received[:, None]
-        unknown = flat_product(combiner, self.unknown_si)
-        unknown_si = unknown @ hermitian(combiner)
-        si = powered_leak @ hermitian(leak) + unknown_si
+        unknown_si = sent.unknown @ hermitian(combiner)
+        si = (leak * downlink.received[:, None]) @ hermitian(leak) + unknown_si
         at_antennas = hardware.noise_at == "antenna"
         noise = combiner @ hermitian(combiner) if at_antennas else np.eye(combiner.shape[1]) / hardware.rx_antennas
         noise = noise + uncancelled * si
         diagonal(noise)[...] *= 1 + _RIDGE
         if evm:
-            powered_coupling = coupling * downlink.antenna_powers[:, None]
-            noise += evm * (powered_coupling @ hermitian(coupling) + unknown_si)
-        signal = combiner @ h_uplink.swapaxes(1, 2)
+            noise += evm * ((coupling * downlink.antenna_powers[:, None]) @ hermitian(coupling) + unknown_si)
         cancelled = (1 - uncancelled) * diagonal(si).real
-        ul_rate, signal_bar, noise_bar, input_bar = uplink(signal, noise, cancelled, hardware.quantisation_ratio)
+        self.rate, self.signal_bar, self.noise_bar, input_bar = uplink(
+            combiner @ sent.h_uplink.mT, noise, cancelled, hardware.quantisation_ratio
+        )
+        self._go_back(sent, leak, input_bar)
 
-        # The same steps backwards.
+    def _go_back(self, sent: _Sent, leak: Array, input_bar: Array) -> None:
+        hardware, coupling, downlink, noise_bar = sent.objective.hardware, sent.coupling, sent.downlink, self.noise_bar
+        evm, uncancelled = hardware.tx_noise_ratio, hardware.residual_si_ratio
         diagonal(noise_bar)[...] += input_bar
         si_bar = uncancelled * noise_bar
         diagonal(si_bar)[...] += (1 - uncancelled) * input_bar
-        leak_bar = 2 * si_bar @ powered_leak
-        coupling_bar = leak_bar @ downlink.beams
-        antenna_bar: Array | float = 0.0
+        leak_bar = 2 * si_bar @ (leak * downlink.received[:, None])
+        self.coupling_bar, self.beams_bar = leak_bar @ downlink.beams, hermitian(leak_bar) @ coupling
+        self.powers_bar = (leak.conj() * (si_bar @ leak)).real.sum(axis=1)
+        self.unknown_bar = 2 * (si_bar + evm * noise_bar) @ sent.unknown
+        self.antennas_bar: Array | float = 0.0
         if evm:
-            coupling_bar += 2 * evm * noise_bar @ powered_coupling
-            antenna_bar = evm * (coupling.conj() * (noise_bar @ coupling)).real.sum(axis=1)
-        received_bar = (leak.conj() * (si_bar @ leak)).real.sum(axis=1)
-        stacked_bar = downlink.gradient(received_bar, antenna_bar, hermitian(leak_bar) @ coupling)
-        h_downlink_bar, shunned_bar = np.split(stacked_bar, [hardware.downlink_users], axis=1)
-        weight_slope = (weight * shunned_bar.conj() * coupling).real.sum(axis=(1, 2)) * (
-            points[:, -1] < _MAX_LOG_WEIGHT
-        )
-        coupling_bar = self.tx_amplitude * (coupling_bar + weight * shunned_bar)
+            self.coupling_bar += 2 * evm * noise_bar @ (coupling * downlink.antenna_powers[:, None])
+            self.antennas_bar = evm * (coupling.conj() * (noise_bar @ coupling)).real.sum(axis=1)
 
-        back_at_ris = flat_product(coupling_bar.conj(), site.h_ris_tx.mT)
-        combiner_bar = signal_bar @ h_uplink.conj() + 2 * (si_bar + evm * noise_bar) @ unknown
-        combiner_bar += cascade(back_at_ris, ris, site.h_rx_ris.mT).conj()
-        combiner_bar += flat_product(coupling_bar, hermitian(site.h_rx_tx))
-        if at_antennas:
-            combiner_bar += 2 * noise_bar @ combiner
-        users_pull = self.ris_pull([signal_bar.swapaxes(1, 2) @ combiner.conj(), h_downlink_bar])
-        ris_slope, ris_curvature = phase_slopes(users_pull + (at_ris * back_at_ris).sum(axis=1), ris)
-        psn_slope = (combiner_bar * combiner.conj()).imag.reshape(len(points), -1) / math.log(2)
-        gradient = np.concatenate([ris_slope, psn_slope, weight_slope[:, None] / math.log(2)], axis=1)
-        curvature = np.full_like(gradient, _PSN_CURVATURE / hardware.rx_antennas)
-        curvature[:, : ris.shape[1]] = ris_curvature
-        return (ul_rate + downlink.rate) / math.log(2), gradient, curvature
+
+def _inner(first: Array, second: Array) -> Array:
+    return (first.conj() * second).real.sum(axis=(1, 2))

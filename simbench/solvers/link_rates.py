@@ -38,7 +38,9 @@ class Downlink:
     that is V = Zᴴ Γ⁻¹[:, :Kd]. Without K it is plain zero-forcing.
     """
 
-    def __init__(self, channel: Array, shunned: Array | None, tx_noise_ratio: float) -> None:
+    def __init__(
+        self, channel: Array, shunned: Array | None, tx_noise_ratio: float, from_users: Array | float = 0.0
+    ) -> None:
         self.channel, self.tx_noise_ratio, self.users = channel, tx_noise_ratio, channel.shape[1]
         self.stacked = channel if shunned is None else np.concatenate([channel, shunned], axis=1)
         gram = self.stacked @ hermitian(self.stacked)
@@ -50,10 +52,10 @@ class Downlink:
         self.norms = row_energy(self.beams) + 1e-100
         self.powers = water_filling(self.norms, 1)
         self.received = self.powers / self.norms
-        self.noise: Array | float = 1.0
+        self.noise: Array | float = 1 + from_users
         if tx_noise_ratio:
             self.antenna_powers = np.einsum("bk,bkt->bt", self.received, power(self.beams))
-            self.noise = 1 + tx_noise_ratio * np.einsum("bkt,bt->bk", power(channel), self.antenna_powers)
+            self.noise = self.noise + tx_noise_ratio * np.einsum("bkt,bt->bk", power(channel), self.antenna_powers)
         self.rate = np.log1p(self.received / self.noise).sum(axis=1)
 
     def gradient(self, received_bar: Array | float, antenna_bar: Array | float, beams_bar: Array | float) -> Array:

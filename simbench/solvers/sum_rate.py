@@ -7,7 +7,7 @@ from typing import Self
 
 import numpy as np
 
-from simbench.arrays import Array, flat_product, phasor
+from simbench.arrays import Array, flat_product, phasor, row_energy
 from simbench.channels import Site, Users
 from simbench.channels.ris import cascade
 from simbench.hardware import Hardware, round_phases
@@ -25,6 +25,7 @@ class SumRate:
         self.hardware, self.dtype = hardware, dtype
         self.tx_amplitude = math.sqrt(hardware.tx_power_mw / hardware.noise_power_mw)
         up, down = math.sqrt(hardware.user_power_mw / hardware.noise_power_mw), self.tx_amplitude
+        self.from_users = np.zeros((users.drops, 1)) if users.h_dl_ul is None else row_energy(up * users.h_dl_ul)
         users = Users(up * users.h_rx_ul, up * users.h_ris_ul, down * users.h_dl_tx, down * users.h_dl_ris)
         if not site.is_linear:
             site, users = (each.map(lambda m: np.ascontiguousarray(m, dtype)) for each in (site, users))  # type: ignore[assignment]
@@ -41,6 +42,7 @@ class SumRate:
         part = copy.copy(self)
         part.direct = self.direct[0][drops], self.direct[1][drops]
         part.reflected = [each[drops] for each in self.reflected]
+        part.from_users = self.from_users[drops]
         return part
 
     def linearised(self, ris: Array) -> Self:
@@ -81,7 +83,7 @@ class SumRate:
     def link_rates(self, channels: list[Array]) -> tuple[Array, list[Array]]:
         """The sum rate on these `channels`, and its gradients in nats with respect to them."""
         ul_rate, signal_bar, _, _ = uplink(channels[0].mT, None, 0.0, self.hardware.quantisation_ratio)
-        downlink = Downlink(channels[1], None, self.hardware.tx_noise_ratio)
+        downlink = Downlink(channels[1], None, self.hardware.tx_noise_ratio, self.from_users)
         return (ul_rate + downlink.rate) / math.log(2), [signal_bar.mT, downlink.gradient(0.0, 0.0, 0.0)]
 
 

@@ -16,6 +16,12 @@ def weakest_directions(channel: Array, count: int) -> Array:
     return hermitian(np.linalg.svd(channel).Vh[-count:])
 
 
+def shunning_basis(h_downlink: Array, shunned: Array) -> Array:
+    """P for the zero-forcing beams v that are least in ‖v‖² + ‖K v‖², for the rows K. (drops, Mt, Kd)."""
+    weight = np.eye(shunned.shape[-1]) + hermitian(shunned) @ shunned
+    return np.linalg.qr(np.linalg.solve(weight, hermitian(h_downlink))).Q
+
+
 def ris_step(site: Site, basis: Array) -> Residual:
     """G P as a function of the RIS coefficients."""
     return Residual(site.h_rx_ris, site.h_ris_tx @ basis, site.h_rx_tx @ basis)

@@ -1,0 +1,6 @@
+title: Every registered strategy on the testbed
+settings:
+  experiment: testbed
+  workers: auto
+sweep:
+  strategy: all

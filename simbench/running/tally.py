@@ -1,0 +1,137 @@
+"""Collecting a run's scores and designs, and summing them up."""
+
+import dataclasses
+from collections import Counter, defaultdict
+from collections.abc import Callable
+
+import numpy as np
+
+from simbench.arrays import Array, isolation_db
+from simbench.design import Design
+from simbench.errors import InputError
+from simbench.evaluation.budget import budget_mw
+from simbench.evaluation.evaluator import Scores, Transmission, orthogonality_error
+from simbench.evaluation.probe import ProbeLog
+from simbench.results.result import Details, Result
+from simbench.results.statistics import half_width
+from simbench.running.job import Job
+
+MAX_KEPT_DESIGN_BYTES = 2**28
+
+Progress = Callable[[int, float], None]  # the drops done so far, and their mean sum rate
+
+
+class Tally:
+    def __init__(self, job: Job, progress: Progress | None) -> None:
+        self.job, self.progress, self.scenario = job, progress, job.channels.scenario
+        self.scores = Scores(*np.empty((3, job.channels.total_drops)))
+        self.designs: list[tuple[range, Design]] = []
+        self.diagnostics: dict[str, list[float]] = defaultdict(list)
+        self.most: dict[str, float] = {}
+        self.budget_mw: dict[str, float] = defaultdict(float)
+        self.band_leakages: dict[int, Array] = {}  # by trial: at each frequency, summed over the drops that send
+        self.sending = Counter[int]()
+        self.probed: list[list[float]] = []
+        self.design_bytes, self.seconds, self.rate_sum = 0, 0.0, 0.0
+        self.is_bound = self.per_drop = False
+
+    def add_design(self, design: Design, drops: range, seconds: float) -> None:
+        self.seconds += seconds
+        self.is_bound |= design.is_bound
+        self.per_drop |= design.per_drop
+        for name, value in design.diagnostics.items():
+            self.diagnostics[name].append(value)
+        self._spend(
+            self.scenario.rx.shape.size if design.combiner is None else design.combiner.shape[-2], design.tap_count
+        )
+        if design.combiner is not None:
+            self._keep_most("psn_orthogonality_error", orthogonality_error(design.combiner))
+        self.design_bytes += sum(array.nbytes for array in design.arrays.values())
+        if self.design_bytes <= MAX_KEPT_DESIGN_BYTES or not self.designs:
+            self.designs.append((drops, design))
+
+    def add_probes(self, log: ProbeLog) -> None:
+        """What a probed design used had to be built too."""
+        self._spend(log.most_chains, log.most_taps)
+        if self.scenario.csi.probes:
+            self._keep_most("probes", len(log.leakages))
+        if log.leakages:
+            self.probed.append(log.leakages)
+
+    def _spend(self, chains: int, taps: int) -> None:
+        self._keep_most("adc_chains", chains)
+        if self.scenario.canceller.taps:
+            self._keep_most("taps", taps)
+
+    def _keep_most(self, name: str, value: float) -> None:
+        self.most[name] = max(value, self.most.get(name, 0))
+
+    def add_transmission(self, transmission: Transmission, trial: int, drops: range) -> None:
+        scores = transmission.scores()
+        if not np.isfinite(scores.sum_rate).all():
+            raise InputError("The rates are not finite: the channels or powers are beyond double precision.")
+        for field in dataclasses.fields(Scores):
+            getattr(self.scores, field.name)[drops.start : drops.stop] = getattr(scores, field.name)
+        for name, milliwatts in budget_mw(transmission).items():
+            self.budget_mw[name] += milliwatts * len(drops) / self.job.channels.total_drops
+        if transmission.leaks and transmission.sent_mw.any():
+            self.band_leakages[trial] = self.band_leakages.get(trial, 0) + np.nansum(transmission.leakages(), axis=1)
+            self.sending[trial] += int(np.count_nonzero(transmission.sent_mw))
+        self.rate_sum += float(scores.sum_rate.sum())
+        if self.progress:
+            self.progress(drops.stop, self.rate_sum / drops.stop)
+
+    def result(self) -> Result:
+        job, channels, scores = self.job, self.job.channels, self.scores
+        sizes = np.array([len(channels.trial_drops(trial)) for trial in range(self.scenario.trials)])
+        rates = {"sum_rate": scores.sum_rate, "ul_rate": scores.ul_rate, "dl_rate": scores.dl_rate}
+        trial_means = {
+            name: np.add.reduceat(values, np.cumsum(sizes) - sizes) / sizes for name, values in rates.items()
+        }
+        metrics = {name: values.mean() for name, values in rates.items()}
+        curves = self._probe_curve()
+        if len(self.sending) == len(sizes):
+            leakages = np.array([total / self.sending[trial] for trial, total in self.band_leakages.items()])
+            trial_means["isolation_db"] = isolation_db(leakages.mean(axis=1))
+            metrics["isolation_db"] = trial_means["isolation_db"].mean()
+            if self.scenario.bandwidth_mhz:
+                curves["band_isolation_db"] = isolation_db(leakages).mean(axis=0).tolist()
+        budget_dbm = {name: float(10 * np.log10(mw)) for name, mw in self.budget_mw.items() if mw > 0}
+        metrics |= {f"{name}_ci95": half_width(means) for name, means in trial_means.items()}
+        metrics |= self.most | {"design_seconds": self.seconds, "sent_dbm": budget_dbm.get("sent", np.nan)}
+        metrics |= {"own_" * (name in metrics) + name: sum(each) / len(each) for name, each in self.diagnostics.items()}
+
+        columns = {"trial": np.repeat(np.arange(len(sizes)), sizes), "drop": np.arange(channels.total_drops)}
+        first = self.designs[0][1]
+        return Result(
+            settings=job.settings,
+            metrics={name: float(value) for name, value in metrics.items() if np.isfinite(value)},
+            trial_means={name: means.tolist() for name, means in trial_means.items()},
+            is_bound=self.is_bound,
+            per_drop=self.per_drop,
+            trace=[value for value in first.trace if np.isfinite(value)],
+            trace_label=first.trace_label,
+            notes=self._notes(),
+            fingerprint=job.fingerprint,
+            inputs=job.inputs,
+            versions=job.versions,
+            details=Details(columns | rates | {"isolation_db": isolation_db(scores.leakage)}, self.designs),
+            budget_dbm=budget_dbm,
+            curves=curves,
+            label=job.strategy.figure_label(),
+        )
+
+    def _probe_curve(self) -> dict[str, list[float]]:
+        """The best isolation that had been probed, after each probe."""
+        if not self.probed:
+            return {}
+        count = max(map(len, self.probed))
+        best = np.minimum.accumulate([each + each[-1:] * (count - len(each)) for each in self.probed], axis=1)
+        return {"probed_isolation_db": isolation_db(best).mean(axis=0).tolist()}
+
+    def _notes(self) -> list[str]:
+        channels = self.job.channels
+        notes = [*channels.model.notes(), *dict.fromkeys(note for _, design in self.designs for note in design.notes)]
+        if (kept := self.designs[-1][0].stop) < channels.total_drops:
+            notes.append(f"To bound their size, designs are kept for the first {kept:,} drops only.")
+        return notes

@@ -1,0 +1,36 @@
+"""Least squares over phases that lie on grids."""
+
+import numpy as np
+
+from simbench.arrays import Array
+
+_WIDTH = 24  # partial solutions that the search keeps
+
+
+def nearest_on_grid(normal: Array, slope: Array, phases: Array, spacings: Array) -> Array:
+    """The step x that about minimises xᵀ·normal·x + 2·slopeᵀx, with each of phases + x a multiple of its spacing.
+
+    A spacing of 0 leaves that phase free. The phases whose rounding costs most are settled first, so that the
+    others can make up for them (Babai's rounding), and the best few partial solutions are kept (the M-algorithm).
+    """
+    from scipy.linalg import cho_solve, cholesky  # slow to import
+
+    order = np.argsort(spacings**2 * normal.diagonal(), kind="stable")
+    factor = cholesky(normal[np.ix_(order, order)], check_finite=False)
+    free_optimum = cho_solve((factor, False), -slope[order], check_finite=False)
+    pull, aim, spacings = factor / factor.diagonal()[:, None], phases[order] + free_optimum, spacings[order]
+    misses, costs = np.zeros((1, len(order))), np.zeros(1)  # of each candidate, from the free optimum
+    for k in reversed(range(len(order))):
+        best = -misses[:, k + 1 :] @ pull[k, k + 1 :]
+        if not spacings[k]:
+            misses[:, k] = best
+            continue
+        down = np.mod(aim[k] + best, spacings[k])
+        rounding = np.concatenate([-down, spacings[k] - down])
+        costs = np.tile(costs, 2) + (factor[k, k] * rounding) ** 2
+        kept = costs.argsort()[:_WIDTH]
+        misses, costs = misses[kept % len(best)], costs[kept]
+        misses[:, k] = best[kept % len(best)] + rounding[kept]
+    step = np.empty(len(order))
+    step[order] = free_optimum + misses[costs.argmin()]
+    return step

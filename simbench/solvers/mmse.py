@@ -1,0 +1,145 @@
+"""The full-duplex precoder and uplink powers by weighted MMSE (Christensen et al., IEEE Trans. Wireless Commun., 2008).
+
+Every noise in the evaluator is quadratic in W and in the users' amplitudes q, so with the receivers and their weights
+fixed, the weighted MSE is a convex quadratic in both. Powers are in units of the thermal noise, and ‖W‖² ≤ 1.
+"""
+
+import copy
+import math
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from simbench.arrays import Array, diagonal, hermitian, power, row_energy
+from simbench.channels import Users
+from simbench.hardware import Hardware
+
+_PATIENCE = 3  # small gains in a row before a drop counts as finished
+
+
+class Quadratic(NamedTuple):
+    """The weighted MSE near a point: Σ wᴴ·bend·w − 2 Re tr(pullᴴ W) + Σ user_bend·q² − 2·user_pull·q."""
+
+    rate: Array  # there, in bit/s/Hz
+    bend: Array
+    pull: Array
+    user_bend: Array
+    user_pull: Array
+
+
+class FullDuplexRate:
+    """The evaluator's sum rate without a RIS or a PSN, on G: (frequencies, Mr, Mt), whose entries have this error."""
+
+    def __init__(self, channel: Array, error_variance: float, users: Users, hardware: Hardware) -> None:
+        up, down = (math.sqrt(mw / hardware.noise_power_mw) for mw in (hardware.user_power_mw, hardware.tx_power_mw))
+        self.hardware, self.channel, self.unknown = hardware, down * channel, down**2 * error_variance
+        self.uplink, self.downlink = up * users.h_rx_ul, down * users.h_dl_tx
+        shape = (users.drops, hardware.downlink_users, hardware.uplink_users)
+        self.between = np.zeros(shape) if users.h_dl_ul is None else power(up * users.h_dl_ul)
+
+    def take(self, drops: Array) -> Self:
+        part = copy.copy(self)
+        part.uplink, part.downlink, part.between = self.uplink[drops], self.downlink[drops], self.between[drops]
+        return part
+
+    def __call__(self, weights: Array, amplitudes: Array) -> Quadratic:
+        up, down = self._uplink(weights, amplitudes), self._downlink(weights, amplitudes)
+        total = Quadratic(*map(np.add, up, down))
+        diagonal(total.bend)[...] *= 1 + self.hardware.tx_noise_ratio
+        return total
+
+    def _downlink(self, weights: Array, amplitudes: Array) -> Quadratic:
+        channel, heard = self.downlink, self.downlink @ weights
+        own = diagonal(heard).copy()
+        diagonal(heard)[...] = 0
+        tx_noise = self.hardware.tx_noise_ratio * np.einsum("bkt,bt->bk", power(channel), row_energy(weights))
+        noise = 1 + row_energy(heard) + tx_noise + np.einsum("bku,bu->bk", self.between, amplitudes**2)
+        price = power(own) / noise / (noise + power(own))  # of one more unit of noise
+        bend, pull = (hermitian(channel) * price[:, None]) @ channel, hermitian(channel) * (own / noise)[:, None]
+        rate = np.log2(1 + power(own) / noise).sum(axis=1)
+        return Quadratic(rate, bend, pull, np.einsum("bk,bku->bu", price, self.between), np.zeros(1))
+
+    def _uplink(self, weights: Array, amplitudes: Array) -> Quadratic:
+        hardware, channel = self.hardware, self.channel
+        evm, left, ratio = hardware.tx_noise_ratio, hardware.residual_si_ratio, hardware.quantisation_ratio
+        antennas, signal = row_energy(weights), self.uplink * amplitudes[:, None]
+        leaks, unknown = channel @ weights[:, None], self.unknown * antennas.sum(axis=1, keepdims=True)
+        inputs = 1 + row_energy(signal) + row_energy(leaks).mean(axis=1) + (1 + evm) * unknown
+        inputs += evm * antennas @ power(channel).mean(axis=0).T
+        noise = np.zeros((len(weights), 1, len(channel[0]), len(channel[0])), complex)
+        if evm or left:
+            noise = evm * (channel * antennas[:, None, None]) @ hermitian(channel) + left * leaks @ hermitian(leaks)
+        diagonal(noise)[...] += (1 + ratio * inputs + (evm + left) * unknown)[:, None]
+        whitened = np.linalg.solve(noise, signal[:, None])
+        gram = hermitian(signal)[:, None] @ whitened
+        diagonal(gram)[...] += 1
+        prices = whitened @ np.linalg.solve(gram, hermitian(whitened))  # of the noise covariance, at each frequency
+        price = prices.mean(axis=1)
+        of_input = ratio * diagonal(price).real
+        through = (hermitian(channel) @ prices @ channel).mean(axis=1) if evm or left else 0 * weights[:, :, :1]
+        bend = left * through + (hermitian(channel) * of_input[:, None, None] @ channel).mean(axis=1)
+        if evm:  # `__call__` raises the whole diagonal by the Tx noise, which cancellation does not lower
+            diagonal(bend)[...] += evm * (1 - left) / (1 + evm) * diagonal(through)
+        of_unknown = (evm + left) / (1 + evm) * diagonal(price).real + of_input
+        diagonal(bend)[...] += self.unknown * of_unknown.sum(axis=1, keepdims=True)
+        user_bend = (self.uplink.conj() * (price @ self.uplink)).real + of_input[..., None] * power(self.uplink)
+        user_pull = (whitened.mean(axis=1).conj() * self.uplink).real.sum(axis=1)
+        rate = np.linalg.slogdet(gram).logabsdet.mean(axis=1) / math.log(2)
+        return Quadratic(rate, bend, np.zeros(1), user_bend.sum(axis=1), user_pull)
+
+
+def weighted_mmse(
+    objective: FullDuplexRate, weights: Array, amplitudes: Array, *, max_iterations: int, tolerance: float
+) -> tuple[Array, Array, Array, list[float]]:
+    """From these starts: W, the users' amplitudes, each drop's rate, and the mean rate after each iteration.
+
+    At a high SINR an MMSE step changes a stream's power by only 1/SINR, so a step in the log powers follows each.
+    A drop takes a step only if its rate does not fall.
+    """
+    state = [weights.copy(), amplitudes.copy(), *objective(weights, amplitudes)]
+    reach, idle, trace = np.full(len(weights), 0.3), np.zeros(len(weights), int), [float(state[2].mean())]
+
+    def attempt(drops: Array, *point: Array) -> Array:
+        found = objective.take(drops)(*point)
+        is_better = found.rate >= state[2][drops]
+        for old, new in zip(state, (*point, *found), strict=True):
+            old[drops[is_better]] = new[is_better]
+        return is_better
+
+    while len(trace) <= max_iterations and len(drops := np.flatnonzero(idle < _PATIENCE)):
+        before = state[2][drops]
+        attempt(drops, *_minimum(Quadratic(*(part[drops] for part in state[2:]))))
+        weights, amplitudes, *model = (part[drops] for part in state)
+        has_gained = attempt(drops, *_power_step(weights, amplitudes, Quadratic(*model), reach[drops, None]))
+        reach[drops] = np.where(has_gained, np.minimum(2 * reach[drops], 30), reach[drops] / 3)
+        idle[drops] = np.where(state[2][drops] - before < tolerance, idle[drops] + 1, 0)
+        trace.append(float(state[2].mean()))
+    return state[0], state[1], state[2], trace
+
+
+def _minimum(model: Quadratic) -> tuple[Array, Array]:
+    """W = (bend + λI)⁻¹·pull with the least λ ≥ 0 that keeps ‖W‖² ≤ 1, and the amplitudes within 0 to 1."""
+    bends, axes = np.linalg.eigh(model.bend)
+    bends, pulls = np.maximum(bends, 1e-14 * bends[:, -1:] + 1e-30), hermitian(axes) @ model.pull
+    sizes, multiplier = row_energy(pulls) + 1e-300, np.zeros((len(bends), 1))
+    for _ in range(12):  # Newton's method on 1/‖W‖, which is all but linear in λ
+        shares = sizes / (bends + multiplier) ** 2
+        total, slope = (each.sum(axis=1, keepdims=True) for each in (shares, shares / (bends + multiplier)))
+        multiplier = np.maximum(multiplier + (np.sqrt(total) - 1) * total / np.maximum(slope, 1e-300), 0)
+    amplitudes = (model.user_pull / np.maximum(model.user_bend, 1e-300)).clip(0, 1)
+    return _within_power(axes @ (pulls / (bends + multiplier)[..., None])), amplitudes
+
+
+def _power_step(weights: Array, amplitudes: Array, model: Quadratic, reach: Array) -> tuple[Array, Array]:
+    """Along the rate's gradient in the log amplitudes of the streams and the users."""
+    by_stream = (weights.conj() * (model.pull - model.bend @ weights)).real.sum(axis=1)
+    powers = power(weights).sum(axis=1)
+    at_limit = powers.sum(axis=1, keepdims=True) > 1 - 1e-9
+    by_stream -= at_limit * powers * np.maximum(by_stream.sum(axis=1, keepdims=True), 0)
+    by_user = amplitudes * (model.user_pull - model.user_bend * amplitudes)
+    streams, users = (np.exp((reach * slope).clip(-2, 2)) for slope in (by_stream, by_user))
+    return _within_power(weights * streams[:, None]), np.minimum(amplitudes * users, 1)
+
+
+def _within_power(weights: Array) -> Array:
+    return weights / np.sqrt(np.maximum(power(weights).sum(axis=(1, 2), keepdims=True), 1))

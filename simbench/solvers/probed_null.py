@@ -1,0 +1,120 @@
+"""A null across the band on the hardware's phase grids: designed on the estimates, then corrected by probes."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from simbench.arrays import Array, hermitian, isolation_db, phasor
+from simbench.channels import Band
+from simbench.design import Design
+from simbench.hardware import Hardware
+from simbench.solvers.joint_rate import unknown_si_covariance
+from simbench.solvers.psn import orthogonal_psn
+from simbench.solvers.wideband import MAX_GRID_VARIABLES, BandModel, Setting
+
+_DEEPEST = 1e-28
+_FIRST_CAUTION, _LEAST_CAUTION = 3e-3, 1e-7
+_PATIENCE, _GAIN = 8, 0.99  # steps on the grid in a row that leave more than this share of the best leakage
+
+
+@dataclass(frozen=True)
+class BandNull:
+    ris: Array | None
+    combiner: Array
+    coupling: Array  # F·G at the band's frequencies
+    is_measured: bool
+    trace: list[float]  # the isolation in dB after each step on the grid
+
+
+def band_null(
+    band: Band, hardware: Hardware, probe: Callable[[Design], Array], rng: np.random.Generator, starts: int = 4
+) -> BandNull:
+    """Minimise F·G across the band. It calls `probe` up to `hardware.probes` times, if there is anything to learn."""
+    probes = hardware.probes if hardware.is_uncertain else 0
+    models = [BandModel(band.sites, hardware)]
+    if hardware.is_uncertain and not probes:  # an uncertain RIS may add more than it cancels
+        models.append(BandModel([site.without_ris() for site in band.sites], hardware))
+    designs = [(model, _open_loop(model, rng, starts, bool(probes))) for model in models]
+    model, setting = min(designs, key=lambda each: _expected_leakage(each[1], hardware))
+
+    def measure(setting: Setting) -> Setting:
+        return model.corrected(setting, probe(Design(setting.ris if setting.ris.size else None, setting.combiner)))
+
+    best, trace = _walk_grid(model, setting, measure if probes else None, probes or 30, rng)
+    return BandNull(best.ris if best.ris.size else None, best.combiner, best.coupling, bool(probes), trace)
+
+
+def _expected_leakage(setting: Setting, hardware: Hardware) -> float:
+    """With what errors of the rated sizes add. They add more where the RIS resonates."""
+    middle = setting.tangent.map(lambda matrices: matrices[len(matrices) // 2])
+    unknown = unknown_si_covariance(middle, replace(hardware, relative_bandwidth=0))
+    return (
+        setting.leakage
+        + (setting.combiner @ unknown @ hermitian(setting.combiner)).trace().real / setting.combiner.size
+    )
+
+
+def _open_loop(model: BandModel, rng: np.random.Generator, starts: int, will_probe: bool) -> Setting:
+    """The best of some starts, on the grids. The first steps take only two frequencies, which show a slope."""
+    hardware, sites = model.hardware, model.sites
+    rough = BandModel([sites[1], sites[-2]], hardware) if len(sites) > 2 else model
+    elements, found = sites[0].h_rx_ris.shape[1], list[Setting]()
+    free = np.arange(elements + hardware.psn_chains * hardware.rx_antennas)
+
+    def rating(setting: Setting) -> float:
+        return setting.leakage if will_probe else _expected_leakage(setting, hardware)
+
+    for number in range(starts):
+        # Wires that are all shorted do not resonate with each other, so the first starts stay near that.
+        ris = phasor(np.pi + min(0.3 * 2.0**number, np.pi) * rng.standard_normal((elements,)))
+        feasible = orthogonal_psn(hardware.psn_chains, hardware.rx_antennas, hardware.psn_bits, rng)
+        setting = rough.at(ris, feasible)
+        floor = max(1e-3 * (rating(setting) - setting.leakage), _DEEPEST)  # far under the errors, depth gains nothing
+        setting = rough.descend(setting, free, 20 if rough is not model else 60, 0.02, floor)
+        found.append(model.descend(model.at(setting.ris, setting.combiner), free, 5, 0.02, floor))
+        if math.isfinite(hardware.ris_bits) and rough is model:  # rounding, and not the start, then sets the depth
+            found[-1] = _rounded(model, found[-1], free, feasible)
+        if rating(found[-1]) <= _DEEPEST:
+            break
+    if math.isfinite(hardware.ris_bits) and rough is model:
+        return min(found, key=rating)
+    return _rounded(model, model.descend(min(found, key=rating), free, 30, 0.01, floor), free, feasible)
+
+
+def _rounded(model: BandModel, setting: Setting, free: Array, feasible: Array) -> Setting:
+    rounded = model.onto_grid(setting, free)
+    if math.isfinite(rounded.leakage):
+        return rounded
+    free = free[: len(setting.ris)]  # a coarse grid has merged two rows of the PSN, so it stays as it began
+    return model.onto_grid(model.descend(model.at(setting.ris, feasible), free, 30, 0.01), free)
+
+
+def _walk_grid(
+    model: BandModel,
+    setting: Setting,
+    measure: Callable[[Setting], Setting] | None,
+    steps: int,
+    rng: np.random.Generator,
+) -> tuple[Setting, list[float]]:
+    """Whole steps with the model's Jacobian, on the measured residual if there is one. Returns the best setting."""
+    setting = best = measure(setting) if measure else setting
+    leakages, caution, idle = [setting.leakage], _FIRST_CAUTION, 0
+    if not measure and not model.spacings(setting).any():
+        steps = 0
+    while len(leakages) < steps and caution > _LEAST_CAUTION and idle < _PATIENCE:
+        free = rng.permutation(len(setting.phases))[:MAX_GRID_VARIABLES]
+        step = model.grid_step(setting, free, caution)
+        if np.abs(step).max() < 1e-9:
+            caution /= 2
+            continue
+        moved = model.moved(setting, free, step, on_grid=True)
+        moved = measure(moved) if measure and math.isfinite(moved.leakage) else moved
+        caution *= 0.7 if moved.leakage < setting.leakage else 3
+        idle = 0 if moved.leakage < _GAIN * best.leakage else idle + 1
+        best = min(best, moved, key=lambda each: each.leakage)
+        # A measured step that fails has still shown where it leads, so the next one starts from there.
+        setting = moved if measure and math.isfinite(moved.leakage) else best
+        leakages.append(best.leakage)
+    return best, isolation_db(np.array(leakages)).tolist()

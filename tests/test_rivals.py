@@ -1,0 +1,149 @@
+"""adaptive, taps and wmmse, and the solvers under them."""
+
+import itertools
+
+import numpy as np
+import pytest
+from helpers import gaussian, job, numerical_gradient, run, unit, world
+
+from simbench import Design, NotApplicable, Tap, Users
+from simbench.evaluation.evaluator import score
+from simbench.reporting.ranking import difference
+from simbench.solvers import FullDuplexRate, JointRate, fit_taps, tap_response, weighted_mmse
+from simbench.solvers.lattice import nearest_on_grid
+from simbench.solvers.wideband import BandModel
+
+NOISY = "tx.evm_db=-30 adc.cancellation_db=45 adc.enob=8 users.interference=true"
+SMALL_TESTBED = "experiment=testbed ris=8x8 trials=3 drops=3"
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_the_lattice_search_matches_brute_force(seed):
+    rng = np.random.default_rng(seed)
+    matrix, residual, phases = rng.standard_normal((6, 4)), 0.2 * rng.standard_normal(6), rng.random(4)
+    spacings = np.array([0.3, 0.5, 0.3, 0.2])
+    step = nearest_on_grid(matrix.T @ matrix, matrix.T @ residual, phases, spacings)
+    points = np.array(list(itertools.product(range(-12, 13), repeat=4))) * spacings - phases
+    np.testing.assert_allclose(step, points[np.square(points @ matrix.T + residual).sum(axis=1).argmin()], atol=1e-12)
+
+
+def test_the_bands_jacobian_matches_finite_differences():
+    channels, rng = (
+        job("channel=dipoles ris=2x2 ris.min_amplitude=0.6 bandwidth_mhz=50").channels,
+        np.random.default_rng(0),
+    )
+    model = BandModel(channels.estimated_band(0).sites[:3], world()[2])
+    setting, every = model.at(unit(rng, 4), unit(rng, 3, 8)), np.arange(28)
+    rows, residual = setting.least_squares()
+
+    def residual_at(step):
+        moved = model.moved(setting, every, step)
+        overlaps = (moved.combiner @ moved.combiner.conj().T)[np.triu_indices(3, 1)]
+        return np.append(moved.coupling, weight * overlaps).view(float)
+
+    weight = np.sqrt(2 / 3) * np.linalg.norm(setting.coupling) / 8
+    np.testing.assert_allclose(residual_at(np.zeros(28)), residual, atol=1e-12)
+    np.testing.assert_allclose(rows.T, numerical_gradient(residual_at, np.zeros(28)), atol=1e-8)
+
+
+def test_joints_gradient_holds_with_power_control_and_interference():
+    site, users, hardware = world(f"ris=2x2 tx.power_control=true csi.nmse_db=-30 {NOISY}", drops=2)
+    objective, rng = JointRate(site, users, hardware), np.random.default_rng(0)
+    points = objective.pack(unit(rng, 2, 4), unit(rng, 2, 3, 8))
+    np.testing.assert_allclose(objective(points)[1], numerical_gradient(lambda x: objective(x)[0], points), atol=1e-5)
+
+
+def test_probes_deepen_the_null_and_joint_keeps_up():
+    blind, probed, joint = (
+        run(f"{SMALL_TESTBED} strategy={more}") for more in ("adaptive csi.probes=0", "adaptive", "joint")
+    )
+    assert probed.metrics["isolation_db"] > blind.metrics["isolation_db"] + 3
+    assert (probed.metrics["adc_chains"], probed.metrics["taps"]) == (3, 0)
+    assert difference(joint, probed).high > 0
+
+
+def test_without_probes_adaptive_nulls_the_band_deeper_than_a_null_at_the_carrier():
+    ours, theirs = (
+        run(f"strategy={name} bandwidth_mhz=20 ris=12x12 trials=2 drops=3") for name in ("adaptive", "simrp_newton")
+    )
+    assert ours.metrics["isolation_db"] > theirs.metrics["isolation_db"] + 10
+
+
+def test_taps_find_the_paths_that_are_there():
+    offsets_mhz, paths = np.arange(-7, 8, 2) * 1.25, [Tap(0, 1, 0.02j, 3), Tap(0, 1, 0.004, 180), Tap(1, 0, -0.01, 60)]
+    coupling = -tap_response(paths, offsets_mhz, (8, 2, 2))
+    found = sorted(fit_taps(coupling, offsets_mhz, 3, 0), key=lambda tap: (tap.chain, tap.delay_ns))
+    np.testing.assert_allclose(np.array(found)[:, :3], np.array(paths)[:, :3], atol=1e-4)
+    np.testing.assert_allclose(np.array(found)[:, 3], np.array(paths)[:, 3], atol=1)
+
+
+def test_taps_take_a_psn_when_they_are_few_and_decline_when_there_are_none():
+    chains = [run(f"strategy=taps canceller.taps={count} trials=1 drops=1").metrics["adc_chains"] for count in (63, 64)]
+    assert chains == [3, 8]
+    with pytest.raises(NotApplicable, match=r"canceller\.taps"):
+        run("strategy=taps")
+
+
+def test_wmmses_model_has_the_evaluators_rate_and_its_gradient():
+    channels, rng = (
+        job(f"ris=none array=4x1 bandwidth_mhz=100 tx.power_dbm=0 {NOISY}").channels,
+        np.random.default_rng(0),
+    )
+    _, users, hardware = world(f"ris=none array=4x1 bandwidth_mhz=100 tx.power_dbm=0 {NOISY}", drops=1)
+    band = np.array([site.h_rx_tx for site in channels.band])
+    weights, amplitudes = gaussian(rng, 1, 4, 3) / 4, rng.random((1, 3))
+    scores = score(Design(precoder=weights, user_power=amplitudes**2), channels.site, users, hardware, channels.band)
+    assert FullDuplexRate(band, 0, users, hardware)(weights, amplitudes).rate == pytest.approx(scores.sum_rate)
+
+    objective = FullDuplexRate(band, 1e-5, users, hardware)
+    model, point = objective(weights, amplitudes), np.append(weights.view(float), amplitudes)
+    slopes = np.append((model.pull - model.bend @ weights).view(float), model.user_pull - model.user_bend * amplitudes)
+    numerical = numerical_gradient(
+        lambda x: objective(x[:24].view(complex).reshape(1, 4, 3), x[None, 24:]).rate[0], point
+    )
+    np.testing.assert_allclose(2 / np.log(2) * slopes, numerical, atol=1e-5)
+
+
+@pytest.mark.parametrize("overrides", ["", NOISY])
+def test_a_plain_mmse_step_never_lowers_the_rate(overrides):
+    from simbench.solvers.mmse import _minimum
+
+    site, users, hardware = world(f"ris=none {overrides}", drops=20)
+    objective, rng = FullDuplexRate(site.h_rx_tx[None], 0, users, hardware), np.random.default_rng(0)
+    start = gaussian(rng, 20, 8, 3) / 9, rng.random((20, 3))
+    models = [objective(*start)]
+    for _ in range(20):
+        models.append(objective(*_minimum(models[-1])))
+    assert np.diff([model.rate for model in models], axis=0).min() > -1e-7
+    trace = weighted_mmse(objective, *start, max_iterations=20, tolerance=0)[3]
+    assert np.diff(trace).min() >= 0
+
+
+@pytest.mark.parametrize("overrides", ["adc.enob=7", NOISY])
+def test_wmmse_matches_brute_force_on_a_tiny_case(overrides):
+    tiny = f"strategy=wmmse ris=none tx.shape=2x1 rx.shape=1x1 psn.chains=1 users.uplink=1 users.downlink=1 {overrides}"
+    tiny += " trials=1 drops=4 strategy.tolerance=1e-6"
+    (site, _, hardware), (_, users) = world(tiny), next(job(tiny).channels.chunks(0))
+    # Coordinates about the direction that the Rx antenna does not hear, since the best beam may lie very near it.
+    loud, quiet = np.linalg.svd(site.h_rx_tx).Vh.conj()
+    axes = (
+        np.logspace(-5, 2, 50),
+        np.linspace(0, 2 * np.pi, 36, endpoint=False),
+        np.logspace(-3, 0, 25),
+        [0, 0.01, 0.1, 1],
+    )
+    tilt, turn, size, share = (grid.reshape(-1, 1) for grid in np.meshgrid(*axes))
+    beams = np.sqrt(1000) * size * (quiet + tilt * np.exp(1j * turn) * loud) / np.hypot(1, tilt)
+    design = Design(precoder=beams[..., None], user_power=share)
+    for drop, found in enumerate(run(tiny).drops["sum_rate"]):
+        copies = Users(*(np.repeat(matrix[[drop]], len(beams), axis=0) for matrix in users.matrices.values()))
+        best = score(design, site, copies, hardware).sum_rate.max()
+        assert best - 0.01 < found < best + 0.1
+
+
+@pytest.mark.parametrize("setting", ["trials=2 drops=10", SMALL_TESTBED])
+def test_wmmse_is_in_no_drop_under_the_precoders_that_it_starts_from(setting):
+    ours, *others = (
+        run(f"{setting} strategy={name}").drops["sum_rate"] for name in ("wmmse", "softnull", "unmitigated")
+    )
+    assert (ours > np.max(others, axis=0)).all()

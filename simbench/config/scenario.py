@@ -35,9 +35,9 @@ class Ris:
     distance: float = key(0.5, number(0.125, 1000),  # any nearer, and the near-field formula amplifies
         "wavelengths behind the antennas", "RIS distance (wavelengths)", "RIS at {} λ")
     phase_error_deg: float = key(0, number(0, 180).or_words(off=0.0),
-        "each element is off by up to this much", "RIS phase error (± degrees)", "phase error {}°")
+        "each element is off by up to this much", "RIS phase error (± degrees)", "phase error ±{}°")
     min_amplitude: float = key(1, number(0, 1).or_words(off=1.0),
-        "an element's least amplitude over its phases", "Least amplitude of a RIS element", "βmin = {}", before=1)
+        "an element's least amplitude over its phases", "Least RIS amplitude", "least RIS amplitude {}", before=1)
 
 
 @dataclass(frozen=True)
@@ -49,7 +49,7 @@ class Transmitter:
     power_dbm: float = key(30, _POWER_DBM,
         "total Tx power", "Tx power (dBm)", "Tx {} dBm")
     effective_antennas: int | Literal["auto", "all"] = key("auto", integer(1).or_words(auto="auto", all="all"),
-        "dimensions kept by Tx beamforming, Kd to Mt", "Effective Tx antennas", "Md = {}")
+        "dimensions kept by Tx beamforming, Kd to Mt", "Effective Tx antennas", "{} effective Tx antennas")
     evm_db: float = key("off", number(-200, 0).or_words(off=-math.inf),
         "each Tx antenna's noise, relative to its signal", "Tx EVM (dB)", "EVM {} dB")
     power_control: bool = key(False, BOOLEAN,
@@ -75,7 +75,7 @@ class Adc:
     enob: float = key(10, number(1, 64).or_words(inf=math.inf),
         "effective number of bits", "ADC resolution, ENOB (bits)", "ENOB {}")
     cancellation_db: float = key("off", number(0, 400).or_words(off=math.inf),
-        "limit of the digital SI cancellation", "Digital cancellation (dB)", "cancellation {} dB")
+        "limit of the digital SI cancellation", "Digital cancellation (dB)", "digital cancellation {} dB")
 
 
 @dataclass(frozen=True)
@@ -83,7 +83,7 @@ class Noise:
     power_dbm: float = key(-96, number(-174, 30),
         "at the base station and at each user", "Noise power (dBm)", "noise {} dBm")
     at: Literal["antenna", "chain"] = key("antenna", choice("antenna", "chain"),
-        "where it enters: before the PSN, or after it", "Where the noise enters", "noise at {}")
+        "where it enters: before the PSN, or after it", "Where the noise enters", "noise at each {}")
 
 
 @dataclass(frozen=True)
@@ -209,7 +209,9 @@ class Scenario:
 _FIELD_KEYS = keys_of(Scenario)
 KEYS = {
     "strategy": Key("simrp", TEXT, "see `list`; strategy.OPTION=VALUE sets its options", "Strategy"),
-    "channel": Key("near_field", TEXT, "see `list`; channel.OPTION=VALUE sets its options", "Channel model", "{}"),
+    "channel": Key(
+        "near_field", TEXT, "see `list`; channel.OPTION=VALUE sets its options", "Channel model", "{} model"
+    ),
     "array": Key("8x1", _ARRAY, "both antenna arrays", "Antenna array (rows × columns)", "{} arrays"),
     **_FIELD_KEYS,
     **COMMAND_KEYS,

@@ -5,16 +5,18 @@ from functools import partial
 from pathlib import Path
 
 from simbench.reporting.curves import ITERATION, Plot, curve_chart
-from simbench.reporting.grouping import by_scenario, group_by, latest_of_each, swept_keys, values_of
+from simbench.reporting.grouping import best_first, group_by, latest_of_each, main_scenario, swept_keys, values_of
+from simbench.reporting.radio_charts import band_chart, budget_chart, probes_chart
 from simbench.reporting.scenario_charts import cdf_chart, geometry_chart, phases_chart, split_chart
 from simbench.reporting.style import DASHES, Chart, styled
+from simbench.reporting.summary import shared_setting
 from simbench.reporting.tables import as_csv
 from simbench.results import atomic
 from simbench.results.result import Result
 from simbench.results.store import slug
 from simbench.results.sweep_record import Panel
 
-MAX_LINES = 10
+MAX_LINES = 14
 MAX_FIGURES_PER_KEY = 4
 
 
@@ -28,17 +30,18 @@ def make_charts(
     results, notes = latest_of_each(results), list[str]()
     with styled():
         charts = list(_planned(results, planned) if planned else _for_swept_keys(results, notes))
-        scenarios = by_scenario(results)
-        fullest = max(scenarios, key=len)
-        if brief:
-            return charts or [split_chart(fullest[:MAX_LINES])], notes
-        if len(scenarios) > 1 or len(fullest) > MAX_LINES:
-            notes.append(f"Figures of one scenario show up to {MAX_LINES} runs of the scenario with the most runs.")
-        fullest = fullest[:MAX_LINES]
-        drawn = (draw(fullest) for draw in (split_chart, cdf_chart, geometry_chart, phases_chart))
+        shown = best_first(main := main_scenario(results))[:MAX_LINES]
+        if brief and charts:
+            return charts, notes
+        if len(shown) < len(results):
+            notes.append(
+                f"Figures of one scenario show {len(shown)} of the {len(main)} runs at {shared_setting(main, ())}."
+            )
+        kinds = [split_chart, budget_chart, band_chart, probes_chart]
+        drawn = (draw(shown) for draw in kinds + ([] if brief else [cdf_chart, geometry_chart, phases_chart]))
         charts += [chart for chart in drawn if chart]
-        traced = group_by((result for result in fullest if len(result.trace) > 1), lambda result: result.trace_label)
-        if traced:
+        traced = group_by((result for result in shown if len(result.trace) > 1), lambda result: result.trace_label)
+        if traced and not brief:
             charts.append(curve_chart("convergence", [Plot(ITERATION, "", group) for group in traced.values()]))
     first_of_each = {chart.name: chart for chart in reversed(charts)}
     return [chart for chart in charts if first_of_each[chart.name] is chart], notes
@@ -46,12 +49,17 @@ def make_charts(
 
 def _planned(results: Sequence[Result], planned: Mapping[str, Sequence[Panel]]) -> Iterator[Chart]:
     by_fingerprint = {result.fingerprint: result for result in results}
+
+    def found(fingerprints: Sequence[str]) -> list[Result]:
+        return [by_fingerprint[key] for key in fingerprints if key in by_fingerprint]
+
     for name, panels in planned.items():
-        plots = [
-            Plot(panel.x, panel.y, found, panel.title)
-            for panel in panels
-            if (found := [by_fingerprint[key] for key in panel.fingerprints if key in by_fingerprint])
-        ]
+        plots = []
+        for panel in (panel for panel in panels if found(panel.fingerprints)):
+            steps = {step: found(jobs) for step, jobs in panel.steps.items()}
+            plots.append(
+                Plot(panel.x, panel.y, found(panel.fingerprints), panel.title, panel.along, steps, panel.reference)
+            )
         if plots:
             yield curve_chart(name, plots)
 

@@ -1,8 +1,8 @@
 """A metric against a swept key, with a line for each strategy and variant. No line ever averages over runs."""
 
 import math
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -11,9 +11,11 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import LogLocator, MaxNLocator, NullLocator
 
 from simbench.reporting import labels
-from simbench.reporting.grouping import described, entry_name, group_by, swept_keys, values_of
+from simbench.reporting.grouping import described, group_by, swept_keys, values_of
+from simbench.reporting.step_charts import draw_steps
 from simbench.reporting.style import COLUMN_INCHES, DASHES, PAGE_INCHES, Chart, legend_below, look, new_figure
 from simbench.reporting.summary import shared_setting
+from simbench.reporting.wording import FORMAL
 from simbench.results.naming import changed_settings
 from simbench.results.result import Result
 
@@ -27,11 +29,14 @@ class Plot:
     y: str
     results: Sequence[Result]
     title: str = ""
+    along: str = ""  # where `x` is a metric too: the key that a line follows
+    steps: dict[str, list[Result]] = field(default_factory=dict)
+    reference: str = ""
 
     @property
     def variants(self) -> list[str]:
         """The other keys that differ between its runs."""
-        return [key for key in swept_keys(self.results) if key != self.x]
+        return [key for key in swept_keys(self.results) if key not in (self.x, self.along)]
 
     def lines(self) -> list[list[Result]]:
         variants = self.variants
@@ -41,30 +46,49 @@ class Plot:
 def curve_chart(name: str, plots: Sequence[Plot]) -> Chart:
     columns = 1 if len(plots) < 4 else 2 if len(plots) == 4 else 3
     rows = -(-len(plots) // columns)
-    figure = new_figure(2.5 if len(plots) == 1 else 2.05 * rows, COLUMN_INCHES if columns == 1 else PAGE_INCHES)
+    height, width = 2.5 if len(plots) == 1 else 2.05 * rows, COLUMN_INCHES if columns == 1 else PAGE_INCHES
+    if steps := max(len(plot.steps) for plot in plots):
+        height, width = (0.7 + 0.2 * steps) * rows, PAGE_INCHES
+    figure, data = new_figure(height, width), []
     dashes: dict[str, list[str]] = {}  # each strategy's variants, in the order of their line styles
-    data = []
     for number, plot in enumerate(plots, 1):
         axes = figure.add_subplot(rows, columns, number, title=plot.title)
-        data += _draw(axes, plot, dashes)
+        data += draw_steps(axes, plot.steps, plot.y, plot.reference) if plot.steps else _draw(axes, plot, dashes)
     legend_below(figure)
-    results = [result for plot in plots for result in plot.results]
-    against = ", ".join(dict.fromkeys(plot.x for plot in plots))
-    shown = "The first trial's design" if against == ITERATION else ", ".join(dict.fromkeys(plot.y for plot in plots))
-    setting = shared_setting(results, swept_keys(results))
-    bands = "" if against == ITERATION else " Bands are 95% intervals over trials."
-    return Chart(name, f"{shown} against {against}{f', at {setting}' if setting else ''}.{bands}", figure, data)
+    return Chart(name, _caption(plots), figure, data)
+
+
+def _caption(plots: Sequence[Plot]) -> str:
+    def listed(names: Iterable[str]) -> str:
+        *first, last = dict.fromkeys(labels.in_sentence(name) for name in names)
+        return f"{', '.join(first)} and {last}" if first else last
+
+    results, first = [result for plot in plots for result in plot.results], plots[0]
+    setting = shared_setting(results, swept_keys(results), wording=FORMAL)
+    setting = f" ({setting})" if setting else ""
+    if first.x == ITERATION:
+        return f"The first trial's design after each iteration{setting}."
+    shown = f"The {listed(labels.metric_label(plot.y) for plot in plots)}"
+    if first.steps:
+        return f"{shown} as each effect is added to those above it{setting}. Bands are 95% intervals over trials."
+    against = f"{shown} against the {listed(labels.axis_label(plot.x) for plot in plots)}"
+    if first.along:
+        values = sorted({result.settings[first.along] for result in first.results}, key=labels.sort_key)
+        ends = " to ".join(labels.legend_text(first.along, values[end]) for end in (0, -1))
+        return f"{against}, from {ends}{setting}. The largest value has the large mark."
+    return f"{against}{setting}. Bands are 95% intervals over trials."
 
 
 def _draw(axes: Axes, plot: Plot, dashes: dict[str, list[str]]) -> list[dict[str, Any]]:
     variants, data = plot.variants, []
-    place = _trace_axes(axes, plot) if plot.x == ITERATION else _swept_axes(axes, plot)
+    axes.set(xlabel=labels.axis_label(plot.x), ylabel=labels.metric_label(plot.y))
+    place = _trace_axes(axes, plot) if plot.x == ITERATION else {} if plot.along else _swept_axes(axes, plot)
     for line in plot.lines():
         first, settings = line[0], described(line[0])
         telling = swept_keys([result for result in plot.results if result.strategy == first.strategy])
         telling += changed_settings(first.settings)
         words = [labels.legend_text(key, settings[key]) for key in variants if key in settings and key in telling]
-        label = ", ".join([entry_name(first), *words])
+        label = ", ".join([FORMAL.run(first), *words])
         points = _points(plot, line)
         if not points:
             continue
@@ -72,12 +96,15 @@ def _draw(axes: Axes, plot: Plot, dashes: dict[str, list[str]]) -> list[dict[str
         known += [label] * (label not in known)
         colour, marker = look(first.strategy)
         mean, low, high = (np.array([point[key] for point in points]) for key in ("mean", "low", "high"))
-        x = np.array([place.get(labels.value_text(plot.x, point[plot.x]), point[plot.x]) for point in points])
+        x = np.array([place.get(labels.printed_value(plot.x, point[plot.x]), point[plot.x]) for point in points])
         style = {"color": colour, "linestyle": DASHES[known.index(label) % len(DASHES)], "label": label}
         marks = {"marker": marker, "markersize": 6.5 if marker == "*" else 4.2, "markeredgewidth": 0.3}
         every = 0.15 if len(x) > 20 else None
-        sns.lineplot(x=x, y=mean, ax=axes, estimator=None, legend=False, markevery=every, **style, **marks)
-        axes.fill_between(x, low, high, color=colour, alpha=0.18, linewidth=0)
+        sns.lineplot(x=x, y=mean, ax=axes, estimator=None, sort=False, legend=False, markevery=every, **style, **marks)
+        if plot.along:
+            axes.plot(x[-1], mean[-1], color=colour, marker=marker, markersize=8)
+        else:
+            axes.fill_between(x, low, high, color=colour, alpha=0.18, linewidth=0)
         data += [{"panel": plot.title, "series": label, "strategy": first.strategy} | point for point in points]
     return data
 
@@ -88,10 +115,13 @@ def _points(plot: Plot, line: Sequence[Result]) -> list[dict[str, Any]]:
             {ITERATION: step, "metric": line[0].trace_label, "mean": value, "low": math.nan, "high": math.nan}
             for step, value in enumerate(line[0].trace, 1)
         ]
-    usable = [result for result in line if plot.y in result.metrics and plot.x in result.settings]
+    key = plot.along or plot.x
+    usable = [result for result in line if plot.y in result.metrics and key in result.settings]
     return [
-        {plot.x: result.settings[plot.x], "metric": plot.y, "mean": value.mean, "low": value.low, "high": value.high}
-        for result in sorted(usable, key=lambda result: labels.sort_key(result.settings[plot.x]))
+        {key: result.settings[key]}
+        | ({plot.x: result.estimate(plot.x).mean} if plot.along else {})
+        | {"metric": plot.y, "mean": value.mean, "low": value.low, "high": value.high}
+        for result in sorted(usable, key=lambda result: labels.sort_key(result.settings[key]))
         for value in [result.estimate(plot.y)]
     ]
 
@@ -107,9 +137,8 @@ def _trace_axes(axes: Axes, plot: Plot) -> dict[str, float]:
 
 def _swept_axes(axes: Axes, plot: Plot) -> dict[str, float]:
     """Label the axes, and say where each value goes: to scale if all are numbers, else evenly spaced."""
-    axes.set(xlabel=labels.axis_label(plot.x), ylabel=labels.METRICS.get(plot.y, plot.y))
     given = sorted((r.settings[plot.x] for r in plot.results if plot.x in r.settings), key=labels.sort_key)
-    values = {labels.value_text(plot.x, value): value for value in given}
+    values = {labels.printed_value(plot.x, value): value for value in given}
     if given and all(type(value) in (int, float) for value in given):
         positive = [value for value in given if value > 0]
         is_wide = given[0] >= 0 and positive and positive[-1] >= _LOG_SPAN * positive[0]

@@ -6,6 +6,7 @@ from typing import Any, TypeVar
 from simbench.config.layers import Settings, without
 from simbench.config.values import show
 from simbench.reporting.labels import value_text
+from simbench.results.naming import changed_settings
 from simbench.results.result import Result
 
 K = TypeVar("K", bound=Hashable)
@@ -50,6 +51,16 @@ def swept_keys(results: Sequence[Result]) -> list[str]:
 def by_scenario(results: Iterable[Result]) -> list[list[Result]]:
     """Groups of runs that differ in their strategy alone, and so met the same channels and hardware."""
     return list(group_by(results, lambda result: _identity(without("strategy", described(result)))).values())
+
+
+def main_scenario(results: Iterable[Result]) -> list[Result]:
+    """The runs of the scenario to show first: one that has a ranking, on the default RIS, and else the plainest."""
+
+    def merit(group: list[Result]) -> tuple[bool, bool, int, int]:
+        settings = without("strategy", changed_settings(group[0].settings))
+        return len(group) > 1, "ris" not in settings, len(group), -len(settings)
+
+    return max(by_scenario(results), key=merit)
 
 
 def best_first(results: Iterable[Result]) -> list[Result]:

@@ -2,10 +2,12 @@
 
 import math
 import re
+from pathlib import PurePath
 from typing import Any
 
 from simbench.config.scenario import KEYS
 from simbench.config.values import show
+from simbench.results.result import Result
 
 METRICS = {
     "sum_rate": "Sum rate (bit/s/Hz)",
@@ -13,22 +15,74 @@ METRICS = {
     "dl_rate": "Downlink rate (bit/s/Hz)",
     "isolation_db": "Isolation (dB)",
     "design_seconds": "Design time (s)",
+    "sent_dbm": "Tx power used (dBm)",
+    "adc_chains": "ADCs",
 }
+_STRATEGIES = {
+    "adaptive": "Adaptive null",
+    "design": "Given design",
+    "file": "Given design",
+    "ideal": "Ideal IBFD",
+    "joint": "Joint design",
+    "rafdd": "RAFDD",
+    "raibfd": "RAIBFD",
+    "simrp": "SIMRP",
+    "simrp_newton": "SIMRP-Newton",
+    "softnull": "SoftNull",
+    "taps": "Analog taps",
+    "unmitigated": "Unmitigated",
+    "wmmse": "WMMSE",
+}
+_WORDS = {"inf": "∞", "umi": "UMi", "free_space": "free-space", "near_field": "near-field", "dipoles": "dipole"}
+
+
+def _in_words(name: str) -> str:
+    """For a plugin's option or diagnostic, which has no label of its own."""
+    return re.sub(
+        r"\bdb(m?)\b", r"dB\1", name.partition(".")[2].replace(".", " ").replace("_", " ") or name.replace("_", " ")
+    )
+
+
+def strategy_label(result: Result) -> str:
+    return result.label or _STRATEGIES.get(result.strategy) or _in_words(result.strategy).capitalize()
+
+
+def metric_label(metric: str) -> str:
+    return METRICS.get(metric) or _in_words(metric).capitalize()
 
 
 def axis_label(key: str) -> str:
-    return KEYS[key].axis if key in KEYS else key
+    return KEYS[key].axis if key in KEYS else METRICS.get(key) or _in_words(key)
+
+
+def in_sentence(label: str) -> str:
+    """A label without its unit, and with its first word in lower case unless that is an abbreviation."""
+    label = re.sub(r" \(.*\)$", "", label)
+    return label[0].lower() + label[1:] if re.match(r"[A-Z][a-z]{2}", label) else label
 
 
 def value_text(key: str, value: Any) -> str:
     return "off" if key in KEYS and KEYS[key].default == "off" and value in ("inf", "-inf") else show(value)
 
 
+def printed_value(key: str, value: Any) -> str:
+    if isinstance(value, bool):
+        return "on" if value else "off"
+    if isinstance(value, list) and key in KEYS:
+        return " to ".join(dict.fromkeys(map(show, value)))
+    text = PurePath(value).name if key.endswith(".path") else value_text(key, value)
+    return _WORDS.get(text) or re.sub(r"^-(?=\d)", "−", re.sub(r"^(\d+)x(\d+)$", r"\1×\2", text))
+
+
 def legend_text(key: str, value: Any) -> str:
-    text = value_text(key, value)
-    if key not in KEYS or text in ("off", "none"):
-        return f"{key.removeprefix('strategy.')}={text}"
-    return KEYS[key].legend.format(text.replace("inf", "∞"))
+    text = printed_value(key, value)
+    if key not in KEYS:
+        return text if key.endswith(".path") else f"{_in_words(key)} {text}"
+    if key == "ris" and text == "none":
+        return "no RIS"
+    if text == "off" and not isinstance(value, bool):
+        return f"{in_sentence(KEYS[key].axis)} off"
+    return KEYS[key].legend.format(text).replace("∞-bit", "continuous")
 
 
 def sort_key(value: Any) -> tuple[float, str]:

@@ -8,12 +8,14 @@ from jinja2 import Environment
 
 from simbench.reporting.charts import make_charts, save_chart
 from simbench.reporting.claims import CLAIM_SETS
-from simbench.reporting.grouping import by_scenario, latest_of_each
+from simbench.reporting.grouping import by_scenario, latest_of_each, main_scenario
 from simbench.reporting.ranking import rankings
 from simbench.reporting.summary import records, summary_table
-from simbench.reporting.tables import Table, as_csv
+from simbench.reporting.tables import Table, as_csv, latex_figure
+from simbench.reporting.wording import FORMAL, TYPED, Wording
 from simbench.results import atomic
 from simbench.results.result import Result
+from simbench.results.store import slug
 from simbench.results.sweep_record import SweepRecord
 
 
@@ -30,28 +32,17 @@ def write_report(
 
     Returns the tables: `claims`, `ranking` and `results`.
     """
-    distinct = latest_of_each(results)
+    distinct, draft = latest_of_each(results), scratch / "report"
     charts, notes = make_charts(distinct, sweep.figures if sweep else {}, brief=brief)
-    if (scenarios := len(by_scenario(distinct))) > 1:
-        notes.insert(0, f"These runs cover {scenarios} scenarios. None are pooled, and each is ranked on its own.")
-    if len(distinct) < len(results):
-        notes.append(f"{len(results) - len(distinct)} earlier runs of the same settings are left out.")
-    if sweep and len(results) + len(sweep.declined) < len(sweep.fingerprints):
-        notes.append(f"This shows {len(results)} of the sweep's {len(sweep.fingerprints)} jobs.")
-    notes += dict.fromkeys(
-        f"Passed over: {reason.rstrip('.')}." for reason in (sweep.declined.values() if sweep else ())
-    )
-
-    draft = scratch / "report"
-    tables = {
-        "claims": [CLAIM_SETS[sweep.claims](distinct)] if sweep and sweep.claims else [],
-        "ranking": rankings(distinct),
-        "results": [summary_table(distinct)],
-    }
-    for name, group in tables.items():
+    tables = _tables(distinct, sweep, TYPED)
+    for (name, group), formal in zip(tables.items(), _tables(distinct, sweep, FORMAL).values(), strict=True):
         if group:
             atomic.write_text(draft / f"{name}.md", "\n".join(table.markdown() for table in group))
-            atomic.write_text(draft / f"{name}.tex", "\n".join(table.latex() for table in group))
+            atomic.write_text(draft / f"{name}.tex", "\n".join(table.latex() for table in formal))
+    atomic.write_text(
+        draft / "figures.tex",
+        "\n".join(latex_figure(slug(chart.name), chart.caption, chart.is_wide) for chart in charts),
+    )
     atomic.write_text(draft / "results.csv", as_csv(records(distinct)))
     images = [(chart, base64.b64encode(save_chart(chart, draft).read_bytes()).decode()) for chart in charts]
     template = Path(__file__).with_name("report.html.jinja").read_text(encoding="utf-8")
@@ -62,7 +53,7 @@ def write_report(
             title=f"{sweep.name}: {sweep.title}" if sweep else "simbench report",
             count=len(distinct),
             versions=sorted({result.versions["simbench"] for result in distinct}),
-            notes=notes,
+            notes=_coverage(results, distinct, sweep) + notes,
             failures=sweep.failures if sweep else {},
             images=images,
             **tables,
@@ -71,6 +62,27 @@ def write_report(
     _publish(draft, folder)
     atomic.write_text(page, html)
     return tables
+
+
+def _tables(results: Sequence[Result], sweep: SweepRecord | None, wording: Wording) -> dict[str, list[Table]]:
+    main = {result.id for result in main_scenario(results)}
+    return {
+        "claims": [CLAIM_SETS[sweep.claims](results)] if sweep and sweep.claims else [],
+        "ranking": rankings(sorted(results, key=lambda result: result.id not in main), wording),
+        "results": [summary_table(results, wording)],
+    }
+
+
+def _coverage(results: Sequence[Result], distinct: Sequence[Result], sweep: SweepRecord | None) -> list[str]:
+    notes = []
+    if (scenarios := len(by_scenario(distinct))) > 1:
+        notes.append(f"These runs cover {scenarios} scenarios. None are pooled, and each is ranked on its own.")
+    if len(distinct) < len(results):
+        notes.append(f"{len(results) - len(distinct)} earlier runs of the same settings are left out.")
+    if sweep and len(results) + len(sweep.declined) < len(sweep.fingerprints):
+        notes.append(f"This shows {len(results)} of the sweep's {len(sweep.fingerprints)} jobs.")
+    declined = dict.fromkeys(sweep.declined.values() if sweep else ())
+    return notes + [f"Passed over: {reason.rstrip('.')}." for reason in declined]
 
 
 def _publish(draft: Path, folder: Path) -> None:

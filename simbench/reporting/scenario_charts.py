@@ -8,24 +8,27 @@ import seaborn as sns
 from simbench.channels.geometry import layout
 from simbench.config.layers import without
 from simbench.config.scenario import KINDS, Scenario
-from simbench.reporting.grouping import best_first, entry_name, swept_keys
-from simbench.reporting.labels import METRICS
-from simbench.reporting.style import DASHES, Chart, legend_below, look, new_figure
+from simbench.reporting.grouping import best_first, swept_keys
+from simbench.reporting.labels import METRICS, printed_value
+from simbench.reporting.style import COLUMN_INCHES, DASHES, PAGE_INCHES, Chart, legend_below, look, new_figure
 from simbench.reporting.summary import shared_setting
+from simbench.reporting.wording import FORMAL
 from simbench.results.result import Result
 
 _MAX_CDF_POINTS = 1000
 
 
-def _named(results: Sequence[Result]) -> tuple[dict[str, Result], str]:
-    """The runs by name, best first, and their setting."""
-    options = swept_keys(results)
-    ordered = best_first(results)
-    return {entry_name(result, options): result for result in ordered}, shared_setting(results, options)
+def named_runs(results: Sequence[Result]) -> tuple[dict[str, Result], str]:
+    """The runs by name, best first, and their setting as the end of a sentence."""
+    options, named = swept_keys(results), dict[str, Result]()
+    for result in best_first(results):
+        name = FORMAL.run(result, options)
+        named[f"{name} ({result.strategy})" if name in named else name] = result
+    return named, f" ({shared_setting(results, options, wording=FORMAL)})"
 
 
 def split_chart(results: Sequence[Result]) -> Chart:
-    named, setting = _named(results)
+    named, setting = named_runs(results)
     figure = new_figure(0.7 + 0.24 * len(named))
     axes, data = figure.add_subplot(xlabel="Rate (bit/s/Hz)"), []
     for row, (name, result) in enumerate(named.items()):
@@ -35,17 +38,19 @@ def split_chart(results: Sequence[Result]) -> Chart:
         axes.barh(row, up.mean, left=down.mean, height=0.7, color=colour, alpha=0.4, linewidth=0)
         axes.errorbar(total.mean, row, xerr=total.half_width, color="black", capsize=1.5, linewidth=0.7)
         data.append({"series": name, "dl_rate": down.mean, "ul_rate": up.mean, "sum_rate_ci95": total.half_width})
-    for label, alpha in (("downlink", 1.0), ("uplink", 0.4)):
+    for label, alpha in (("Downlink", 1.0), ("Uplink", 0.4)):
         axes.fill([], [], color="0.3", alpha=alpha, linewidth=0, label=label)
     axes.set_yticks(range(len(named)), list(named))
     axes.set_ylim(len(named) - 0.5, -0.5)
     axes.grid(visible=False, axis="y")
     legend_below(figure)
-    return Chart("split", f"Downlink and uplink rate at {setting}, with the sum's 95% interval.", figure, data)
+    return Chart(
+        "split", f"Downlink and uplink rate{setting}. Whiskers are the 95% interval of their sum.", figure, data
+    )
 
 
 def cdf_chart(results: Sequence[Result]) -> Chart:
-    named, setting = _named(results)
+    named, setting = named_runs(results)
     figure = new_figure(2.3)
     axes, data, drawn = figure.add_subplot(), [], list[str]()
     for name, result in named.items():
@@ -63,7 +68,7 @@ def cdf_chart(results: Sequence[Result]) -> Chart:
         ]
     axes.set(xlabel=METRICS["sum_rate"], ylabel="Share of drops at or below")
     legend_below(figure)
-    return Chart("cdf", f"The distribution of the sum rate over drops at {setting}.", figure, data)
+    return Chart("cdf", f"The distribution of the sum rate over drops{setting}.", figure, data)
 
 
 def geometry_chart(results: Sequence[Result]) -> Chart | None:
@@ -91,14 +96,13 @@ def geometry_chart(results: Sequence[Result]) -> Chart | None:
     axes.set_aspect("equal", adjustable="datalim")
     legend_below(figure)
     data = [{"part": name, "x": x, "y": y, "z": z} for name, points, _, _ in parts for x, y, z in points.tolist()]
-    caption = (
-        f"The site from the front, for ris={settings['ris']}. The RIS is {scenario.ris.distance:g} wavelengths behind."
-    )
+    behind = f"The {printed_value('ris', settings['ris'])} RIS stands {scenario.ris.distance:g} wavelengths behind."
+    caption = f"The site from the front. {behind if len(ris) else 'It has no RIS.'}"
     return Chart("geometry", caption, figure, data)
 
 
 def phases_chart(results: Sequence[Result]) -> Chart | None:
-    named, setting = _named(results)
+    named, setting = named_runs(results)
     shape = KINDS["ris"].parse("ris", results[0].settings["ris"])
     maps = {
         name: np.degrees(np.angle(np.atleast_2d(ris)[0])).reshape(shape.columns, shape.rows).T
@@ -107,9 +111,9 @@ def phases_chart(results: Sequence[Result]) -> Chart | None:
     }
     if not maps:
         return None
-    columns = min(len(maps), 2)
+    columns = min(len(maps), 2 if len(maps) < 5 else 4)
     rows = -(-len(maps) // columns)
-    figure = new_figure(0.4 + (2.3 if columns == 1 else 1.4) * rows)
+    figure = new_figure(0.4 + (2.3 if columns == 1 else 1.4) * rows, PAGE_INCHES if columns > 2 else COLUMN_INCHES)
     for number, (name, phases) in enumerate(maps.items(), 1):
         axes = figure.add_subplot(rows, columns, number, title=name)
         image = axes.imshow(phases, cmap="twilight", vmin=-180, vmax=180, origin="lower", aspect="auto")
@@ -123,4 +127,4 @@ def phases_chart(results: Sequence[Result]) -> Chart | None:
         for name, phases in maps.items()
         for (row, column), phase in np.ndenumerate(phases)
     ]
-    return Chart("ris_phases", f"The RIS phases for the first drop at {setting}.", figure, data)
+    return Chart("ris_phases", f"The RIS phases for the first drop{setting}.", figure, data)

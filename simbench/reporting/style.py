@@ -14,7 +14,7 @@ from matplotlib.figure import Figure
 COLUMN_INCHES = 3.5
 PAGE_INCHES = 7.16
 
-# Okabe and Ito's palette, with Paul Tol's wine for its yellow, which is faint on white.
+# Okabe and Ito's palette, without its yellow, which is faint on white; then Paul Tol's muted one.
 _LOOKS = {
     "simrp": ("#0072B2", "o"),
     "raibfd": ("#D55E00", "s"),
@@ -24,10 +24,13 @@ _LOOKS = {
     "unmitigated": ("#882255", "X"),
     "simrp_newton": ("#56B4E9", "D"),
     "joint": ("#CC79A7", "P"),
+    "adaptive": ("#332288", "p"),
+    "taps": ("#999933", "<"),
+    "wmmse": ("#777777", ">"),
 }
-# For plugins: the rest of Paul Tol's muted palette.
-_OTHER_COLOURS = ("#332288", "#117733", "#999933", "#AA4499", "#44AA99", "#CC6677", "#777777")
-_OTHER_MARKERS = ("p", "h", "<", ">", "d")
+# For plugins: colours from Paul Tol's other palettes, and markers of their own.
+_OTHER_COLOURS = ("#EE3377", "#117733", "#AA4499", "#44AA99", "#CC3311", "#664400", "#004488")
+_OTHER_MARKERS = ("h", "d", "H", "8")
 DASHES = ("-", (0, (4, 1.5)), (0, (1, 1)), (0, (4, 1.2, 1, 1.2)), (0, (2.2, 2.2)), (0, (3, 1, 1, 1, 1, 1)))
 
 _SETTINGS = {
@@ -59,6 +62,10 @@ class Chart:
     figure: Figure
     data: list[dict[str, Any]]
 
+    @property
+    def is_wide(self) -> bool:
+        return self.figure.get_figwidth() > COLUMN_INCHES
+
 
 def look(strategy: str) -> tuple[str, str]:
     """The colour and marker of a strategy, the same in every figure."""
@@ -88,7 +95,7 @@ def new_figure(height_inches: float, width_inches: float = COLUMN_INCHES) -> Fig
     return _StyledFigure(figsize=(width_inches, height_inches), dpi=150, layout="constrained")
 
 
-def legend_below(figure: Figure) -> None:
+def legend_below(figure: Figure, marker_scale: float = 1) -> None:
     """One legend for all panels, under them, where it hides no data. The figure grows to hold it."""
     entries: dict[str, Artist] = {}
     for axes in figure.axes:
@@ -97,5 +104,8 @@ def legend_below(figure: Figure) -> None:
     if entries:
         width, height = figure.get_size_inches()
         columns = min(max(int(width / (0.5 + 0.054 * max(map(len, entries)))), 1), len(entries))
+        columns = -(-len(entries) // -(-len(entries) // columns))  # as few as fill the same rows
         figure.set_size_inches(width, height + 0.16 * -(-len(entries) // columns))
-        figure.legend(list(entries.values()), list(entries), loc="outside lower center", ncols=columns)
+        figure.legend(
+            list(entries.values()), list(entries), loc="outside lower center", ncols=columns, markerscale=marker_scale
+        )

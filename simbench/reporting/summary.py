@@ -1,71 +1,91 @@
 """The table of runs that ends every command."""
 
-from collections.abc import Sequence
+import math
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from simbench.config.layers import without
-from simbench.reporting.grouping import described, entry_name, swept_keys, values_of
+from simbench.reporting.grouping import described, swept_keys
 from simbench.reporting.tables import Table
-from simbench.results.naming import as_overrides, changed_settings
+from simbench.reporting.wording import TYPED, Wording
+from simbench.results.naming import changed_settings
 from simbench.results.result import Result
 
 MAX_KEY_COLUMNS = 3
 _NOISE = {"antenna": "Noise enters at the antennas", "chain": "Noise enters at the chains, after any PSN"}
 
 
-def shared_setting(results: Sequence[Result], swept: Sequence[str], always: Sequence[str] = ()) -> str:
-    """What these runs have in common beyond the defaults, and in the keys `always`, as overrides."""
+def shared_setting(
+    results: Sequence[Result], swept: Sequence[str], always: Sequence[str] = (), wording: Wording = TYPED
+) -> str:
+    """What these runs have in common beyond the defaults, and in the keys `always`."""
     first = results[0].settings
     common = {key: first[key] for key in ("ris", *always) if key in first} | changed_settings(first)
     if len({result.strategy for result in results}) > 1:
         common = without("strategy", common)
     shared = {key: value for key, value in common.items() if all(r.settings.get(key) == value for r in results)}
-    return as_overrides({key: value for key, value in shared.items() if key not in swept})
+    return wording.setting({key: value for key, value in shared.items() if key not in swept})
 
 
 def cost_cells(result: Result) -> list[str]:
-    """What a strategy spends: its ADC chains, and how often it retunes."""
+    """What every strategy spends: its ADC chains, and how often it retunes."""
     return [f"{result.metrics['adc_chains']:.0f}", "per drop" if result.per_drop else "once"]
 
 
-def _departures(result: Result, swept: Sequence[str]) -> str:
+def cost_columns(results: Sequence[Result]) -> dict[str, list[str]]:
+    """With the taps, probes and Tx power too, where any run used some or sent less than it may."""
+    adcs, tuned = zip(*map(cost_cells, results), strict=True)
+    columns = {"ADCs": list(adcs)}
+    for metric, key in (("taps", "canceller.taps"), ("probes", "csi.probes")):
+        if any(used := [result.metrics.get(metric, 0) if result.settings[key] else 0 for result in results]):
+            columns[metric] = [f"{count:.0f}" for count in used]
+    allowed = [result.settings["tx.power_dbm"] for result in results]
+    sent = [
+        r.budget_dbm.get("sent", -math.inf) if r.budget_dbm else most for r, most in zip(results, allowed, strict=True)
+    ]
+    if any(most - used > 0.05 for most, used in zip(allowed, sent, strict=True)):
+        columns["Tx dBm"] = [f"{used:.1f}" for used in sent]
+    return columns | {"tuned": list(tuned)}
+
+
+def from_columns(
+    title: str, columns: Mapping[str, Sequence[str]], notes: list[str], expendable: Sequence[str], wording: Wording
+) -> Table:
+    rows = [list(row) for row in zip(*columns.values(), strict=True)]
+    return Table(title, [wording.heading(name) for name in columns], rows, notes, expendable)
+
+
+def _departures(result: Result, swept: Sequence[str], wording: Wording) -> str:
     settings = {key: value for key, value in changed_settings(described(result)).items() if key in swept}
-    return as_overrides(settings) or "defaults"
+    return wording.setting(settings) or "defaults"
 
 
-def summary_table(results: Sequence[Result]) -> Table:
-    swept = swept_keys(results)
-    has_columns = len(swept) <= MAX_KEY_COLUMNS
-    rows = [
-        [
-            entry_name(result),
-            *(values_of(result, swept) if has_columns else [_departures(result, swept)]),
-            *(result.estimate(metric).text() for metric in ("ul_rate", "dl_rate", "sum_rate")),
-            f"{result.metrics['isolation_db']:.1f}" if "isolation_db" in result.metrics else "-",
-            *cost_cells(result),
-        ]
-        for result in results
-    ]
-    header = [
-        "strategy",
-        *(swept if has_columns else ["setting"]),
-        "uplink",
-        "downlink",
-        "sum rate",
-        "isolation",
-        "ADCs",
-        "tuned",
-    ]
-    notes = ["Rates in bit/s/Hz, ± the 95% interval over trials. Isolation in dB."]
+def summary_table(results: Sequence[Result], wording: Wording = TYPED) -> Table:
+    swept, settings = swept_keys(results), [described(result) for result in results]
+    columns = {"strategy": [wording.run(result) for result in results]}
+    if len(swept) <= MAX_KEY_COLUMNS:
+        columns |= {key: [wording.value(key, each[key]) if key in each else "" for each in settings] for key in swept}
+    else:
+        columns["setting"] = [_departures(result, swept, wording) for result in results]
+    for name, metric in (("uplink", "ul_rate"), ("downlink", "dl_rate"), ("sum rate", "sum_rate")):
+        columns[name] = [result.estimate(metric).text() for result in results]
+    columns["isolation"] = [f"{r.metrics['isolation_db']:.1f}" if "isolation_db" in r.metrics else "-" for r in results]
+    title = shared_setting(results, swept, wording=wording)
+    title = f"Rates and isolation with {title}" if title and wording.is_formal else title or "All runs"
+    expendable = ("downlink", "tuned", "uplink") if len(costs := cost_columns(results)) > 2 else ("downlink", "uplink")
+    return from_columns(title, columns | costs, _notes(results, swept, wording), expendable, wording)
+
+
+def _notes(results: Sequence[Result], swept: Sequence[str], wording: Wording) -> list[str]:
+    notes = ["Rates are in bit/s/Hz, ± the 95% interval over trials. Isolation is in dB."]
     if "noise.at" not in swept:
         convention = results[0].settings["noise.at"]
-        notes.append(f"{_NOISE[convention]} (noise.at={convention}).")
+        notes.append(f"{_NOISE[convention]}{'' if wording.is_formal else f' (noise.at={convention})'}.")
     if any(result.is_bound and result.settings["noise.at"] == "chain" for result in results):
         notes.append("With noise at the chains a PSN has a gain that a bound without one lacks, and can exceed it.")
     if any(result.settings["trials"] == 1 for result in results):
         notes.append("A single trial gives no interval.")
-    notes += dict.fromkeys(note for result in results for note in result.notes)
-    return Table(shared_setting(results, swept) or "All runs", header, rows, notes, ("downlink", "uplink"))
+    return [*notes, *dict.fromkeys(note for result in results for note in wording.notes(result))]
 
 
 def records(results: Sequence[Result]) -> list[dict[str, Any]]:

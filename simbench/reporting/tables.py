@@ -18,6 +18,13 @@ _LATEX = {
     "±": r"$\pm$",
     "−": "$-$",
     "[": "{[}",
+    "×": r"$\times$",
+    "∞": r"$\infty$",
+    "σ": r"$\sigma$",
+    "λ": r"$\lambda$",
+    "²": "$^2$",
+    "°": r"$^\circ$",
+    "–": "--",
 } | {character: f"\\{character}" for character in "&%$#_{}"}
 
 
@@ -33,7 +40,7 @@ class Table:
     def numeric(self) -> list[bool]:
         """Which columns hold numbers, and so align to the right."""
         return [
-            all(re.fullmatch(r"[-+.\de ±%]*|inf|off", row[column]) for row in self.rows)
+            all(re.fullmatch(r"[-−+.\de ±%]*|inf|∞|off", row[column]) for row in self.rows)
             for column in range(len(self.header))
         ]
 
@@ -42,7 +49,7 @@ class Table:
         table, dropped = self, []
         if table._least_width() > width:
             table = replace(table, rows=[[cell.replace(" ± ", "±") for cell in row] for row in table.rows])
-        for name in self.expendable:
+        for name in (name for name in self.expendable if name in self.header):
             if table._least_width() > width:
                 at = table.header.index(name)
                 header, *rows = (row[:at] + row[at + 1 :] for row in (table.header, *table.rows))
@@ -74,20 +81,28 @@ class Table:
     def latex(self) -> str:
         """A `table*` that needs the booktabs package."""
 
-        def escape(text: str) -> str:
-            return re.sub(r"^-(?=\d)", "$-$", "".join(_LATEX.get(character, character) for character in text))
-
         def is_prose(column: int) -> bool:
             return any(len(row[column]) > 40 for row in self.rows)
 
         columns = "".join(
             "r" if numeric else "p{5cm}" if is_prose(k) else "l" for k, numeric in enumerate(self.numeric)
         )
-        header, *rows = (" & ".join(map(escape, row)) + r" \\" for row in (self.header, *self.rows))
-        caption = escape(" ".join([f"{self.title.rstrip('.')}.", *self.notes]))
-        lines = [r"\begin{table*}", r"\centering\footnotesize", rf"\caption{{{caption}}}"]
+        header, *rows = (" & ".join(map(_as_latex, row)) + r" \\" for row in (self.header, *self.rows))
+        caption = _as_latex(" ".join([f"{self.title.rstrip('.')}.", *self.notes]))
+        lines = [r"\begin{table*}", r"\centering\footnotesize\setlength{\tabcolsep}{4pt}", rf"\caption{{{caption}}}"]
         lines += [rf"\begin{{tabular}}{{{columns}}}", r"\toprule", header, r"\midrule", *rows, r"\bottomrule"]
         return "\n".join([*lines, r"\end{tabular}", r"\end{table*}", ""])
+
+
+def _as_latex(text: str) -> str:
+    return re.sub(r"^-(?=\d)", "$-$", "".join(_LATEX.get(character, character) for character in text))
+
+
+def latex_figure(name: str, caption: str, is_wide: bool) -> str:
+    """It needs the graphicx package, and NAME.pdf."""
+    kind = "figure*" if is_wide else "figure"
+    body = rf"\centering\includegraphics[width=\linewidth]{{{name}.pdf}}", rf"\caption{{{_as_latex(caption)}}}"
+    return "\n".join([rf"\begin{{{kind}}}", *body, rf"\end{{{kind}}}", ""])
 
 
 def as_csv(records: Sequence[dict[str, Any]]) -> str:

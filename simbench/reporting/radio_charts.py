@@ -1,0 +1,106 @@
+"""Figures for the radio engineer: the budget of the self-interference, and the isolation over frequency and probes."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.ticker import MaxNLocator
+
+from simbench.arrays import Array
+from simbench.channels.factory import scored_offsets_mhz
+from simbench.reporting.labels import METRICS
+from simbench.reporting.scenario_charts import named_runs
+from simbench.reporting.style import DASHES, PAGE_INCHES, Chart, legend_below, look, new_figure
+from simbench.results.result import Result
+
+_STAGES = {
+    "sent": ("Sent", "#DDE6EE"),
+    "at_antennas": ("SI at the antennas", "#B3C7DA"),
+    "at_adcs": ("SI at the ADCs", "#7FA3C4"),
+    "after_digital": ("SI after digital cancellation", "#3F6F9C"),
+}
+_LEVELS = {
+    "tx_noise": ("Tx noise", "#D55E00", "v"),
+    "quantisation": ("Quantisation noise", "#CC79A7", "s"),
+    "thermal": ("Thermal floor", "#000000", "|"),
+    "signal": ("Uplink signal", "#009E73", "o"),
+}
+_DEPTH_DB = 25  # how far the axis reaches under the thermal floor
+
+
+def budget_chart(results: Sequence[Result]) -> Chart | None:
+    named, setting = named_runs([result for result in results if result.budget_dbm] or results)
+    if not (budgets := {name: result.budget_dbm for name, result in named.items() if result.budget_dbm}):
+        return None
+    figure = new_figure(0.6 + 0.36 * len(budgets), PAGE_INCHES)
+    axes = figure.add_subplot(xlabel="Power (dBm)")
+    edge = min(budget["thermal"] for budget in budgets.values()) - _DEPTH_DB
+    for place, (stage, (label, colour)) in enumerate(_STAGES.items()):
+        lengths = [max(budget.get(stage, edge) - edge, 0) for budget in budgets.values()]
+        rows = np.arange(len(budgets)) + 0.2 * (place - 1.5)
+        axes.barh(rows, lengths, 0.2, left=edge, color=colour, linewidth=0, label=label)
+    for place, (level, (label, colour, marker)) in enumerate(_LEVELS.items()):
+        levels = [max(budget.get(level, np.nan), edge) for budget in budgets.values()]
+        rows, is_floor = np.arange(len(budgets)) + (0.18 * (2 * place - 1) if place < 2 else 0), marker == "|"
+        marks: dict[str, Any] = {
+            "markersize": 20 if is_floor else 6,
+            "markeredgecolor": colour if is_floor else "white",
+        }
+        axes.plot(levels, rows, marker, color=colour, label=label, clip_on=False, **marks)
+    axes.set_yticks(range(len(budgets)), list(budgets))
+    axes.set(xlim=(edge, None), ylim=(len(budgets) - 0.5, -0.5))
+    axes.grid(visible=False, axis="y")
+    legend_below(figure, marker_scale=0.7)
+    caption = (
+        f"The self-interference (SI) at each stage, beside the noise and the uplink signal{setting}. Levels are mean "
+        "powers, referred to one Rx antenna. The highest noise or remaining SI limits the uplink; a mark on the left "
+        "edge lies lower still."
+    )
+    data = [
+        {"series": name, "level": level, "dbm": dbm}
+        for name, budget in budgets.items()
+        for level, dbm in budget.items()
+    ]
+    return Chart("si_budget", caption, figure, data)
+
+
+def band_chart(results: Sequence[Result]) -> Chart | None:
+    offsets_mhz = scored_offsets_mhz(results[0].settings["bandwidth_mhz"])
+    axis, caption = ("offset_mhz", "Offset from the carrier (MHz)"), "Isolation across the band, as a mean over trials"
+    return _isolation_chart(
+        "isolation_vs_frequency", "band_isolation_db", results, lambda _: offsets_mhz, axis, caption
+    )
+
+
+def probes_chart(results: Sequence[Result]) -> Chart | None:
+    caption = "The best isolation among the settings probed so far, with the power spread evenly and no tap drift"
+    name, axis = "isolation_vs_probes", ("probes", "Probes")
+    return _isolation_chart(name, "probed_isolation_db", results, lambda count: np.arange(1, count + 1), axis, caption)
+
+
+def _isolation_chart(
+    name: str,
+    curve: str,
+    results: Sequence[Result],
+    places: Callable[[int], Array],
+    axis: tuple[str, str],
+    caption: str,
+) -> Chart | None:
+    named, setting = named_runs(results)
+    if not any(curve in result.curves for result in results):
+        return None
+    figure = new_figure(2.4)
+    axes, data, drawn = figure.add_subplot(xlabel=axis[1], ylabel=METRICS["isolation_db"]), [], list[str]()
+    for label, result in named.items():
+        if values := result.curves.get(curve):
+            x, (colour, marker) = places(len(values)), look(result.strategy)
+            dashes, every = DASHES[drawn.count(result.strategy) % len(DASHES)], max(len(x) // 5, 1)
+            marks: dict[str, Any] = {"marker": marker, "markersize": 4, "markevery": (len(drawn) % every, every)}
+            axes.plot(x, values, color=colour, linestyle=dashes, label=label, **marks)
+            drawn.append(result.strategy)
+            data += [
+                {"series": label, axis[0]: at, "isolation_db": y} for at, y in zip(x.tolist(), values, strict=True)
+            ]
+    axes.xaxis.set_major_locator(MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10]))
+    legend_below(figure)
+    return Chart(name, f"{caption}{setting}.", figure, data)

@@ -1,0 +1,61 @@
+"""Two ways to name runs and settings: as one types them, and as a paper prints them."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+from simbench.reporting import labels
+from simbench.reporting.grouping import described, entry_name
+from simbench.results.naming import as_overrides
+from simbench.results.result import Result
+
+
+class Wording:
+    is_formal = False
+
+    def run(self, result: Result, keys: Iterable[str] = ()) -> str:
+        """The strategy, marked if it is a bound, with those of its options that are among `keys`."""
+        return entry_name(result, keys)
+
+    def setting(self, settings: Mapping[str, Any]) -> str:
+        return as_overrides(settings)
+
+    def heading(self, text: str) -> str:
+        """Of a column, which may be a key."""
+        return text
+
+    def value(self, key: str, value: Any) -> str:
+        return labels.value_text(key, value)
+
+    def notes(self, result: Result) -> list[str]:
+        return result.notes
+
+
+class _Formal(Wording):
+    is_formal = True
+
+    def run(self, result: Result, keys: Iterable[str] = ()) -> str:
+        settings = described(result)
+        options = [
+            labels.legend_text(key, settings[key]) for key in keys if key.startswith("strategy.") and key in settings
+        ]
+        return ", ".join([labels.strategy_label(result), *options]) + " (bound)" * result.is_bound
+
+    def setting(self, settings: Mapping[str, Any]) -> str:
+        if settings.get("array") == settings.get("tx.shape"):
+            settings = {key: value for key, value in settings.items() if key != "tx.shape"}
+        return ", ".join(labels.legend_text(key, value) for key, value in settings.items())
+
+    def heading(self, text: str) -> str:
+        label = labels.axis_label(text)
+        return label[:1].upper() + label[1:]
+
+    def value(self, key: str, value: Any) -> str:
+        return labels.printed_value(key, value)
+
+    def notes(self, result: Result) -> list[str]:
+        """Those on the method. Advice on files and keys is for whoever runs it."""
+        own = [note for note in result.notes if note.startswith(f"{result.strategy} ")]
+        return [labels.strategy_label(result) + note.removeprefix(result.strategy) for note in own]
+
+
+TYPED, FORMAL = Wording(), _Formal()

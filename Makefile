@@ -6,7 +6,7 @@ ARGS ?= strategy=simrp ris=16x16
 
 .PHONY: run test lint bench docs lock
 
-run: $(VENV)/installed
+run: $(VENV)/runnable
 	$(BIN)/python -m simbench $(ARGS)
 
 test: $(VENV)/installed
@@ -28,8 +28,22 @@ docs: $(VENV)/installed
 lock:
 	uv pip compile pyproject.toml --all-extras --universal --python-version 3.11 --no-header --no-annotate $(UPGRADE) -o constraints.txt
 
-$(VENV)/installed: pyproject.toml constraints.txt
+# uv is many times as quick, but does not read pip's settings, such as a mirror. So pip is the fallback.
+UV = $(shell command -v uv || echo $(BIN)/uv)
+install = { command -v $(UV) || $(BIN)/python -m pip install --quiet --disable-pip-version-check uv; } > /dev/null \
+	&& $(UV) pip install --quiet --python $(BIN)/python $(2) -c constraints.txt -e $(1) \
+	|| $(BIN)/python -m pip install --quiet -c constraints.txt -e $(1)
+
+$(BIN)/python:
 	@$(PYTHON) -c 'import sys; (3, 11) <= sys.version_info < (3, 14) or sys.exit("simbench needs Python 3.11 to 3.13: try make PYTHON=python3.12")'
 	$(PYTHON) -m venv $(VENV)
-	$(BIN)/python -m pip install --quiet -c constraints.txt -e ".[dev]"
-	touch $@
+
+$(VENV)/runnable: pyproject.toml constraints.txt | $(BIN)/python
+	@echo "Installing simbench into $(VENV)"
+	@$(call install,.)
+	@touch $@
+
+$(VENV)/installed: pyproject.toml constraints.txt | $(BIN)/python
+	@echo "Installing simbench and its test tools into $(VENV)"
+	@$(call install,".[dev]",--compile-bytecode)
+	@touch $@ $(VENV)/runnable

@@ -5,9 +5,13 @@ import sys
 
 os.environ.update(dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1"))
 
-from benchmarks import commands, coupling, evaluation, files, solvers
+from benchmarks import commands, coupling, evaluation, files, released, solvers, testbed
 
 BENCHMARKS = {
+    "first_run": released.first_run,
+    "against_release": released.commands,
+    "studies": released.studies,
+    "testbed": testbed.studies,
     "null": solvers.null,
     "ideal": solvers.ideal,
     "relaxation": solvers.relaxation,
@@ -19,7 +23,6 @@ BENCHMARKS = {
     "touchstone": files.touchstone,
     "command": commands.main_command,
     "sweep": commands.sweep,
-    "study": commands.study,
     "report": commands.report,
 }
 

@@ -9,7 +9,7 @@ import tempfile
 from collections.abc import Iterator
 from pathlib import Path
 
-from benchmarks.measure import at_most, faster, job, timed, within
+from benchmarks.measure import at_most, faster, job, timed
 from simbench.results.local_mlflow import ENVIRONMENT
 from simbench.results.store import Store
 from simbench.running.trials import run_job
@@ -53,11 +53,6 @@ def sweep() -> Iterator[str]:
         parallel = _simbench(folder, f"{_SWEEP} workers=2 runs_dir=parallel")
         yield faster("a sweep of 16 jobs, `workers=2`", "the same, serial", parallel, serial, 1.6)
         yield at_most("that sweep again", "its first time", _simbench(folder, _SWEEP), serial, 0.2)
-
-
-def study() -> Iterator[str]:
-    with tempfile.TemporaryDirectory() as folder:
-        yield within("`study paper` on two cores", _simbench(folder, "study paper workers=2"), 300, "s")
 
 
 def report() -> Iterator[str]:

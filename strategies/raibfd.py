@@ -21,6 +21,8 @@ from simbench.solvers import (
 AUTO_CVXPY_ELEMENTS = 100
 MAX_CVXPY_ELEMENTS = 1024
 MAX_RELAXED_ENTRIES = 2**25  # of C and of Q: 512 MiB each
+MAX_NEWTON_ENTRIES = 2**21  # of its Jacobian
+NULL_DB = 100  # beyond it, the relaxation can certify no bound above zero
 SEARCH_PRODUCTS = 2**27  # on a large site, the candidates for Md get fewer alternations than the design
 
 
@@ -36,6 +38,7 @@ class Raibfd(Strategy, name="raibfd", ignores=(*LINK_BUDGET, *UNSEEN, "canceller
     rcg_iterations: int = option(10, "most RCG steps in one alternation", low=1)
     alternations: int = option(500, "most alternations", low=1)
     momentum: bool = option(True, "extrapolate the RIS between alternations")
+    step: Literal["auto", "rcg", "newton"] = option("auto", "the RIS step of an alternation; rcg is the published")
 
     def ignored_keys(self, scenario: Scenario) -> tuple[str, ...]:
         """Choosing Md weighs the rates."""
@@ -59,6 +62,11 @@ class Raibfd(Strategy, name="raibfd", ignores=(*LINK_BUDGET, *UNSEEN, "canceller
         if solver == "rcg":
             return self._alternate(problem, count, start)
 
+        if self.solver == "auto" and self._takes_newton(problem, count):  # it needs no start, where a null exists
+            design = self._alternate(problem, count, start)
+            if max(design.trace) >= min(NULL_DB, self.target_db):
+                return self._certified(design, 0.0)
+
         # One relaxation starts the alternation: one per alternation would be too slow.
         first_step = ris_step(site, weakest_directions(site.h_rx_tx, count))
         if "relaxation" not in problem.cache:
@@ -71,7 +79,10 @@ class Raibfd(Strategy, name="raibfd", ignores=(*LINK_BUDGET, *UNSEEN, "canceller
         assert design.tx_basis is not None
         if count < hardware.tx_antennas:
             relaxation = relax_low_rank(ris_step(site, design.tx_basis), rng, self.rank)
-        bound_db = isolation_db(relaxation.bound / (hardware.rx_antennas * count))
+        return self._certified(design, relaxation.bound / (hardware.rx_antennas * count))
+
+    def _certified(self, design: Design, least_leakage: float) -> Design:
+        bound_db = isolation_db(least_leakage)
         certificate = {"sdr_bound_db": bound_db, "sdr_gap_db": bound_db - design.trace[-1]}
         return replace(design, diagnostics={**design.diagnostics, **certificate})
 
@@ -83,6 +94,16 @@ class Raibfd(Strategy, name="raibfd", ignores=(*LINK_BUDGET, *UNSEEN, "canceller
         if (self.solver == "cvxpy" and elements > MAX_CVXPY_ELEMENTS) or (self.solver == "low_rank" and not relaxable):
             raise NotApplicable(f"strategy.solver={self.solver} would run out of memory on this site; use auto")
         return self.solver
+
+    def _takes_newton(self, problem: Problem, count: int) -> bool:
+        """`auto` takes it where the RIS has phases to spare for a null, unless the published method is asked for."""
+        equations, elements = 2 * problem.hardware.rx_antennas * count, problem.hardware.ris_elements
+        if self.step == "auto":
+            is_affordable = equations * elements <= MAX_NEWTON_ENTRIES
+            return self.solver != "rcg" and self.momentum and elements >= 1.5 * equations and is_affordable
+        if self.step == "newton" and equations * elements > MAX_RELAXED_ENTRIES:
+            raise NotApplicable("strategy.step=newton would run out of memory on this site; use auto")
+        return self.step == "newton"
 
     def _alternate(self, problem: Problem, count: int, start: Array) -> Design:
         site, hardware = problem.site, problem.hardware
@@ -97,6 +118,7 @@ class Raibfd(Strategy, name="raibfd", ignores=(*LINK_BUDGET, *UNSEEN, "canceller
             rcg_iterations=self.rcg_iterations,
             alternations=self.alternations,
             momentum=self.momentum,
+            newton=self._takes_newton(problem, count),
         )
         trace = [isolation_db(cost / unit_cost) for cost in costs]
         basis = weakest_directions(site.self_interference(ris), count)

@@ -1,5 +1,7 @@
 """The entry point: choose the command, and turn errors into a message and an exit status."""
 
+import atexit
+import gc
 import importlib
 import io
 import os
@@ -33,6 +35,9 @@ def main(argv: list[str] | None = None) -> int:
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="replace")  # not every console can show ± or σ
     os.environ.update(dict.fromkeys(_THREAD_VARIABLES, "1"))  # for workers, and for libraries that load later
+    if argv is None:  # this is the whole process. Importing MLflow makes millions of objects, and none is garbage
+        gc.set_threshold(100_000)
+        atexit.register(gc.freeze)
     with undying_output() as lost_output:
         status = _run(sys.argv[1:] if argv is None else argv)
         sys.stdout.flush()

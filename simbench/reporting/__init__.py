@@ -15,14 +15,14 @@ def load_matplotlib() -> None:
 
     Our figures need no backend. An inherited MPLBACKEND may name one that is not installed here, as Jupyter's does.
     """
-    if "matplotlib.pyplot" in sys.modules or not (backend := os.environ.pop("MPLBACKEND", None)):
+    if "matplotlib" in sys.modules or not (backend := os.environ.pop("MPLBACKEND", None)):
         return
     try:
-        import matplotlib.pyplot as plt
+        import matplotlib
     finally:
         os.environ["MPLBACKEND"] = backend
-    with suppress(ImportError, ValueError, RuntimeError):
-        plt.switch_backend(backend)  # for the caller's own figures
+    with suppress(ValueError):
+        matplotlib.rcParams["backend"] = backend  # for the caller's own figures
 
 
 def write_sweep_report(results: Sequence[Result], record: SweepRecord, page: Path, scratch: Path) -> None:

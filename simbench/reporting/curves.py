@@ -6,7 +6,6 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
-import seaborn as sns
 from matplotlib.axes import Axes
 from matplotlib.ticker import LogLocator, MaxNLocator, NullLocator
 
@@ -97,10 +96,10 @@ def _draw(axes: Axes, plot: Plot, dashes: dict[str, list[str]]) -> list[dict[str
         colour, marker = look(first.strategy)
         mean, low, high = (np.array([point[key] for point in points]) for key in ("mean", "low", "high"))
         x = np.array([place.get(labels.printed_value(plot.x, point[plot.x]), point[plot.x]) for point in points])
-        style = {"color": colour, "linestyle": DASHES[known.index(label) % len(DASHES)], "label": label}
-        marks = {"marker": marker, "markersize": 6.5 if marker == "*" else 4.2, "markeredgewidth": 0.3}
+        style: dict[str, Any] = {"color": colour, "linestyle": DASHES[known.index(label) % len(DASHES)], "label": label}
+        marks: dict[str, Any] = {"marker": marker, "markersize": 6.5 if marker == "*" else 4.2, "markeredgewidth": 0.3}
         every = 0.15 if len(x) > 20 else None
-        sns.lineplot(x=x, y=mean, ax=axes, estimator=None, sort=False, legend=False, markevery=every, **style, **marks)
+        axes.plot(x, mean, markevery=every, markeredgecolor="white", **style, **marks)
         if plot.along:
             axes.plot(x[-1], mean[-1], color=colour, marker=marker, markersize=8)
         else:

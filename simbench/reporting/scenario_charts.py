@@ -1,9 +1,9 @@
 """Figures of one scenario: the split between the links, the spread over drops, the site, and the RIS phases."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
-import seaborn as sns
 
 from simbench.channels.geometry import layout
 from simbench.config.layers import without
@@ -61,8 +61,12 @@ def cdf_chart(results: Sequence[Result]) -> Chart:
         colour, marker = look(result.strategy)
         dashes = DASHES[drawn.count(result.strategy) % len(DASHES)]
         drawn.append(result.strategy)
-        marks = {"marker": marker, "markersize": 4, "markevery": [count // 4, count // 2, 3 * count // 4]}
-        sns.ecdfplot(x=rates, ax=axes, color=colour, linestyle=dashes, label=name, **marks)
+        marks: dict[str, Any] = {
+            "marker": marker,
+            "markersize": 4,
+            "markevery": [count // 4, count // 2, 3 * count // 4],
+        }
+        axes.ecdf(rates, color=colour, linestyle=dashes, label=name, **marks)
         data += [
             {"series": name, "sum_rate": x, "share": y} for x, y in zip(rates.tolist(), shares.tolist(), strict=True)
         ]
@@ -82,17 +86,7 @@ def geometry_chart(results: Sequence[Result]) -> Chart | None:
     axes = figure.add_subplot(xlabel="x (wavelengths)", ylabel="y (wavelengths)")
     size = min(22, 1400 / max(*scenario.ris.shape, *scenario.rx.shape, *scenario.tx.shape) ** 1.8)
     for name, points, colour, marker in parts:
-        sns.scatterplot(
-            x=points[:, 0],
-            y=points[:, 1],
-            ax=axes,
-            color=colour,
-            marker=marker,
-            s=size,
-            linewidth=0,
-            label=name,
-            legend=False,
-        )
+        axes.scatter(points[:, 0], points[:, 1], size, color=colour, marker=marker, linewidth=0, label=name)
     axes.set_aspect("equal", adjustable="datalim")
     legend_below(figure)
     data = [{"part": name, "x": x, "y": y, "z": z} for name, points, _, _ in parts for x, y, z in points.tolist()]

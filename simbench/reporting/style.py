@@ -7,7 +7,6 @@ from dataclasses import dataclass
 from typing import Any
 
 import matplotlib as mpl
-import seaborn as sns
 from matplotlib.artist import Artist
 from matplotlib.figure import Figure
 
@@ -33,7 +32,16 @@ _OTHER_COLOURS = ("#EE3377", "#117733", "#AA4499", "#44AA99", "#CC3311", "#66440
 _OTHER_MARKERS = ("h", "d", "H", "8")
 DASHES = ("-", (0, (4, 1.5)), (0, (1, 1)), (0, (4, 1.2, 1, 1.2)), (0, (2.2, 2.2)), (0, (3, 1, 1, 1, 1, 1)))
 
-_SETTINGS = {
+_SETTINGS: dict[Any, Any] = {
+    "figure.facecolor": "white",
+    "axes.facecolor": "white",
+    "axes.edgecolor": "0.8",
+    "axes.grid": True,
+    "axes.axisbelow": True,
+    "xtick.bottom": False,
+    "ytick.left": False,
+    **dict.fromkeys(("text.color", "axes.labelcolor", "xtick.color", "ytick.color"), "0.15"),
+    "font.family": "sans-serif",
     "font.size": 8,
     "axes.labelsize": 8,
     "axes.titlesize": 8,
@@ -79,7 +87,7 @@ def look(strategy: str) -> tuple[str, str]:
 @contextmanager
 def styled() -> Iterator[None]:
     """Apply the style without changing the caller's own."""
-    with mpl.rc_context(sns.axes_style("whitegrid") | _SETTINGS):
+    with mpl.rc_context(_SETTINGS):
         yield
 
 

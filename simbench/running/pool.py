@@ -4,7 +4,7 @@ import os
 import threading
 import time
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import BrokenExecutor
 from contextlib import suppress
 from functools import cache
@@ -31,11 +31,16 @@ def _sharing_designs(pending: Mapping[str, PlannedJob]) -> list[list[PlannedJob]
     return list(groups.values())
 
 
-def run_in_pool(worker: Worker, pending: dict[str, PlannedJob], options: Mapping[str, Any]) -> Outcomes:
-    """A job that crashes its process takes the pool with it. Running the suspects one by one finds the culprit."""
+def run_in_pool(
+    worker: Worker, pending: dict[str, PlannedJob], options: Mapping[str, Any], meanwhile: Callable[[], None]
+) -> Outcomes:
+    """A job that crashes its process takes the pool with it. Running the suspects one by one finds the culprit.
+
+    `meanwhile` is called once the processes are at work.
+    """
     while pending:
         try:
-            yield from _launch(worker, _sharing_designs(pending), pending, options)
+            yield from _launch(worker, _sharing_designs(pending), pending, options, meanwhile)
             suspects = list(pending)
         except (BrokenExecutor, PoolTimeout, TimeoutError):
             suspects = [fingerprint for fingerprint in pending if fingerprint in worker.started()] or list(pending)
@@ -43,7 +48,7 @@ def run_in_pool(worker: Worker, pending: dict[str, PlannedJob], options: Mapping
         for fingerprint in (each for each in suspects if each in pending):
             cause = "The job's outcome could not be written."
             try:
-                yield from _launch(worker, [[pending[fingerprint]]], pending, options)
+                yield from _launch(worker, [[pending[fingerprint]]], pending, options, meanwhile)
             except BrokenExecutor:
                 cause = "The worker process died: a crash, or no memory left."
             except (PoolTimeout, TimeoutError):
@@ -53,7 +58,11 @@ def run_in_pool(worker: Worker, pending: dict[str, PlannedJob], options: Mapping
 
 
 def _launch(
-    worker: Worker, tasks: Sequence[Sequence[PlannedJob]], pending: dict[str, PlannedJob], options: Mapping[str, Any]
+    worker: Worker,
+    tasks: Sequence[Sequence[PlannedJob]],
+    pending: dict[str, PlannedJob],
+    options: Mapping[str, Any],
+    meanwhile: Callable[[], None],
 ) -> Outcomes:
     from joblib import Parallel, delayed  # slow to import
 
@@ -64,6 +73,7 @@ def _launch(
     except (TypeError, ValueError) as error:
         raise BadSetting(f"The launcher's settings are wrong: {error}") from None
     try:
+        meanwhile()
         for _ in answers:
             yield from worker.collect(pending)
     finally:

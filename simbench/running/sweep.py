@@ -4,6 +4,7 @@ import secrets
 import shutil
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import closing, contextmanager, suppress
+from functools import cache
 from pathlib import Path
 
 from filelock import Timeout
@@ -130,21 +131,26 @@ class Sweep:
         self.record.save(self.folder)
         worker.mailbox.mkdir(parents=True, exist_ok=True)
         progress(0, total, "")
-        self.session.index(lambda tracker: tracker.log_sweep(self.record))
-        if skipped:
-            self.session.index(lambda tracker: tracker.sync(only=skipped))
-        with closing(self._launch(worker)) as outcomes:
+
+        @cache
+        def announce() -> None:
+            self.session.index(lambda tracker: tracker.log_sweep(self.record))
+            if skipped:
+                self.session.index(lambda tracker: tracker.sync(only=skipped))
+
+        with closing(self._launch(worker, announce)) as outcomes:
             for fingerprint, outcome in outcomes:
                 verdict = self._take_in(fingerprint, outcome)
                 progress(total - len(self.pending), total, f"{self.plan.jobs[fingerprint].label}: {verdict}")
 
-    def _launch(self, worker: Worker) -> Outcomes:
+    def _launch(self, worker: Worker, announce: Callable[[], None]) -> Outcomes:
+        if self.launcher.name == "joblib" and self.pending:
+            return run_in_pool(worker, self.pending, self.launcher.options, announce)  # MLflow takes seconds to start
+        announce()
         if self.on_cluster and self.pending:
             from simbench.running.cluster import Cluster  # submitit is an extra
 
             return Cluster(self.launcher, worker, self.session.remark).run(self.pending)
-        if self.launcher.name == "joblib":
-            return run_in_pool(worker, self.pending, self.launcher.options)
         return run_here(worker, self.pending)
 
     def _write_report(self, report: Report | None) -> None:

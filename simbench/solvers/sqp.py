@@ -1,6 +1,8 @@
 """The trust-region SQP for one row of the PSN (the SIMRP paper, Algorithm 1)."""
 
 import math
+from functools import cache
+from typing import Any
 
 import numpy as np
 
@@ -15,26 +17,28 @@ _FLAT_GRADIENT = 1e-24  # ∇h vanishes where h = 0, and the multiplier with it 
 def phase_derivatives(gram: Array, f: Array) -> tuple[Array, Array]:
     """The gradient and Hessian of fᴴ·gram·f with respect to the phases of f."""
     terms = f.conj()[:, None] * gram * f
-    sums = terms.sum(axis=1)
-    return 2 * sums.imag, 2 * (terms.real - np.diag(sums.real))
+    sums = np.add.reduce(terms, 1)
+    hessian = 2 * terms.real
+    hessian.ravel()[:: len(f) + 1] -= 2 * sums.real
+    return 2 * sums.imag, hessian
 
 
 def truncated_cg(hessian: Array, gradient: Array, radius: float) -> Array:
     """Steihaug's approximate minimiser of gᵀx + xᵀHx/2 over ‖x‖ ≤ radius. H may be indefinite."""
-    x, residual, direction = np.zeros_like(gradient), gradient, -gradient
-    size = residual.dot(residual)
+    x, residual, direction = np.zeros(len(gradient)), gradient, -gradient
+    size = float(residual.dot(residual))
     enough = 1e-6 * size
     for _ in range(len(gradient)):
         if size <= enough:
             break
         bent = hessian.dot(direction)
-        curvature = direction.dot(bent)
+        curvature = float(direction.dot(bent))
         moved = x + size / curvature * direction if curvature > 0 else None
         if moved is None or moved.dot(moved) >= radius**2:
-            along, length = x.dot(direction), direction.dot(direction)
+            along, length = float(x.dot(direction)), float(direction.dot(direction))
             return x + (math.sqrt(along**2 + length * max(radius**2 - x.dot(x), 0)) - along) / length * direction
         x, residual = moved, residual + size / curvature * bent
-        size, previous = residual.dot(residual), size
+        size, previous = float(residual.dot(residual)), size
         direction = size / previous * direction - residual
     return x
 
@@ -43,15 +47,28 @@ def _complement(unit: Array) -> Array:
     """Z: orthonormal columns orthogonal to a unit vector, from a Householder reflection."""
     mirror = unit.copy()
     mirror[0] += math.copysign(1, unit[0])
-    return (np.eye(len(unit)) - mirror[:, None] * (mirror / abs(mirror[0])))[:, 1:]
+    return (_identity(len(unit)) - mirror[:, None] * (mirror / abs(mirror[0])))[:, 1:]
 
 
 def _towards_orthogonal(rows: Array, f: Array) -> Array:
     """The shortest change of phases that makes rows·f zero to first order."""
     terms = rows * f
-    jacobian, sums = np.concatenate([-terms.imag, terms.real]), terms.sum(axis=1)
-    gram = jacobian.dot(jacobian.T) + 1e-9 * np.eye(len(jacobian))
-    return f * np.exp(-1j * np.linalg.solve(gram, np.concatenate([sums.real, sums.imag])).dot(jacobian))
+    jacobian, sums = np.concatenate([-terms.imag, terms.real]), np.add.reduce(terms, 1)
+    gram = jacobian.dot(jacobian.T) + _identity(len(jacobian), 1e-9)
+    return f * np.exp(-1j * _solver()(gram, np.concatenate([sums.real, sums.imag]))[2].dot(jacobian))
+
+
+# On vectors this short NumPy's wrappers cost more than the arithmetic, so the next two go round them.
+@cache
+def _identity(size: int, scale: float = 1.0) -> Array:
+    return scale * np.eye(size)
+
+
+@cache
+def _solver() -> Any:
+    from scipy.linalg.lapack import dgesv  # slow to import
+
+    return dgesv
 
 
 def sqp_row(
@@ -92,14 +109,13 @@ def sqp_row(
         model = model or _Model(cost_gram, constraint_gram, f, violation)
         step = model.step(radius, normal_share)
         moved = f * np.exp(1j * step)
-        trial = measure(moved)
         # h = 0 is curved, so a step along it leaves it. Second-order corrections return to it, or the
         # merit would refuse all but the shortest steps (the Maratos effect).
         for _ in range(_MAX_CORRECTIONS):
-            if trial[1] <= slack**2:
+            if energy(earlier_rows.dot(moved)) <= slack**2:
                 break
             moved = _towards_orthogonal(earlier_rows, moved)
-            trial = measure(moved)
+        trial = measure(moved)
         if trial[2] < merit:
             if merit - trial[2] <= absolute_tolerance + relative_tolerance * merit and trial[1] <= slack**2:
                 reason = "converged"

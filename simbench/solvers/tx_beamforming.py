@@ -4,11 +4,13 @@ import math
 
 import numpy as np
 
-from simbench.arrays import Array, hermitian, phasor
+from simbench.arrays import Array, hermitian, isolation_db, phasor
 from simbench.channels import Site
 from simbench.hardware import round_phases
 from simbench.solvers.conjugate_gradient import rcg
+from simbench.solvers.levenberg_marquardt import NullProblem, gauss_newton
 from simbench.solvers.residual import Residual
+from simbench.solvers.solution import Solution
 
 
 def weakest_directions(channel: Array, count: int) -> Array:
@@ -27,6 +29,15 @@ def ris_step(site: Site, basis: Array) -> Residual:
     return Residual(site.h_rx_ris, site.h_ris_tx @ basis, site.h_rx_tx @ basis)
 
 
+def _newton_step(site: Site, basis: Array, start: Array, target: float) -> Solution:
+    rx, count = len(site.h_rx_tx), basis.shape[1]
+    problem = NullProblem(Site(site.h_rx_tx @ basis, site.h_rx_ris, site.h_ris_tx @ basis), rx, 0, "none")
+    target_db = float(isolation_db(target / (rx * rx * count)))
+    null = gauss_newton(problem, start, np.eye(rx, dtype=complex), target_db=target_db)
+    cost = ris_step(site, basis).cost(null.ris)
+    return Solution(null.ris, cost, len(null.trace) - 1, "target" if cost <= target else "converged")
+
+
 def alternate(
     site: Site,
     count: int,
@@ -38,12 +49,24 @@ def alternate(
     rcg_iterations: int,
     alternations: int,
     momentum: bool,
+    newton: bool = False,
 ) -> tuple[Array, list[float]]:
-    """Minimise ‖G P‖² by turns in P and in the RIS. Returns the RIS, and the cost after each turn."""
+    """Minimise ‖G P‖² by turns in P and in the RIS. Returns the RIS, and the cost after each turn.
+
+    The RIS step is the published RCG, or with `newton` Gauss-Newton, which is far quicker where a null exists.
+    """
     site = site.uncoupled()
 
+    def best_basis(ris: Array) -> Array:
+        return weakest_directions(site.self_interference(ris), count)
+
+    def improved(ris: Array, rcg_iterations: int) -> Solution:
+        if newton:
+            return _newton_step(site, best_basis(ris), ris, target)
+        return rcg(best_step(ris), ris, max_iterations=rcg_iterations, target=target)
+
     def best_step(ris: Array) -> Residual:
-        return ris_step(site, weakest_directions(site.self_interference(ris), count))
+        return ris_step(site, best_basis(ris))
 
     def cost_of(ris: Array) -> float:
         return best_step(ris).cost(ris)
@@ -51,7 +74,7 @@ def alternate(
     # Plain turns creep along a narrow valley for thousands of iterations; Nesterov's momentum crosses it.
     ris, ahead, streak, costs = start, start, 0, [cost_of(start)]
     while len(costs) <= alternations and costs[-1] > target:
-        solved = rcg(best_step(ahead), ahead, max_iterations=rcg_iterations, target=target)
+        solved = improved(ahead, rcg_iterations)
         if costs[-1] - solved.cost > tolerance * solved.cost:
             ahead = solved.point * phasor(streak / (streak + 3) * np.angle(solved.point / ris))
             ris, streak = solved.point, streak + momentum
@@ -67,7 +90,7 @@ def alternate(
     ris = round_phases(ris, bits)
     costs.append(cost_of(ris))
     for _ in range(alternations):
-        rounded = round_phases(rcg(best_step(ris), ris, target=target).point, bits)
+        rounded = round_phases(improved(ris, 1000).point, bits)
         if (cost := cost_of(rounded)) >= costs[-1]:
             break
         ris = rounded

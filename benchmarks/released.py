@@ -1,0 +1,99 @@
+"""What a user waits for, against version 0.1.0. It is taken from this repository's history."""
+
+import io
+import json
+import os
+import subprocess
+import sys
+import tarfile
+import tempfile
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+import numpy as np
+
+from benchmarks.measure import at_most, faster, timed
+
+ROOT, RELEASE = Path(__file__).parents[1], "59c643a"
+_RAIBFD = "strategy=raibfd ris=16x16 tx.effective_antennas=all"
+_EVALUATOR = """
+import timeit, simbench
+from simbench.evaluation.evaluator import score
+scenario = simbench.make_scenario(trials=1, drops=1000)
+design, (site, users) = simbench.run("simrp_newton", scenario).designs[0][1], simbench.draw_channels(scenario)
+print(min(timeit.repeat(lambda: score(design, site, users, simbench.Hardware.of(scenario)), number=10, repeat=30)))
+"""
+
+
+@contextmanager
+def _checkouts() -> Iterator[list[Path]]:
+    """Fresh copies of the last commit and of the release."""
+    with tempfile.TemporaryDirectory() as scratch:
+        for commit in ("HEAD", RELEASE):
+            archive = subprocess.run(["git", "archive", commit], cwd=ROOT, capture_output=True, check=True).stdout
+            tarfile.open(fileobj=io.BytesIO(archive)).extractall(Path(scratch, commit), filter="data")
+        yield [Path(scratch, commit) for commit in ("HEAD", RELEASE)]
+
+
+def _python(folder: Path, *arguments: str) -> tuple[float, str]:
+    environment = {name: value for name, value in os.environ.items() if name != "PYTHONDONTWRITEBYTECODE"}
+    options = {"cwd": folder, "env": environment, "check": True, "capture_output": True, "text": True}
+    return timed(lambda: subprocess.run([sys.executable, *arguments], **options).stdout, 1)
+
+
+def _simbench(folder: Path, command: str) -> float:
+    return _python(folder, "-m", "simbench", *command.split())[0]
+
+
+def _metric(runs_dir: Path, name: str) -> list[float]:
+    records = (json.loads(path.read_bytes()) for path in runs_dir.glob("results/*/result.json"))
+    return [record["metrics"][name] for record in records if name in record["metrics"]]
+
+
+def _means(runs_dirs: list[Path]) -> tuple[str, bool]:
+    """The mean rate and isolation of each side, and whether ours are as good, within what another start gives."""
+    rates, depths = ([np.mean(_metric(each, name)) for each in runs_dirs] for name in ("sum_rate", "isolation_db"))
+    text = "{:.2f} against {:.2f} bit/s/Hz, {:.1f} against {:.1f} dB".format(*rates, *depths)
+    return text, rates[0] > rates[1] - 0.1 and depths[0] > depths[1] - 0.5
+
+
+def studies() -> Iterator[str]:
+    their_study = f"-m {_RAIBFD} adc.enob=8,9,10,11,12 ris.bits=1,2,3,4,5,6,inf"
+    with _checkouts() as both:
+        for folder in both:
+            _simbench(folder, "-m strategy=unmitigated runs_dir=warm-up")
+        for work, command, target in (
+            ("`study paper`", "study paper workers=2", 3),
+            ("RAIBFD's own study", their_study, 10),
+        ):
+            seconds = [_simbench(folder, f"{command} runs_dir={target}") for folder in both]
+            yield faster(work, "version 0.1.0", *seconds, target, *_means([folder / str(target) for folder in both]))
+
+
+def commands() -> Iterator[str]:
+    with _checkouts() as both:
+        # In turns, so that a slow spell of the machine falls on both. The first makes the store.
+        main = [[_simbench(folder, "strategy=simrp ris=16x16") for folder in both] for _ in range(5)]
+        yield at_most("the main command", "version 0.1.0", *np.min(main[1:], axis=0), 1)
+        for folder in both * 3:
+            _simbench(folder, f"{_RAIBFD} runs_dir=raibfd")
+        runs_dirs = [folder / "raibfd" for folder in both]
+        seconds = [min(_metric(each, "design_seconds")) for each in runs_dirs]
+        yield faster("`raibfd`'s design, 16x16, all antennas", "version 0.1.0", *seconds, 3, *_means(runs_dirs))
+        scoring = np.min([[float(_python(folder, "-c", _EVALUATOR)[1]) for folder in both] for _ in range(3)], axis=0)
+        yield at_most("scoring 10,000 drops on the paper's model", "version 0.1.0", *scoring, 1.05)
+
+
+def first_run() -> Iterator[str]:
+    """Both install from the package index, with empty caches."""
+    seconds = []
+    with _checkouts() as both:
+        for folder in both:
+            caches = dict.fromkeys(("PIP_CACHE_DIR", "UV_CACHE_DIR"), str(folder / "cache"))
+            started = time.perf_counter()
+            command = ["make", "run", f"PYTHON={sys.executable}"]
+            subprocess.run(command, cwd=folder, env=os.environ | caches, check=True, capture_output=True)
+            seconds.append(time.perf_counter() - started)
+    yield faster("`make run` in a fresh clone", "version 0.1.0", *seconds, 3)

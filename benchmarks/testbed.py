@@ -1,0 +1,28 @@
+"""The testbed's studies, against the time that a user should have to wait."""
+
+import subprocess
+import sys
+import tempfile
+from collections.abc import Iterator
+from functools import partial
+
+from benchmarks.measure import timed, within
+
+# The workers are stopped first, since a process counts only once it has been waited for.
+_STUDY = """
+import resource, sys
+from joblib.externals.loky import get_reusable_executor
+from simbench.cli.main import main
+assert main(["study", *sys.argv[1:], "workers=2"]) == 0
+get_reusable_executor(reuse=True).shutdown()
+print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss * (1 if sys.platform == "darwin" else 1024))
+"""
+
+
+def studies() -> Iterator[str]:
+    for name, limit_s in (("testbed", 300), ("assumptions", 600)):
+        with tempfile.TemporaryDirectory() as folder:
+            command = [sys.executable, "-c", _STUDY, name]
+            seconds, done = timed(partial(subprocess.run, command, cwd=folder, capture_output=True, check=True), 1)
+        yield within(f"`study {name}` on two cores", seconds, limit_s, "s")
+        yield within("the peak memory of a worker in it", float(done.stdout.split()[-1]) / 1e9, 2, "GB")

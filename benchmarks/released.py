@@ -33,7 +33,8 @@ def _checkouts() -> Iterator[list[Path]]:
     with tempfile.TemporaryDirectory() as scratch:
         for commit in ("HEAD", RELEASE):
             archive = subprocess.run(["git", "archive", commit], cwd=ROOT, capture_output=True, check=True).stdout
-            tarfile.open(fileobj=io.BytesIO(archive)).extractall(Path(scratch, commit), filter="data")
+            with tarfile.open(fileobj=io.BytesIO(archive)) as files:
+                files.extractall(Path(scratch, commit), filter="data")
         yield [Path(scratch, commit) for commit in ("HEAD", RELEASE)]
 
 

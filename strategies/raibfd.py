@@ -62,10 +62,11 @@ class Raibfd(Strategy, name="raibfd", ignores=(*LINK_BUDGET, *UNSEEN, "canceller
         if solver == "rcg":
             return self._alternate(problem, count, start)
 
-        if self.solver == "auto" and self._takes_newton(problem, count):  # it needs no start, where a null exists
+        if self.solver == "auto" and self._takes_newton(problem, count):  # where a null exists, any start finds it
             design = self._alternate(problem, count, start)
             if max(design.trace) >= min(NULL_DB, self.target_db):
                 return self._certified(design, 0.0)
+            problem.cache["lacks_null"] = True
 
         # One relaxation starts the alternation: one per alternation would be too slow.
         first_step = ris_step(site, weakest_directions(site.h_rx_tx, count))
@@ -100,7 +101,8 @@ class Raibfd(Strategy, name="raibfd", ignores=(*LINK_BUDGET, *UNSEEN, "canceller
         equations, elements = 2 * problem.hardware.rx_antennas * count, problem.hardware.ris_elements
         if self.step == "auto":
             is_affordable = equations * elements <= MAX_NEWTON_ENTRIES
-            return self.solver != "rcg" and self.momentum and elements >= 1.5 * equations and is_affordable
+            is_published = self.solver == "rcg" or not self.momentum
+            return elements >= 1.5 * equations and is_affordable and not (is_published or "lacks_null" in problem.cache)
         if self.step == "newton" and equations * elements > MAX_RELAXED_ENTRIES:
             raise NotApplicable("strategy.step=newton would run out of memory on this site; use auto")
         return self.step == "newton"
@@ -118,7 +120,7 @@ class Raibfd(Strategy, name="raibfd", ignores=(*LINK_BUDGET, *UNSEEN, "canceller
             rcg_iterations=self.rcg_iterations,
             alternations=self.alternations,
             momentum=self.momentum,
-            newton=self._takes_newton(problem, count),
+            takes_newton=self._takes_newton(problem, count),
         )
         trace = [isolation_db(cost / unit_cost) for cost in costs]
         basis = weakest_directions(site.self_interference(ris), count)

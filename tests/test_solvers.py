@@ -170,3 +170,13 @@ def test_ascent_solves_each_problem_of_a_batch_and_leaves_fixed_variables():
     ascent = ascend(Bowls(centres), np.zeros((20, 4)), free=np.array([True, True, False, True]), tolerance=1e-12)
     np.testing.assert_allclose(ascent.points, centres * [1, 1, 0, 1], atol=1e-4)
     assert (np.diff(ascent.trace) >= 0).all()
+
+
+def test_newton_finds_the_null_that_rcg_creeps_towards():
+    from helpers import run
+
+    common = "strategy=raibfd ris=16x16 tx.effective_antennas=all trials=2 drops=3"
+    quick, published = (run(f"{common} {more}").metrics for more in ("", "strategy.step=rcg strategy.alternations=50"))
+    assert quick["design_isolation_db"] >= 120 > published["design_isolation_db"]
+    far = [run(f"{common} ris.distance=3 strategy.step={step}").sum_rate for step in ("auto", "rcg")]
+    assert far[0] == far[1]  # where there is no null, it is the published method

@@ -1,5 +1,8 @@
 """Users' channels from the Saleh-Valenzuela cluster model."""
 
+from collections.abc import Hashable
+from typing import Any
+
 import numpy as np
 
 from simbench.arrays import Array, phasor
@@ -17,6 +20,8 @@ ANGLE_SPREAD_RAD = np.radians(20)
 # A link takes two mean angles per cluster, and for each ray two offsets, a modulus and a phase.
 _LINK_VARIATES = 2 * CLUSTERS + 4 * RAYS
 _BLOCK_DROPS = 128  # keeps the rays of a block in the processor's cache
+_MAX_KEPT_ENTRIES, _MAX_KEPT_DRAWS = 2**17, 32
+_kept: dict[Hashable, tuple[Users, Any]] = {}
 
 
 def draw_users(scenario: Scenario, drops: int, rng: np.random.Generator) -> Users:
@@ -25,6 +30,20 @@ def draw_users(scenario: Scenario, drops: int, rng: np.random.Generator) -> User
     Each drop takes a fixed run of uniform variates. So the drops do not depend on how many are drawn
     at a time, and arrays of any size see the same rays.
     """
+    sizes = scenario.rx.shape, scenario.tx.shape, scenario.ris.shape
+    if drops * sum(each.size for each in sizes) * (scenario.users.uplink + scenario.users.downlink) > _MAX_KEPT_ENTRIES:
+        return _draw(scenario, drops, rng)
+    # The jobs of a sweep mostly meet the same users, and drawing them can take longer than scoring.
+    key = (sizes, scenario.users, scenario.carrier_ghz, drops, str(rng.bit_generator.state))
+    if key not in _kept:
+        if len(_kept) == _MAX_KEPT_DRAWS:
+            _kept.clear()
+        _kept[key] = _draw(scenario, drops, rng), rng.bit_generator.state
+    users, rng.bit_generator.state = _kept[key]
+    return users.map(np.copy)
+
+
+def _draw(scenario: Scenario, drops: int, rng: np.random.Generator) -> Users:
     rx, tx, ris = scenario.rx.shape, scenario.tx.shape, scenario.ris.shape
     up, down = scenario.users.uplink, scenario.users.downlink
     nearest_m, farthest_m = scenario.users.distance_m

@@ -38,6 +38,7 @@ class Tracker:
         self.is_server = self.uri.startswith(("http:", "https:", "databricks"))
         self.notes: list[str] = []  # what the user should know of
         self._experiments: dict[str, str] = {}
+        self._parents: dict[str, str] = {}  # each sweep's run
         self._all_experiments: list[str] = []
         self._lacks_runs = False
 
@@ -197,8 +198,9 @@ class Tracker:
         return next(self._search(f"tags.`{_ID_TAG}` = '{harmless}'"), None)
 
     def _create(self, experiment: str, name: str, tags: dict[str, str], sweep: str | None, started: int) -> Any:
-        if sweep and (parent := self._find(sweep)) and parent.info.lifecycle_stage == "active":
-            tags = tags | {"mlflow.parentRunId": parent.info.run_id}
+        if sweep and sweep not in self._parents and (parent := self._find(sweep)):
+            self._parents[sweep] = parent.info.run_id if parent.info.lifecycle_stage == "active" else ""
+        tags = tags | {"mlflow.parentRunId": self._parents.get(sweep or "", "")}
         tags = {key: value for key, value in tags.items() if value} | {"mlflow.source.name": "simbench"}
         return self._client.create_run(self._experiment_id(experiment), started, tags, name[:_MAX_TEXT])
 

@@ -1,5 +1,6 @@
 """A sweep's jobs on this machine: one after the other, or in joblib's processes."""
 
+import gc
 import os
 import threading
 import time
@@ -84,6 +85,7 @@ def _launch(
 def _answer(worker: Worker, jobs: Sequence[PlannedJob], parent_pid: int) -> None:
     if parent_pid != os.getpid():
         _end_with_parent(parent_pid)
+        gc.set_threshold(100_000)  # or it would spend a quarter of its imports looking for garbage
     with undying_output(), suppress(OSError):  # the command notices an outcome that is missing
         worker.answer(jobs)
 

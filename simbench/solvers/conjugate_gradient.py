@@ -24,19 +24,19 @@ def rcg(
     It stops when the cost reaches `target`, or when a step gains less than the tolerances.
     """
     # A tangent vector at x is j·x∘t with t real, so directions and gradients are kept as t.
-    x = start
-    error = residual.linear(x) + residual.offset
+    x, offset, (linear, adjoint) = start, residual.offset, residual.operators()
+    error = linear(x) + offset
     cost = energy(error)
-    gradient = (residual.adjoint(error) * x.conj()).imag
+    gradient = (adjoint(error) * x.conj()).imag
     direction = -gradient
     reason: StopReason = "iterations"
     iterations = 0
     while iterations < max_iterations and cost > target:
-        slope = gradient.dot(direction)
+        slope = float(gradient.dot(direction))
         if slope >= 0:
-            direction, slope = -gradient, -gradient.dot(gradient)
+            direction, slope = -gradient, -float(gradient.dot(gradient))
         tangent = 1j * direction * x
-        change = residual.linear(tangent)
+        change = linear(tangent)
         curvature = energy(change)
         if not curvature > 0:
             reason = "converged"
@@ -45,7 +45,7 @@ def rcg(
         for _ in range(_MAX_HALVINGS):
             moved = x + step * tangent
             moved /= np.abs(moved)
-            error = residual.linear(moved) + residual.offset
+            error = linear(moved) + offset
             moved_cost = energy(error)
             gain = cost - moved_cost
             if gain >= -2 * _ARMIJO_SLOPE * step * slope:
@@ -63,6 +63,6 @@ def rcg(
         if gain <= absolute_tolerance + relative_tolerance * cost:
             reason = "converged"
             break
-        gradient = (residual.adjoint(error) * conjugate).imag
-        direction = gradient.dot(gradient) / previous.dot(previous) * transport * direction - gradient
+        gradient = (adjoint(error) * conjugate).imag
+        direction = float(gradient.dot(gradient) / previous.dot(previous)) * transport * direction - gradient
     return Solution(x, cost, iterations, "target" if cost <= target else reason)

@@ -1,5 +1,7 @@
 """The least-squares problem behind every RIS step."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from simbench.arrays import Array, energy, hermitian
@@ -20,6 +22,10 @@ class Residual:
         self._dense = self.matrix() if self.offset.size * self.size <= _MAX_DENSE_ENTRIES else None
         self._left_conjugate = left.conj()
         self._adjoint = hermitian(right if self._dense is None else self._dense)
+
+    def operators(self) -> tuple[Callable[[Array], Array], Callable[[Array], Array]]:
+        """`linear` and `adjoint` for a tight loop, without a call in between."""
+        return (self.linear, self.adjoint) if self._dense is None else (self._dense.dot, self._adjoint.dot)
 
     def matrix(self) -> Array:
         """C: (p·q, n)."""

@@ -1,7 +1,9 @@
 """The trust-region SQP for one row of the PSN (the SIMRP paper, Algorithm 1)."""
 
 import math
+from collections.abc import Iterator
 from functools import cache
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -12,6 +14,8 @@ from simbench.solvers.solution import Solution, StopReason
 _MIN_RADIUS = 1e-10
 _MAX_CORRECTIONS = 3
 _FLAT_GRADIENT = 1e-24  # ∇h vanishes where h = 0, and the multiplier with it loses its meaning
+
+_Leg = tuple[Array, Array, float, float]  # its start and direction, and ‖x‖² at both ends
 
 
 def phase_derivatives(gram: Array, f: Array) -> tuple[Array, Array]:
@@ -25,22 +29,41 @@ def phase_derivatives(gram: Array, f: Array) -> tuple[Array, Array]:
 
 def truncated_cg(hessian: Array, gradient: Array, radius: float) -> Array:
     """Steihaug's approximate minimiser of gᵀx + xᵀHx/2 over ‖x‖ ≤ radius. H may be indefinite."""
-    x, residual, direction = np.zeros(len(gradient)), gradient, -gradient
-    size = float(residual.dot(residual))
-    enough = 1e-6 * size
-    for _ in range(len(gradient)):
-        if size <= enough:
-            break
-        bent = hessian.dot(direction)
-        curvature = float(direction.dot(bent))
-        moved = x + size / curvature * direction if curvature > 0 else None
-        if moved is None or moved.dot(moved) >= radius**2:
-            along, length = float(x.dot(direction)), float(direction.dot(direction))
-            return x + (math.sqrt(along**2 + length * max(radius**2 - x.dot(x), 0)) - along) / length * direction
-        x, residual = moved, residual + size / curvature * bent
-        size, previous = float(residual.dot(residual)), size
-        direction = size / previous * direction - residual
-    return x
+    return _Path(hessian, gradient).within(radius)
+
+
+class _Path:
+    """The iterates of conjugate gradient. Most steps are refused and tried again shorter, on the same path."""
+
+    def __init__(self, hessian: Array, gradient: Array) -> None:
+        self.end = np.zeros(len(gradient))
+        self._known: list[_Leg] = []
+        self._rest = self._legs(hessian, gradient)
+
+    def _legs(self, hessian: Array, gradient: Array) -> Iterator[_Leg]:
+        residual, direction, start_squared = gradient, -gradient, 0.0
+        size = float(residual.dot(residual))
+        enough = 1e-6 * size
+        for _ in range(len(gradient)):
+            if size <= enough:
+                return
+            x, bent = self.end, hessian.dot(direction)
+            curvature = float(direction.dot(bent))
+            moved = x + size / curvature * direction if curvature > 0 else x
+            end_squared = float(moved.dot(moved)) if curvature > 0 else math.inf
+            self._known.append((x, direction, start_squared, end_squared))
+            yield self._known[-1]
+            self.end, residual, start_squared = moved, residual + size / curvature * bent, end_squared
+            size, previous = float(residual.dot(residual)), size
+            direction = size / previous * direction - residual
+
+    def within(self, radius: float) -> Array:
+        for x, direction, start_squared, end_squared in chain(self._known, self._rest):
+            if end_squared >= radius**2:
+                along, length = float(x.dot(direction)), float(direction.dot(direction))
+                reach = math.sqrt(along**2 + length * max(radius**2 - start_squared, 0))
+                return x + (reach - along) / length * direction
+        return self.end
 
 
 def _complement(unit: Array) -> Array:
@@ -96,12 +119,12 @@ def sqp_row(
     cost_gram, constraint_gram = channel @ adjoint, hermitian(earlier_rows) @ earlier_rows
     slack = orthogonality * len(start)
 
-    def measure(f: Array) -> tuple[float, float, float]:
-        cost, violation = energy(adjoint.dot(f)), energy(earlier_rows.dot(f))
+    def measure(f: Array, violation: float) -> tuple[float, float, float]:
+        cost = energy(adjoint.dot(f))
         return cost, violation, cost + weight * max(math.sqrt(violation) - slack, 0)
 
     f, model, largest_radius = start, None, radius
-    cost, violation, merit = measure(f)
+    cost, violation, merit = measure(f, energy(earlier_rows.dot(f)))
     reason: StopReason = "iterations"
     iterations = 0
     while iterations < max_iterations and reason == "iterations":
@@ -111,11 +134,11 @@ def sqp_row(
         moved = f * np.exp(1j * step)
         # h = 0 is curved, so a step along it leaves it. Second-order corrections return to it, or the
         # merit would refuse all but the shortest steps (the Maratos effect).
-        for _ in range(_MAX_CORRECTIONS):
-            if energy(earlier_rows.dot(moved)) <= slack**2:
+        for tries_left in range(_MAX_CORRECTIONS, -1, -1):
+            if (overlap := energy(earlier_rows.dot(moved))) <= slack**2 or not tries_left:
                 break
             moved = _towards_orthogonal(earlier_rows, moved)
-        trial = measure(moved)
+        trial = measure(moved, overlap)
         if trial[2] < merit:
             if merit - trial[2] <= absolute_tolerance + relative_tolerance * merit and trial[1] <= slack**2:
                 reason = "converged"
@@ -143,13 +166,14 @@ class _Model:
             self.unit_normal, self.distance = np.zeros(len(f)), 0.0
             curvatures, axes = np.linalg.eigh(constraint_hessian)
             self.tangents = axes[:, curvatures < 1e-6]  # where h stays zero to second order
-        self.reduced_hessian = self.tangents.T @ self.hessian @ self.tangents
+        self.reduced_hessian = self.tangents.T.dot(self.hessian).dot(self.tangents)
+        self._length = math.nan  # of the step towards the constraint that `_path` starts from
 
     def step(self, radius: float, normal_share: float) -> Array:
         """ΔΘ = γ∇h + Z x: first towards the constraint, then downhill along it."""
         length = min(self.distance, normal_share * radius)
-        normal_step = -length * self.unit_normal
-        slope = (self.gradient + self.hessian.dot(normal_step)).dot(self.tangents)
-        return normal_step + self.tangents.dot(
-            truncated_cg(self.reduced_hessian, slope, math.sqrt(radius**2 - length**2))
-        )
+        if length != self._length:
+            self._length, self._normal_step = length, -length * self.unit_normal
+            slope = (self.gradient + self.hessian.dot(self._normal_step)).dot(self.tangents)
+            self._path = _Path(self.reduced_hessian, slope)
+        return self._normal_step + self.tangents.dot(self._path.within(math.sqrt(radius**2 - length**2)))

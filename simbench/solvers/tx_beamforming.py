@@ -4,11 +4,11 @@ import math
 
 import numpy as np
 
-from simbench.arrays import Array, hermitian, isolation_db, phasor
+from simbench.arrays import Array, hermitian, phasor
 from simbench.channels import Site
 from simbench.hardware import round_phases
 from simbench.solvers.conjugate_gradient import rcg
-from simbench.solvers.levenberg_marquardt import NullProblem, gauss_newton
+from simbench.solvers.newton import newton
 from simbench.solvers.residual import Residual
 from simbench.solvers.solution import Solution
 
@@ -29,15 +29,6 @@ def ris_step(site: Site, basis: Array) -> Residual:
     return Residual(site.h_rx_ris, site.h_ris_tx @ basis, site.h_rx_tx @ basis)
 
 
-def _newton_step(site: Site, basis: Array, start: Array, target: float) -> Solution:
-    rx, count = len(site.h_rx_tx), basis.shape[1]
-    problem = NullProblem(Site(site.h_rx_tx @ basis, site.h_rx_ris, site.h_ris_tx @ basis), rx, 0, "none")
-    target_db = float(isolation_db(target / (rx * rx * count)))
-    null = gauss_newton(problem, start, np.eye(rx, dtype=complex), target_db=target_db)
-    cost = ris_step(site, basis).cost(null.ris)
-    return Solution(null.ris, cost, len(null.trace) - 1, "target" if cost <= target else "converged")
-
-
 def alternate(
     site: Site,
     count: int,
@@ -49,24 +40,26 @@ def alternate(
     rcg_iterations: int,
     alternations: int,
     momentum: bool,
-    newton: bool = False,
+    takes_newton: bool = False,
 ) -> tuple[Array, list[float]]:
     """Minimise ‖G P‖² by turns in P and in the RIS. Returns the RIS, and the cost after each turn.
 
-    The RIS step is the published RCG, or with `newton` Gauss-Newton, which is far quicker where a null exists.
+    The RIS step is the published RCG. With `takes_newton` it is Gauss-Newton, unless that finds no null.
     """
     site = site.uncoupled()
 
-    def best_basis(ris: Array) -> Array:
-        return weakest_directions(site.self_interference(ris), count)
-
     def improved(ris: Array, rcg_iterations: int) -> Solution:
-        if newton:
-            return _newton_step(site, best_basis(ris), ris, target)
+        nonlocal takes_newton
+        if takes_newton:
+            solved = newton(best_step(ris), ris, target=target)
+            takes_newton = solved.reason == "target"
+            if takes_newton:
+                return solved
+            ris = solved.point
         return rcg(best_step(ris), ris, max_iterations=rcg_iterations, target=target)
 
     def best_step(ris: Array) -> Residual:
-        return ris_step(site, best_basis(ris))
+        return ris_step(site, weakest_directions(site.self_interference(ris), count))
 
     def cost_of(ris: Array) -> float:
         return best_step(ris).cost(ris)

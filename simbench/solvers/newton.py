@@ -1,0 +1,34 @@
+"""Gauss-Newton on unit-modulus vectors, for residuals that have a zero."""
+
+import numpy as np
+
+from simbench.arrays import Array, energy, phasor
+from simbench.solvers.residual import Residual
+from simbench.solvers.solution import Solution
+
+_LONGEST_STEP_RAD = 0.15  # root mean square over the phases
+
+
+def newton(residual: Residual, start: Array, *, target: float = 0.0, max_iterations: int = 80) -> Solution:
+    """Seek a zero of C x + b over |xᵢ| = 1, until ‖C x + b‖² reaches `target`. Returns the best point that it met.
+
+    Steps are damped only to bound their length, and may raise the cost. Those that must lower it creep along a
+    curved valley, and take four times as many iterations.
+    """
+    from scipy.linalg.lapack import dposv  # slow to import
+
+    columns = np.ascontiguousarray(1j * residual.matrix().T)
+    best, least = start, residual.cost(start)
+    x, damping, iterations = start, 0.004 * least, 0
+    while iterations < max_iterations and least > target:
+        rows, error = (x[:, None] * columns).view(float), (residual.linear(x) + residual.offset).view(float)
+        normal = rows.T @ rows
+        while True:
+            _, solved, failed = dposv(normal + damping * np.eye(len(normal)), error, overwrite_a=True)
+            if not failed and energy(step := rows @ solved) <= len(x) * _LONGEST_STEP_RAD**2:
+                break
+            damping = 4 * damping + 1e-16 * normal.trace() + 1e-300
+        x, damping, iterations = x * phasor(-step), damping / 4, iterations + 1
+        if (cost := residual.cost(x)) < least:
+            best, least = x, cost
+    return Solution(best, least, iterations, "target" if least <= target else "iterations")

@@ -1,4 +1,5 @@
 import csv
+import json
 import re
 import signal
 import socket
@@ -154,7 +155,8 @@ def test_the_paper_study_draws_both_figures_and_tests_every_claim(cli):
 
 
 def test_ui_refuses_a_busy_port_and_serves_on_a_free_one(cli):
-    cli(f"strategy=unmitigated {QUICK}")
+    for enob in (8, 9):
+        cli(f"strategy=unmitigated {QUICK} adc.enob={enob}")
     with socket.socket() as busy:
         busy.bind(("127.0.0.1", 0))
         busy.listen()
@@ -169,7 +171,10 @@ def test_ui_refuses_a_busy_port_and_serves_on_a_free_one(cli):
         with direct.open(
             f"http://127.0.0.1:{port}/api/2.0/mlflow/experiments/get?experiment_id=1", timeout=60
         ) as reply:
-            assert b"simbench" in reply.read()
+            tags = {tag["key"]: tag["value"] for tag in json.load(reply)["experiment"]["tags"]}
+        view = json.loads(tags[f"mlflow.sharedViewState.{address.strip().rpartition('viewStateShareKey=')[2]}"])
+        assert view["selectedColumns"][:3] == ["params.`strategy`", "params.`adc.enob`", "metrics.`sum_rate`"]
+        assert (view["orderByKey"], view["orderByAsc"]) == ("metrics.`sum_rate`", False)
     finally:
         process.send_signal(signal.SIGHUP)
     assert finish(process)[0] == 0

@@ -20,7 +20,6 @@ from simbench.results.tracking import Tracker
 from simbench.running.session import Session
 
 HOST = "127.0.0.1"
-_RUNS_TABLE = "/#/experiments/{}/runs?workflowType=machine_learning"
 _START_SECONDS = 120
 
 
@@ -34,7 +33,7 @@ def run_ui(arguments: Arguments) -> int:
     with session.opened():
         if tracker.is_own:
             tracker.sync()
-        runs_table = _RUNS_TABLE.format(tracker.experiment_id(session.experiment))
+        runs_table = tracker.share_view(session.experiment)
     if tracker.is_server:
         say(f"The runs are on your tracking server: {tracker.location.rstrip('/')}{runs_table}")
         return 0

@@ -16,6 +16,7 @@ from simbench.config.values import show
 from simbench.results import local_mlflow
 from simbench.results.mlflow_faults import Patient, cause_of, is_busy
 from simbench.results.mlflow_faults import TrackingError as TrackingError
+from simbench.results.mlflow_view import VIEW_NAME, VIEW_TAG, view_state
 from simbench.results.naming import run_name
 from simbench.results.result import Result, now
 from simbench.results.store import Store
@@ -53,6 +54,14 @@ class Tracker:
     def experiment_id(self, name: str) -> str:
         with self._session():
             return self._experiment_id(name)
+
+    def share_view(self, name: str) -> str:
+        """Give this experiment a view that ranks its runs. Returns the page's address on the server."""
+        with self._session():
+            experiment = self._experiment_id(name)
+            view = view_state(self._client.search_runs([experiment]))
+            self._client.set_experiment_tag(experiment, VIEW_TAG, view)
+        return f"/#/experiments/{experiment}/runs?workflowType=machine_learning&viewStateShareKey={VIEW_NAME}"
 
     def log_result(self, result: Result) -> None:
         """Index a stored result, unless it is indexed already."""

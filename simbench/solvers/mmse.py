@@ -1,4 +1,4 @@
-"""The full-duplex precoder and uplink powers by weighted MMSE (Christensen et al., IEEE Trans. Wireless Commun., 2008).
+"""The full-duplex precoder and uplink powers by weighted MMSE.
 
 Every noise in the evaluator is quadratic in W and in the users' amplitudes q, so with the receivers and their weights
 fixed, the weighted MSE is a convex quadratic in both. Powers are in units of the thermal noise, and ‖W‖² ≤ 1.

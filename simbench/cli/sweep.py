@@ -57,7 +57,7 @@ def _show(sweep: Sweep) -> None:
     if sweep.skipped:
         say(f"Skipping {sweep.skipped} of {len(plan.jobs)} jobs: already finished (resume=false recomputes).")
     if results:
-        show_table(summary_table(results))
+        show_table(summary_table(results, steps=sweep.record.step_names))
         if plan.claims:
             show_table(CLAIM_SETS[plan.claims](results))
         elif plan.name != "sweep" and len(by_scenario(results)) <= 3:

@@ -69,7 +69,7 @@ def _tables(results: Sequence[Result], sweep: SweepRecord | None, wording: Wordi
     return {
         "claims": [CLAIM_SETS[sweep.claims](results)] if sweep and sweep.claims else [],
         "ranking": rankings(sorted(results, key=lambda result: result.id not in main), wording),
-        "results": [summary_table(results, wording)],
+        "results": [summary_table(results, wording, sweep.step_names if sweep else None)],
     }
 
 

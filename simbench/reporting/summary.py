@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from simbench.config.layers import without
-from simbench.reporting.grouping import described, swept_keys
+from simbench.reporting.grouping import described, group_by, swept_keys
 from simbench.reporting.tables import Table
 from simbench.reporting.wording import TYPED, Wording
 from simbench.results.naming import changed_settings
@@ -60,10 +60,16 @@ def _departures(result: Result, swept: Sequence[str], wording: Wording) -> str:
     return wording.setting(settings) or "defaults"
 
 
-def summary_table(results: Sequence[Result], wording: Wording = TYPED) -> Table:
+def summary_table(results: Sequence[Result], wording: Wording = TYPED, steps: Mapping[str, str] | None = None) -> Table:
     swept, settings = swept_keys(results), [described(result) for result in results]
     columns = {"strategy": [wording.run(result) for result in results]}
-    if len(swept) <= MAX_KEY_COLUMNS:
+    if steps:
+        columns = {"step": [steps.get(result.fingerprint, "") for result in results]} | columns
+        own = {
+            key for group in group_by(results, lambda r: steps.get(r.fingerprint)).values() for key in swept_keys(group)
+        }
+        columns |= {key: [wording.value(key, each.get(key, "")) for each in settings] for key in swept if key in own}
+    elif len(swept) <= MAX_KEY_COLUMNS:
         columns |= {key: [wording.value(key, each[key]) if key in each else "" for each in settings] for key in swept}
     else:
         columns["setting"] = [_departures(result, swept, wording) for result in results]

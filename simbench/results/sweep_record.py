@@ -42,6 +42,12 @@ class SweepRecord:
     updated: str = field(default_factory=now)
     declined: dict[str, str] = field(default_factory=dict)  # by fingerprint: why a strategy passed the job over
 
+    @property
+    def step_names(self) -> dict[str, str]:
+        """Each job's step, by its fingerprint, in a study that draws steps."""
+        panels = [panel for figure in self.figures.values() for panel in figure]
+        return {job: step for panel in panels for step, jobs in panel.steps.items() for job in jobs}
+
     def save(self, folder: Path) -> None:
         atomic.write_record(folder / "sweep.json", asdict(self))
 

@@ -41,7 +41,8 @@ class _Study:
                 panels.append((name, panel, slice(first, len(jobs)) if "sweep" in panel else shared))
         if not jobs or any(span.start == span.stop for _, _, span in panels):
             raise InputError(f"{path}: needs a `sweep`, for the whole study or for each figure.")
-        planned = list(zip((step for step, _ in jobs), self.plan.add([each for _, each in jobs]), strict=True))
+        by_step = {step: iter(self.plan.add([each for at, each in jobs if at == step], step)) for step in self.steps}
+        planned = [(step, next(by_step[step])) for step, _ in jobs]
         for name, panel, span in panels:
             self.plan.figures.setdefault(name, []).append(self._panel(name, panel, planned[span]))
 

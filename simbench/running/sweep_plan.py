@@ -45,7 +45,7 @@ class Plan:
     claims: str | None = None
     command: Settings = field(default_factory=dict)  # the keys that steer the sweep; no job holds them
 
-    def add(self, combinations: Sequence[Settings]) -> list[str | None]:
+    def add(self, combinations: Sequence[Settings], step: str = "") -> list[str | None]:
         """Plan a job for each set of overrides. Returns their fingerprints, with None for those that cannot run."""
         keys = dict.fromkeys(key for overrides in combinations for key in overrides if not steers_command(key))
         varying = [key for key in keys if len({str(overrides.get(key)) for overrides in combinations}) > 1]
@@ -53,11 +53,11 @@ class Plan:
         composed = compose_all(named)
         self.command = self.command or {key: value for key, value in composed[0].items() if steers_command(key)}
         return [
-            self._add(overrides, settings, [key for key in varying if key in overrides and key in settings])
+            self._add(overrides, settings, [key for key in varying if key in overrides and key in settings], step)
             for overrides, settings in zip(combinations, _own_options_only(composed), strict=True)
         ]
 
-    def _add(self, overrides: Settings, composed: Settings, varying: Sequence[str]) -> str | None:
+    def _add(self, overrides: Settings, composed: Settings, varying: Sequence[str], step: str) -> str | None:
         settings = {key: value for key, value in composed.items() if not steers_command(key)}
         given = _instance(overrides)
         differences = without("strategy", overrides) if given else overrides
@@ -65,6 +65,7 @@ class Plan:
             (given.settings() if given else {"strategy": settings["strategy"]})
             | {key: differences[key] for key in varying if key in differences}
         )
+        label += f" ({step})" * bool(step)
         instance = (given, plugin_hash(type(given))) if given else None
         try:
             job = PlannedJob(label, settings, {}, instance=instance).build()

@@ -135,3 +135,13 @@ def test_help_and_list_describe_simbench(cli):
     assert all(text in cli("--help").out for text in ("strategy=simrp ris=16x16", "enob: 10"))
     assert all(text in cli("list").out for text in ("simrp  [built-in]", "strategy.solver=auto", "leaderboard"))
     assert "Did you mean report?" in cli("reprot").err
+
+
+def test_the_table_is_shown_before_mlflow_is_imported(store):
+    script = (
+        "import sys; from simbench.cli.main import main\n"
+        "sys.addaudithook(lambda event, what: event == 'import' and what[0] == 'mlflow' and sys.exit(7))\n"
+        f"main('strategy=unmitigated {QUICK}'.split())"
+    )
+    done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
+    assert (done.returncode, "sum rate" in done.stdout) == (7, True)

@@ -18,6 +18,7 @@ from simbench.reporting.ranking import difference, rankings
 from simbench.reporting.tables import Table, as_csv
 from simbench.results.statistics import paired_ratio
 
+IMPERFECT = "tx.evm_db=-30 adc.cancellation_db=45"
 STUDY = """\
 title: Résumé <script>alert(1)</script>
 settings:
@@ -180,3 +181,52 @@ def test_ui_refuses_a_busy_port_and_serves_on_a_free_one(cli):
     assert finish(process)[0] == 0
     with socket.socket() as probe:
         assert probe.connect_ex(("127.0.0.1", port)) != 0
+
+
+def test_the_budget_matches_a_closed_form():
+    result = run("strategy=unmitigated array=1x1 ris=none psn.chains=1 users.uplink=1 users.downlink=1 " + IMPERFECT)
+    kd = 6 * np.pi
+    arriving = 30 + 10 * np.log10((kd**-2 - kd**-4 + kd**-6) / 4)
+    expected = {"sent": 30, "at_antennas": arriving, "at_adcs": arriving, "after_digital": arriving - 45}
+    expected |= {"tx_noise": arriving - 30, "thermal": -96, "quantisation": arriving - (6.02 * 10 - 4.35)}
+    assert {name: result.budget_dbm[name] for name in expected} == pytest.approx(expected, abs=0.02)
+    assert -80 < result.budget_dbm["signal"] < -65  # 10 dBm, less about 82 dB over 120 m
+
+
+def test_figures_and_latex_read_as_a_paper_does(cli):
+    path = write_plugin("my_own")
+    path.write_text(path.read_text().replace("name='my_own'", "name='my_own', label='Own & Co'"))
+    world = "ris=2x2,8x8 bandwidth_mhz=10 canceller.taps=64 csi.probes=2 echoes.count=1 tx.power_control=true"
+    world += " tx.evm_db=-30"
+    outcome = cli(f"-m strategy=my_own,taps,ideal {world} trials=2 drops=2")
+    assert re.search(r"ADCs +taps +probes +Tx dBm +tuned", outcome.out)
+    cli("report")
+    folder, page = Path("runs/report"), Path("runs/report.html").read_text(encoding="utf-8")
+    for name in ("figures", "ranking", "results"):
+        text = re.sub(r"\\includegraphics.*", "", (folder / f"{name}.tex").read_text(encoding="ascii"))
+        assert not re.search(r"\w=|\\_|[a-z]\.[a-z]", text), name
+    assert {row["series"] for row in rows(folder / "si_budget.csv")} == {
+        "Own & Co",
+        "Analog taps",
+        "Ideal IBFD (bound)",
+    }
+    assert len(rows(folder / "isolation_vs_frequency.csv")) == 2 * 16
+    assert [row["probes"] for row in rows(folder / "isolation_vs_probes.csv")] == ["1", "2"]
+    assert page.index("Ranking at ris=8x8") < page.index("Ranking at ris=2x2") < page.index("<img")
+    assert len(rows(folder / "geometry.csv")) == 16 + 64
+
+
+def test_a_study_draws_steps_and_one_metric_against_another(cli):
+    Path("steps.yaml").write_text(
+        "settings: {trials: 2, drops: 2, ris: none}\nsweep: {strategy: [softnull, rafdd]}\n"
+        "steps: {Start: {}, Coarse: {adc.enob: 6}, Noisy: {tx.evm_db: -20}}\n"
+        "figures: {steps: {x: step, reference: rafdd}, region: {x: dl_rate, y: ul_rate, along: adc.enob}}"
+    )
+    assert re.search(r"Noisy +softnull", cli("study steps.yaml").out)
+    (folder,) = Path("runs/sweeps").glob("*/report")
+    (last,) = [r for r in stored() if r.strategy == "softnull" and r.settings["tx.evm_db"] == -20]
+    assert last.settings["adc.enob"] == 6
+    drawn = {(row["step"], row["strategy"]): float(row["mean"]) for row in rows(folder / "steps.csv")}
+    assert (len(drawn), drawn["Noisy", "softnull"]) == (6, last.sum_rate)
+    points = [(float(row["dl_rate"]), float(row["mean"])) for row in rows(folder / "region.csv")]
+    assert (last.metrics["dl_rate"], last.metrics["ul_rate"]) in points

@@ -7,7 +7,7 @@ from numpy.random import Generator
 
 from simbench import Design, Problem, Strategy, option
 from simbench.arrays import Array, from_db, power
-from simbench.solvers import RATE_LABEL, FullDuplexRate, precoder, weakest_directions, weighted_mmse
+from simbench.solvers import RATE_LABEL, FullDuplexRate, on_fewer_antennas, precoder, weakest_directions, weighted_mmse
 
 BACK_OFFS_DB = (0, 10, 20, 35)
 QUIET_USERS = 0.03  # the amplitude of a start at which the uplink hardly disturbs the downlink
@@ -27,16 +27,12 @@ class Wmmse(Strategy, name="wmmse"):
             problem.cache["channel"] = self._self_interference(problem)
         channel, error_variance = problem.cache["channel"]
         objective = FullDuplexRate(channel, error_variance, problem.users, problem.hardware)
-        # Which link to favour is a choice between peaks, so each start gets some iterations before the best goes on.
-        brief = min(self.iterations, TRIAL_ITERATIONS)
-        tried = [
-            weighted_mmse(objective, *start, max_iterations=brief, tolerance=self.tolerance)[:3]
-            for start in self._starts(problem, objective)
-        ]
-        weights, amplitudes, rates = map(np.array, zip(*tried, strict=True))
-        best = rates.argmax(axis=0), range(problem.users.drops)
+        weights, amplitudes = self._best(objective, self._starts(problem, objective))
+        if problem.hardware.tx_noise_ratio:
+            thinned = [(each, amplitudes) for each in on_fewer_antennas(objective, weights, amplitudes)]
+            weights, amplitudes = self._best(objective, [(weights, amplitudes), *thinned])
         weights, amplitudes, rates, trace = weighted_mmse(
-            objective, weights[best], amplitudes[best], max_iterations=self.iterations, tolerance=self.tolerance
+            objective, weights, amplitudes, max_iterations=self.iterations, tolerance=self.tolerance
         )
         return Design(
             precoder=math.sqrt(problem.hardware.tx_power_mw) * weights,
@@ -45,6 +41,14 @@ class Wmmse(Strategy, name="wmmse"):
             trace_label=RATE_LABEL,
             diagnostics={"expected_sum_rate": rates.mean()},
         )
+
+    def _best(self, objective: FullDuplexRate, starts: list[tuple[Array, Array]]) -> tuple[Array, Array]:
+        """The rate has many peaks, so each start gets some iterations before each drop goes on with its best."""
+        brief = min(self.iterations, TRIAL_ITERATIONS)
+        tried = [weighted_mmse(objective, *each, max_iterations=brief, tolerance=self.tolerance)[:3] for each in starts]
+        weights, amplitudes, rates = map(np.array, zip(*tried, strict=True))
+        best = rates.argmax(axis=0), range(rates.shape[1])
+        return weights[best], amplitudes[best]
 
     def _self_interference(self, problem: Problem) -> tuple[Array, float]:
         """G across the band, and the variance of its entries' errors. Probes are averaged, if they are better."""

@@ -9,7 +9,7 @@ from helpers import gaussian, job, numerical_gradient, run, unit, world
 from simbench import Design, NotApplicable, Tap, Users
 from simbench.evaluation.evaluator import score
 from simbench.reporting.ranking import difference
-from simbench.solvers import FullDuplexRate, JointRate, fit_taps, tap_response, weighted_mmse
+from simbench.solvers import FullDuplexRate, JointRate, fit_taps, on_fewer_antennas, tap_response, weighted_mmse
 from simbench.solvers.lattice import nearest_on_grid
 from simbench.solvers.wideband import BandModel
 
@@ -139,6 +139,25 @@ def test_wmmse_matches_brute_force_on_a_tiny_case(overrides):
         copies = Users(*(np.repeat(matrix[[drop]], len(beams), axis=0) for matrix in users.matrices.values()))
         best = score(design, site, copies, hardware).sum_rate.max()
         assert best - 0.01 < found < best + 0.1
+
+
+@pytest.mark.parametrize(("antennas", "counts"), [(3, []), (6, [5, 4, 3]), (20, [17, 14, 11, 8, 5])])
+def test_thinning_keeps_the_power_and_an_antenna_for_each_user(antennas, counts):
+    site, users, hardware = world(f"ris=none tx.shape={antennas}x1 tx.evm_db=-30", drops=4)
+    start = gaussian(np.random.default_rng(0), 4, antennas, 3) / 100
+    thinned = list(on_fewer_antennas(FullDuplexRate(site.h_rx_tx[None], 0, users, hardware), start, np.ones((4, 3))))
+    assert [set((np.abs(each).max(axis=2) > 1e-12).sum(axis=1)) for each in thinned] == [{count} for count in counts]
+    for each in thinned:
+        np.testing.assert_allclose(np.linalg.norm(each, axis=(1, 2)), np.linalg.norm(start, axis=(1, 2)))
+
+
+def test_under_tx_noise_wmmse_passes_zero_forcing_on_the_best_of_all_sets_of_antennas():
+    setting = "channel=dipoles ris=none tx.evm_db=-30 tx.power_control=true trials=1 drops=8"
+    channels, hardware = job(setting).channels, world(setting)[2]
+    _, users = next(channels.chunks(0))
+    sets = [each for count in (3, 4, 5) for each in itertools.combinations(range(8), count)]
+    rates = [score(Design(tx_basis=np.eye(8)[:, each]), channels.site, users, hardware).sum_rate for each in sets]
+    assert run(f"strategy=wmmse {setting}").sum_rate > np.max(rates, axis=0).mean()
 
 
 @pytest.mark.parametrize("setting", ["trials=2 drops=10", SMALL_TESTBED])

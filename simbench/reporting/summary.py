@@ -44,7 +44,7 @@ def cost_columns(results: Sequence[Result]) -> dict[str, list[str]]:
         r.budget_dbm.get("sent", -math.inf) if r.budget_dbm else most for r, most in zip(results, allowed, strict=True)
     ]
     if any(most - used > 0.05 for most, used in zip(allowed, sent, strict=True)):
-        columns["Tx dBm"] = [f"{used:.1f}" for used in sent]
+        columns["Tx dBm"] = [f"{used:z.1f}" for used in sent]
     return columns | {"tuned": list(tuned)}
 
 

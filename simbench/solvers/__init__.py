@@ -8,7 +8,7 @@ from simbench.solvers.ascent import Ascent, ascend
 from simbench.solvers.conjugate_gradient import rcg
 from simbench.solvers.joint_rate import JointRate
 from simbench.solvers.levenberg_marquardt import NullProblem, gauss_newton
-from simbench.solvers.mmse import FullDuplexRate, weighted_mmse
+from simbench.solvers.mmse import FullDuplexRate, on_fewer_antennas, weighted_mmse
 from simbench.solvers.nulling import joint_null
 from simbench.solvers.probed_null import BandNull, band_null
 from simbench.solvers.psn import orthogonal_psn
@@ -44,6 +44,7 @@ __all__ = [
     "in_fdd_bands",
     "joint_null",
     "maximise_sum_rate",
+    "on_fewer_antennas",
     "orthogonal_psn",
     "precoder",
     "randomise",

@@ -6,15 +6,18 @@ fixed, the weighted MSE is a convex quadratic in both. Powers are in units of th
 
 import copy
 import math
+from collections.abc import Iterator
 from typing import NamedTuple, Self
 
 import numpy as np
 
 from simbench.arrays import Array, diagonal, hermitian, power, row_energy
 from simbench.channels import Users
+from simbench.evaluation.downlink import precoder
 from simbench.hardware import Hardware
 
 _PATIENCE = 3  # small gains in a row before a drop counts as finished
+_MOST_GROUPS = 8  # a larger array loses its antennas in groups
 
 
 class Quadratic(NamedTuple):
@@ -115,6 +118,27 @@ def weighted_mmse(
         idle[drops] = np.where(state[2][drops] - before < tolerance, idle[drops] + 1, 0)
         trace.append(float(state[2].mean()))
     return state[0], state[1], state[2], trace
+
+
+def on_fewer_antennas(objective: FullDuplexRate, weights: Array, amplitudes: Array) -> Iterator[Array]:
+    """Zero-forcing at the power of `weights`, as each drop switches off the Tx antennas that it misses least, in turn.
+
+    An antenna that is off sends no noise, which frees a dimension at the receiver. Each choice is a peak of its own.
+    """
+    hardware, drops = objective.hardware, np.arange(len(weights))
+    scale = np.sqrt(power(weights).sum(axis=(1, 2), keepdims=True) / hardware.tx_power_mw)
+    channel = objective.downlink * math.sqrt(hardware.noise_power_mw / hardware.tx_power_mw)
+    size = max(-(-(hardware.tx_antennas - hardware.downlink_users) // _MOST_GROUPS), 1)
+    is_on = np.ones(weights.shape[:2], bool)
+    for count in range(hardware.tx_antennas, hardware.downlink_users + size - 1, -size):
+        weakest_first = np.where(is_on, row_energy(weights), np.inf).argsort(axis=1)
+        choices = np.repeat(is_on[None], min(count // size, _MOST_GROUPS), axis=0)
+        for number, choice in enumerate(choices):
+            choice[drops[:, None], weakest_first[:, number * size : (number + 1) * size]] = False
+        beams = np.array([scale * precoder(channel * choice[:, None], None, hardware) for choice in choices])
+        best = np.argmax([objective(each, amplitudes).rate for each in beams], axis=0), drops
+        is_on, weights = choices[best], beams[best]
+        yield weights
 
 
 def _minimum(model: Quadratic) -> tuple[Array, Array]:

@@ -230,3 +230,10 @@ def test_a_study_draws_steps_and_one_metric_against_another(cli):
     assert (len(drawn), drawn["Noisy", "softnull"]) == (6, last.sum_rate)
     points = [(float(row["dl_rate"]), float(row["mean"])) for row in rows(folder / "region.csv")]
     assert (last.metrics["dl_rate"], last.metrics["ul_rate"]) in points
+
+
+def test_a_long_latex_table_goes_on_in_another_float():
+    parts = Table("Long", ["n"], [[str(n)] for n in range(120)]).latex().split(r"\begin{table*}")[1:]
+    found = [re.findall(r"(?m)^(\d+) \\\\", part) for part in parts]
+    assert [len(each) for each in found] == [50, 50, 20]
+    assert [int(n) for each in found for n in each] == list(range(120))

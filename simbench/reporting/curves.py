@@ -73,8 +73,8 @@ def _caption(plots: Sequence[Plot]) -> str:
     against = f"{shown} against the {listed(labels.axis_label(plot.x) for plot in plots)}"
     if first.along:
         values = sorted({result.settings[first.along] for result in first.results}, key=labels.sort_key)
-        ends = " to ".join(labels.legend_text(first.along, values[end]) for end in (0, -1))
-        return f"{against}, from {ends}{setting}. The largest value has the large mark."
+        least, most = (labels.legend_text(first.along, values[end]) for end in (0, -1))
+        return f"{against}, from {least} to {most}{setting}. The large marks are at {most}."
     return f"{against}{setting}. Bands are 95% intervals over trials."
 
 

@@ -40,9 +40,14 @@ def _ranking(results: Sequence[Result], swept: Sequence[str], wording: Wording) 
         "to the best": [gap(result, real) for result in ordered],
         "to the one above": blank + [gap(result, real[max(place - 1, 0) :]) for place, result in enumerate(real)],
         **cost_columns(ordered),
-        "cannot be told from": blank + [_ties(real, place, options, wording) for place in range(len(real))],
     }
+    # A page has no room for the printed names.
+    names = columns["rank" if wording.is_formal else "strategy"][len(bounds) :]
+    ties = [_ties(real, place, names) for place in range(len(real))]
+    columns["tied with" if wording.is_formal else "cannot be told from"] = blank + ties
     notes = ["Sum rates are in bit/s/Hz. Differences are paired by trial, with 95% intervals. Bounds are not ranked."]
+    if wording.is_formal:
+        notes.append("Two ranks are tied if the interval of their difference holds zero.")
     if results[0].settings["trials"] == 1:
         notes.append("With a single trial nothing can be told apart.")
     if len({result.versions["simbench_source"] for result in results}) > 1:
@@ -52,8 +57,8 @@ def _ranking(results: Sequence[Result], swept: Sequence[str], wording: Wording) 
     return from_columns(title, columns, notes, expendable, wording)
 
 
-def _ties(real: Sequence[Result], place: int, options: Sequence[str], wording: Wording) -> str:
+def _ties(real: Sequence[Result], place: int, names: Sequence[str]) -> str:
     reach = _MAX_NAMED_TIES if len(real) > 20 else len(real)  # keeps the work linear
-    rivals = [*real[max(place - reach, 0) : place], *real[place + 1 : place + 1 + reach]]
-    tied = [wording.run(other, options) for other in rivals if not difference(real[place], other).differs_from_zero]
+    rivals = [other for other in range(max(place - reach, 0), min(place + 1 + reach, len(real))) if other != place]
+    tied = [names[other] for other in rivals if not difference(real[place], real[other]).differs_from_zero]
     return ", ".join(tied[:_MAX_NAMED_TIES] + ["..."] * (len(tied) > _MAX_NAMED_TIES))

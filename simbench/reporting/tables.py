@@ -8,6 +8,7 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 WRAP_WIDTH = 19
+_ROWS_ON_A_PAGE = 50
 _LATEX = {
     "\\": r"\textbackslash{}",
     "~": r"\textasciitilde{}",
@@ -79,7 +80,7 @@ class Table:
         return "\n\n".join([f"### {escape(self.title)}", "\n".join(lines), *map(escape, self.notes)]) + "\n"
 
     def latex(self) -> str:
-        """A `table*` that needs the booktabs package."""
+        """A `table*` for each page of rows. It needs the booktabs package."""
 
         def is_prose(column: int) -> bool:
             return any(len(row[column]) > 40 for row in self.rows)
@@ -88,10 +89,13 @@ class Table:
             "r" if numeric else "p{5cm}" if is_prose(k) else "l" for k, numeric in enumerate(self.numeric)
         )
         header, *rows = (" & ".join(map(_as_latex, row)) + r" \\" for row in (self.header, *self.rows))
-        caption = _as_latex(" ".join([f"{self.title.rstrip('.')}.", *self.notes]))
-        lines = [r"\begin{table*}", r"\centering\footnotesize\setlength{\tabcolsep}{4pt}", rf"\caption{{{caption}}}"]
-        lines += [rf"\begin{{tabular}}{{{columns}}}", r"\toprule", header, r"\midrule", *rows, r"\bottomrule"]
-        return "\n".join([*lines, r"\end{tabular}", r"\end{table*}", ""])
+        caption, lines = _as_latex(" ".join([f"{self.title.rstrip('.')}.", *self.notes])), []
+        for first in range(0, len(rows), _ROWS_ON_A_PAGE):
+            lines += [r"\begin{table*}", r"\centering\footnotesize\setlength{\tabcolsep}{4pt}"]
+            lines += [rf"\caption{{{'The table before, continued.' if first else caption}}}\smallskip"]
+            lines += [rf"\begin{{tabular}}{{{columns}}}", r"\toprule", header, r"\midrule"]
+            lines += [*rows[first : first + _ROWS_ON_A_PAGE], r"\bottomrule", r"\end{tabular}", r"\end{table*}"]
+        return "\n".join([*lines, ""])
 
 
 def _as_latex(text: str) -> str:

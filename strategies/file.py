@@ -13,7 +13,7 @@ class FromFile(Strategy, name="file"):
     """A design made elsewhere: the design_* variables of a file, each optional."""
 
     path: Path = field(metadata={"help": "a .mat or .npz file"})
-    drop_axis: Literal["first", "last"] | None = option(None, "where the drops are in its arrays: first or last")
+    drop_axis: Literal["first", "last"] | None = option(None, "where the drops are in its arrays")
 
     def __post_init__(self) -> None:
         read_variables(Path(self.path))  # a missing or damaged file is refused before anything runs

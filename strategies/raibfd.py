@@ -46,7 +46,9 @@ class Raibfd(Strategy, name="raibfd", ignores=(*LINK_BUDGET, *UNSEEN, "canceller
 
     def design(self, problem: Problem, rng: Generator) -> Design:
         problem, notes = problem.uncoupled(self.name)
-        return replace(self._design(problem, rng), notes=notes)
+        # All nulls are alike on the model, but not on a site that departs from it.
+        method = replace(self, step="rcg") if notes and self.step == "auto" else self
+        return replace(method._design(problem, rng), notes=notes)
 
     def _design(self, problem: Problem, rng: Generator) -> Design:
         site, hardware = problem.site, problem.hardware

@@ -94,11 +94,23 @@ def test_chunks_do_not_change_a_result(name, monkeypatch):
     assert [drop for drops, _ in chunked.designs for drop in drops] == list(range(20))
 
 
-@pytest.mark.parametrize("name", [name for name in registry.BUILT_IN_STRATEGIES if name != "file"])
+def readme_row(name):
+    """The three settings' means and half-widths, and the ADCs."""
+    row = re.search(rf"(?m)^\| `{name}`.*", (ROOT / "README.md").read_text(encoding="utf-8"))[0].split("|")
+    return [[float(number) for number in re.findall(r"[\d.]+", cell)] for cell in row[2:5]], int(row[5])
+
+
+@pytest.mark.parametrize("name", [name for name in registry.BUILT_IN_STRATEGIES if name not in ("file", "taps")])
 def test_the_readmes_table_is_todays(name):
-    readme = (ROOT / "README.md").read_text(encoding="utf-8")
-    row = re.search(rf"\| `{name}`[^|]*\| ([\d.]+) ± ([\d.]+) \| ([\d.]+) ± ([\d.]+) \| (\d+) \|", readme)
-    for experiment, mean, width in ((" experiment=paper", row[1], row[2]), ("", row[3], row[4])):
+    figures, adcs = readme_row(name)
+    for experiment, (mean, width) in zip((" experiment=paper", ""), figures, strict=False):
         metrics = cached_run(f"strategy={name}{experiment}").metrics
-        assert metrics["sum_rate"] == pytest.approx(float(mean), abs=float(width) + 0.05)
-        assert metrics["adc_chains"] == int(row[5])
+        assert metrics["sum_rate"] == pytest.approx(mean, abs=width + 0.05)
+        assert metrics["adc_chains"] == adcs
+
+
+@pytest.mark.parametrize("name", ["taps", "wmmse", "simrp", "softnull", "unmitigated"])  # the others take minutes
+def test_the_readmes_testbed_is_todays(name):
+    (*_, (mean, width)), adcs = readme_row(name)
+    metrics = run(f"strategy={name} experiment=testbed").metrics
+    assert (metrics["sum_rate"], metrics["adc_chains"]) == (pytest.approx(mean, abs=width + 0.05), adcs)

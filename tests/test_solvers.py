@@ -7,7 +7,7 @@ import cvxpy as cp
 import numpy as np
 import pymanopt
 import pytest
-from helpers import gaussian, numerical_gradient, unit, world
+from helpers import gaussian, numerical_gradient, run, unit, world
 
 from simbench import Design
 from simbench.evaluation.evaluator import orthogonality_error, score
@@ -173,10 +173,9 @@ def test_ascent_solves_each_problem_of_a_batch_and_leaves_fixed_variables():
 
 
 def test_newton_finds_the_null_that_rcg_creeps_towards():
-    from helpers import run
-
     common = "strategy=raibfd ris=16x16 tx.effective_antennas=all trials=2 drops=3"
     quick, published = (run(f"{common} {more}").metrics for more in ("", "strategy.step=rcg strategy.alternations=50"))
     assert quick["design_isolation_db"] >= 120 > published["design_isolation_db"]
-    far = [run(f"{common} ris.distance=3 strategy.step={step}").sum_rate for step in ("auto", "rcg")]
-    assert far[0] == far[1]  # where there is no null, it is the published method
+    for published_there in ("ris.distance=3", "ris.min_amplitude=0.8 strategy.alternations=20"):
+        auto, chosen = (run(f"{common} {published_there} strategy.step={step}").sum_rate for step in ("auto", "rcg"))
+        assert auto == chosen

@@ -26,8 +26,8 @@ class FileOptions:
     reference_ohm: tuple[float, ...] | None = option(None, "for z and y: of all ports, or each", low=1e-9, high=1e9)
     frequencies: str | None = option(None, "the name of the frequency vector")
     frequency_unit: Literal["Hz", "kHz", "MHz", "GHz"] | None = option(None, "its unit")
-    frequency_axis: Axis | None = option(None, "where the frequencies are in an array: first or last")
-    drop_axis: Axis | None = option(None, "where the drops are in the users' channels: first or last")
+    frequency_axis: Axis | None = option(None, "where the frequencies are in an array")
+    drop_axis: Axis | None = option(None, "where the drops are in the users' channels")
 
     @property
     def has_ports(self) -> bool:

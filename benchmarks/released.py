@@ -65,17 +65,19 @@ def studies() -> Iterator[str]:
     with _checkouts() as both:
         for folder in both:
             _simbench(folder, "-m strategy=unmitigated runs_dir=warm-up")
-        for work, command, target in (
-            ("`study paper`", "study paper workers=2", 3),
-            ("RAIBFD's own study", their_study, 10),
+        for work, command, target, repeats in (
+            ("`study paper`", "study paper workers=2", 3, 3),
+            ("RAIBFD's own study", their_study, 10, 1),
         ):
-            seconds = [_simbench(folder, f"{command} runs_dir={target}") for folder in both]
-            yield faster(work, "version 0.1.0", *seconds, target, *_means([folder / str(target) for folder in both]))
+            # In turns, so that a slow spell of the machine falls on both. Each starts on a fresh store.
+            runs = [[_simbench(folder, f"{command} runs_dir={target}-{n}") for folder in both] for n in range(repeats)]
+            means = _means([folder / f"{target}-0" for folder in both])
+            yield faster(work, "version 0.1.0", *np.mean(runs, axis=0), target, *means)
 
 
 def commands() -> Iterator[str]:
     with _checkouts() as both:
-        # In turns, so that a slow spell of the machine falls on both. The first makes the store.
+        # In turns too. The first makes the store.
         main = [[_simbench(folder, "strategy=simrp ris=16x16") for folder in both] for _ in range(5)]
         yield at_most("the main command", "version 0.1.0", *np.min(main[1:], axis=0), 1)
         for folder in both * 3:

@@ -1,5 +1,7 @@
 """Array types and the small operations that every numerical module needs."""
 
+from collections.abc import Callable
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -23,6 +25,14 @@ def power(values: Array) -> Array:
 def energy(values: Array) -> float:
     """The squared Frobenius norm."""
     return float(np.vdot(values, values).real)
+
+
+@cache
+def vector_energy() -> Callable[[Array], float]:
+    """`energy` for the complex vectors of a tight loop. On short ones, NumPy's wrapper costs three times the sum."""
+    from scipy.linalg.blas import zdotc  # slow to import
+
+    return lambda vector: zdotc(vector, vector).real if len(vector) else 0.0
 
 
 def row_energy(matrices: Array) -> Array:

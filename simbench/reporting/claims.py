@@ -6,6 +6,7 @@ from itertools import pairwise
 from typing import Any
 
 from simbench.config.values import show
+from simbench.reporting.grouping import group_by
 from simbench.reporting.ranking import difference
 from simbench.reporting.tables import Table
 from simbench.results.result import Result
@@ -15,6 +16,7 @@ ENOBS = (8, 9, 10, 11, 12)
 RIS_BITS = (4, 5, 6, 7)
 # The paper rounds its figures and reads them off a plot, so a stated percentage holds within these margins.
 SHARE_MARGIN, GAIN_MARGIN, ROBUST_SHARE = 2, 4, 95
+_USUAL = {"strategy": "simrp", "ris": "8x8", "adc.enob": 10, "ris.bits": "inf", "psn.bits": "inf", "csi.error": 0}
 
 Verdict = tuple[str, bool]  # what was measured, and whether the claim holds
 
@@ -24,16 +26,16 @@ class _Runs:
 
     def __init__(self, results: Sequence[Result]) -> None:
         self.results = results
+        self.found = group_by(results, lambda result: tuple(show(result.settings[key]) for key in _USUAL))
+        # An override may have replaced a usual value everywhere; it then stands in for it.
+        self.usual = dict(_USUAL)
+        for key, values in zip(_USUAL, zip(*self.found, strict=True), strict=False):
+            if len(set(values)) == 1:
+                self.usual[key] = values[0]
 
     def __call__(self, strategy: str = "simrp", **changes: Any) -> Result:
-        keys = {"ris": "8x8", "adc.enob": 10, "ris.bits": "inf", "psn.bits": "inf", "csi.error": 0}
-        wanted = keys | {key.replace("_", "."): value for key, value in changes.items()} | {"strategy": strategy}
-        # An override may have replaced a usual value everywhere; it then stands in for it.
-        for key in keys.keys() - {key.replace("_", ".") for key in changes}:
-            if len(values := {show(result.settings[key]) for result in self.results}) == 1:
-                wanted[key] = values.pop()
-        found = [r for r in self.results if all(show(r.settings[key]) == show(value) for key, value in wanted.items())]
-        if len(found) != 1:
+        wanted = self.usual | {key.replace("_", "."): value for key, value in changes.items()} | {"strategy": strategy}
+        if len(found := self.found[tuple(map(show, wanted.values()))]) != 1:
             raise LookupError
         return found[0]
 

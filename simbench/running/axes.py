@@ -8,10 +8,6 @@ from decimal import Decimal
 from pathlib import Path
 from typing import Any
 
-from hydra.core.override_parser.overrides_parser import OverridesParser
-from hydra.core.override_parser.types import Glob
-from hydra.errors import HydraException
-
 from simbench.config.command import steers_command
 from simbench.config.layers import Settings
 from simbench.config.yaml_text import group_files
@@ -52,6 +48,10 @@ def sweep_values(key: str, text: str, config_dir: str | None = None) -> list[Any
         return [text]
     if not _is_function(text):
         return split_values(text)
+    from hydra.core.override_parser.overrides_parser import OverridesParser  # slow to import
+    from hydra.core.override_parser.types import Glob
+    from hydra.errors import HydraException
+
     parser = OverridesParser.create()
     try:
         spelled = re.sub(

@@ -5,7 +5,6 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from simbench.config.command import steers_command
-from simbench.config.composition import compose_all
 from simbench.config.layers import Settings, without
 from simbench.config.scenario import Scenario
 from simbench.config.values import show
@@ -47,6 +46,8 @@ class Plan:
 
     def add(self, combinations: Sequence[Settings], step: str = "") -> list[str | None]:
         """Plan a job for each set of overrides. Returns their fingerprints, with None for those that cannot run."""
+        from simbench.config.composition import compose_all  # slow to import, and a worker needs none of it
+
         keys = dict.fromkeys(key for overrides in combinations for key in overrides if not steers_command(key))
         varying = [key for key in keys if len({str(overrides.get(key)) for overrides in combinations}) > 1]
         named = [each | given.settings() if (given := _instance(each)) else each for each in combinations]

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from simbench.arrays import Array, energy
+from simbench.arrays import Array, vector_energy
 from simbench.solvers.residual import Residual
 from simbench.solvers.solution import Solution, StopReason
 
@@ -25,7 +25,7 @@ def rcg(
     """
     # A tangent vector at x is j·x∘t with t real, so directions and gradients are kept as t.
     x, offset, (linear, adjoint) = start, residual.offset, residual.operators()
-    error = linear(x) + offset
+    error, energy = linear(x) + offset, vector_energy()
     cost = energy(error)
     gradient = (adjoint(error) * x.conj()).imag
     direction = -gradient

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from simbench.arrays import Array, energy, hermitian
+from simbench.arrays import Array, energy, hermitian, vector_energy
 from simbench.solvers.solution import Solution, StopReason
 
 _MIN_RADIUS = 1e-10
@@ -117,14 +117,14 @@ def sqp_row(
     """
     weight, adjoint = energy(channel), hermitian(channel)
     cost_gram, constraint_gram = channel @ adjoint, hermitian(earlier_rows) @ earlier_rows
-    slack = orthogonality * len(start)
+    slack, squared = orthogonality * len(start), vector_energy()
 
     def measure(f: Array, violation: float) -> tuple[float, float, float]:
-        cost = energy(adjoint.dot(f))
+        cost = squared(adjoint.dot(f))
         return cost, violation, cost + weight * max(math.sqrt(violation) - slack, 0)
 
     f, model, largest_radius = start, None, radius
-    cost, violation, merit = measure(f, energy(earlier_rows.dot(f)))
+    cost, violation, merit = measure(f, squared(earlier_rows.dot(f)))
     reason: StopReason = "iterations"
     iterations = 0
     while iterations < max_iterations and reason == "iterations":
@@ -135,7 +135,7 @@ def sqp_row(
         # h = 0 is curved, so a step along it leaves it. Second-order corrections return to it, or the
         # merit would refuse all but the shortest steps (the Maratos effect).
         for tries_left in range(_MAX_CORRECTIONS, -1, -1):
-            if (overlap := energy(earlier_rows.dot(moved))) <= slack**2 or not tries_left:
+            if (overlap := squared(earlier_rows.dot(moved))) <= slack**2 or not tries_left:
                 break
             moved = _towards_orthogonal(earlier_rows, moved)
         trial = measure(moved, overlap)

@@ -25,4 +25,4 @@ def studies() -> Iterator[str]:
             command = [sys.executable, "-c", _STUDY, name]
             seconds, done = timed(partial(subprocess.run, command, cwd=folder, capture_output=True, check=True), 1)
         yield within(f"`study {name}` on two cores", seconds, limit_s, "s")
-        yield within("the peak memory of a worker in it", float(done.stdout.split()[-1]) / 1e9, 2, "GB")
+        yield within(f"peak memory of a worker in `study {name}`", float(done.stdout.split()[-1]) / 1e9, 2, "GB")

@@ -66,7 +66,6 @@ class Tracker:
     def log_result(self, result: Result) -> None:
         """Index a stored result, unless it is indexed already."""
         from mlflow.entities import Metric
-        from mlflow.store.artifact.artifact_repository_registry import get_artifact_repository
 
         with self._session():
             run = self._find(result.id)
@@ -91,10 +90,7 @@ class Tracker:
             hashes = {f"{key.removesuffix('.path')}.sha256": digest for key, digest in result.inputs.items()}
             params = _params(result.settings | hashes | {"experiment": result.experiment or "none"})
             self._client.log_batch(run.info.run_id, metrics=metrics, params=params)
-            if self.is_own:  # the client would read the whole run back to find its folder
-                get_artifact_repository(run.info.artifact_uri).log_artifacts(str(result.folder))
-            else:
-                self._client.log_artifacts(run.info.run_id, str(result.folder))
+            self._client.log_artifacts(run.info.run_id, str(result.folder))
             self._client.set_terminated(run.info.run_id, "FINISHED", ended)
 
     def log_unfinished(

@@ -9,8 +9,10 @@ ARGS ?= strategy=simrp ris=16x16
 run: $(VENV)/runnable
 	$(BIN)/python -m simbench $(ARGS)
 
+# The tests start many processes, which should neither compile the source again nor compete for the cores.
 test: $(VENV)/installed
-	$(BIN)/python -m pytest -n 2 --dist loadgroup
+	$(BIN)/python -m compileall -q simbench strategies
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -n 2 --dist loadgroup
 
 lint: $(VENV)/installed
 	$(BIN)/ruff check .

@@ -1,3 +1,4 @@
+import gc
 import os
 import shutil
 from dataclasses import dataclass
@@ -8,6 +9,7 @@ from simbench.cli.main import main
 from simbench.results import local_mlflow
 
 local_mlflow.set_environment()
+gc.set_threshold(100_000)  # as the command does
 
 
 @dataclass

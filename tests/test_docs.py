@@ -38,7 +38,7 @@ def test_commands_and_code_run_as_written(cli, page):
             words = shlex.split(line, comments=True)
             computes = words[0] in ("-m", "study") or "=" in words[0]
             brief = ["strategy.alternations=3", "strategy.solver=rcg"] if words[:2] == ["study", "paper"] else []
-            brief += ["ris=3x3"] * ("testbed" in line)
+            brief += ["ris=2x2", "csi.probes=2"] * ("testbed" in line)
             outcome = cli("", *words, *SMALL * computes, *brief)
             assert outcome.status == 0, (line, outcome.err)
     assert stored()

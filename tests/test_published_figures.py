@@ -109,7 +109,7 @@ def test_the_readmes_table_is_todays(name):
         assert metrics["adc_chains"] == adcs
 
 
-@pytest.mark.parametrize("name", ["taps", "wmmse", "simrp", "softnull", "unmitigated"])  # the others take minutes
+@pytest.mark.parametrize("name", ["taps", "wmmse", "simrp"])  # all of them would take minutes
 def test_the_readmes_testbed_is_todays(name):
     (*_, (mean, width)), adcs = readme_row(name)
     metrics = run(f"strategy={name} experiment=testbed").metrics

@@ -121,11 +121,13 @@ def test_failures_are_listed_and_stop_no_other_job(cli):
     assert sorted(run.info.status for run in children) == ["FAILED", "FAILED", "FINISHED"]
 
 
-def test_parallel_and_cluster_jobs_give_the_serial_numbers(cli):
+def test_parallel_and_cluster_jobs_give_the_serial_numbers(cli, empty_database):
     write_plugin("mine", HOLDING, "step: int = 0")
     sweep = f"-m strategy=mine,simrp,ideal ris=8x8 {QUICK}"
     cli(sweep)
     for name, launcher in (("parallel", "workers=2"), ("cluster", "cluster=local")):
+        Path(name).mkdir()
+        shutil.copy(empty_database, name)
         status, output = finish(start(f"{sweep} {launcher} runs_dir={name}"))
         assert status == 0, output
         assert numbers(name) == numbers()

@@ -55,11 +55,10 @@ def _planned(results: Sequence[Result], planned: Mapping[str, Sequence[Panel]]) 
 
     for name, panels in planned.items():
         plots = []
-        for panel in (panel for panel in panels if found(panel.fingerprints)):
-            steps = {step: found(jobs) for step, jobs in panel.steps.items()}
-            plots.append(
-                Plot(panel.x, panel.y, found(panel.fingerprints), panel.title, panel.along, steps, panel.reference)
-            )
+        for panel in panels:
+            if runs := found(panel.fingerprints):
+                steps = {step: found(jobs) for step, jobs in panel.steps.items()}
+                plots.append(Plot(panel.x, panel.y, runs, panel.title, panel.along, steps, panel.reference))
         if plots:
             yield curve_chart(name, plots)
 

@@ -38,9 +38,8 @@ _WORDS = {"inf": "∞", "umi": "UMi", "free_space": "free-space", "near_field": 
 
 def _in_words(name: str) -> str:
     """For a plugin's option or diagnostic, which has no label of its own."""
-    return re.sub(
-        r"\bdb(m?)\b", r"dB\1", name.partition(".")[2].replace(".", " ").replace("_", " ") or name.replace("_", " ")
-    )
+    words = re.sub(r"[._]", " ", name.partition(".")[2] or name)
+    return re.sub(r"\bdb(m?)\b", r"dB\1", words)
 
 
 def strategy_label(result: Result) -> str:

@@ -29,9 +29,10 @@ _DEPTH_DB = 25  # how far the axis reaches under the thermal floor
 
 
 def budget_chart(results: Sequence[Result]) -> Chart | None:
-    named, setting = named_runs([result for result in results if result.budget_dbm] or results)
-    if not (budgets := {name: result.budget_dbm for name, result in named.items() if result.budget_dbm}):
+    if not (results := [result for result in results if result.budget_dbm]):
         return None
+    named, setting = named_runs(results)
+    budgets = {name: result.budget_dbm for name, result in named.items()}
     figure = new_figure(0.6 + 0.36 * len(budgets), PAGE_INCHES)
     axes = figure.add_subplot(xlabel="Power (dBm)")
     edge = min(budget["thermal"] for budget in budgets.values()) - _DEPTH_DB
@@ -86,9 +87,9 @@ def _isolation_chart(
     axis: tuple[str, str],
     caption: str,
 ) -> Chart | None:
-    named, setting = named_runs(results)
     if not any(curve in result.curves for result in results):
         return None
+    named, setting = named_runs(results)
     figure = new_figure(2.4)
     axes, data, drawn = figure.add_subplot(xlabel=axis[1], ylabel=METRICS["isolation_db"]), [], list[str]()
     for label, result in named.items():

@@ -1,4 +1,4 @@
-"""Two figures of studies: a metric along named steps, and one metric against another."""
+"""A study's figure of a metric along named steps."""
 
 from typing import Any
 
@@ -16,10 +16,9 @@ def draw_steps(axes: Axes, steps: dict[str, list[Result]], metric: str, referenc
     """The steps run down the page, so that their names can be read."""
     rows = {result.id: row for row, results in enumerate(steps.values()) for result in results}
     results = [result for results in steps.values() for result in results if metric in result.metrics]
-    options, data, drawn = swept_keys(next(iter(steps.values()), [])), [], list[str]()
-    for label, line in group_by(
-        results, lambda result: FORMAL.run(result, swept_keys(results) if options else ())
-    ).items():
+    options = swept_keys(results) if swept_keys(next(iter(steps.values()), [])) else []
+    data, drawn = [], list[str]()
+    for label, line in group_by(results, lambda result: FORMAL.run(result, options)).items():
         y, strategy = np.array([rows[result.id] for result in line]), line[0].strategy
         mean, half_width = np.array([result.estimate(metric) for result in line]).T
         (colour, marker), dashes = look(strategy), DASHES[drawn.count(strategy) % len(DASHES)]

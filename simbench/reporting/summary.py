@@ -63,14 +63,14 @@ def _departures(result: Result, swept: Sequence[str], wording: Wording) -> str:
 def summary_table(results: Sequence[Result], wording: Wording = TYPED, steps: Mapping[str, str] | None = None) -> Table:
     swept, settings = swept_keys(results), [described(result) for result in results]
     columns = {"strategy": [wording.run(result) for result in results]}
-    if steps:
+    keys = swept
+    if steps:  # a step's name stands for the keys that it changes
         columns = {"step": [steps.get(result.fingerprint, "") for result in results]} | columns
-        own = {
-            key for group in group_by(results, lambda r: steps.get(r.fingerprint)).values() for key in swept_keys(group)
-        }
-        columns |= {key: [wording.value(key, each.get(key, "")) for each in settings] for key in swept if key in own}
-    elif len(swept) <= MAX_KEY_COLUMNS:
-        columns |= {key: [wording.value(key, each[key]) if key in each else "" for each in settings] for key in swept}
+        groups = group_by(results, lambda result: steps.get(result.fingerprint)).values()
+        within_steps = {key for group in groups for key in swept_keys(group)}
+        keys = [key for key in swept if key in within_steps]
+    if steps or len(keys) <= MAX_KEY_COLUMNS:
+        columns |= {key: [wording.value(key, each[key]) if key in each else "" for each in settings] for key in keys}
     else:
         columns["setting"] = [_departures(result, swept, wording) for result in results]
     for name, metric in (("uplink", "ul_rate"), ("downlink", "dl_rate"), ("sum rate", "sum_rate")):

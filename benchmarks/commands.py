@@ -1,16 +1,12 @@
 """Whole commands, as a user waits for them."""
 
 import dataclasses
-import os
 import secrets
-import subprocess
-import sys
 import tempfile
 from collections.abc import Iterator
 from pathlib import Path
 
-from benchmarks.measure import at_most, faster, job, timed
-from simbench.results.local_mlflow import ENVIRONMENT
+from benchmarks.measure import at_most, command_seconds, faster, job, timed_python
 from simbench.results.store import Store
 from simbench.running.trials import run_job
 
@@ -25,34 +21,31 @@ with mlflow.start_run():
 _SWEEP = "-m strategy=simrp,joint seed=range(8) trials=30"
 
 
-def _python(folder: str, *arguments: str, repeats: int = 1) -> float:
-    options = {"cwd": folder, "env": os.environ | ENVIRONMENT, "check": True, "capture_output": True}
-    return timed(lambda: subprocess.run([sys.executable, *arguments], **options), repeats)[0]
-
-
-def _simbench(folder: str, command: str, repeats: int = 1) -> float:
-    return _python(folder, "-m", "simbench", *command.split(), repeats=repeats)
-
-
 def main_command() -> Iterator[str]:
     with tempfile.TemporaryDirectory() as folder:
-        _simbench(folder, "strategy=unmitigated")
-        bare = _python(folder, "-c", _BARE_SCRIPT, repeats=3)
+        command_seconds(folder, "strategy=unmitigated")
+        bare = timed_python(folder, "-c", _BARE_SCRIPT, repeats=3)[0]
         for name, target in (("simrp", 3), ("raibfd", 8)):
             for command in (f"strategy={name} ris=8x8", f"strategy={name} ris=16x16"):
                 yield at_most(
-                    f"`{command}`", "a script that logs one MLflow run", _simbench(folder, command, 3), bare, target
+                    f"`{command}`",
+                    "a script that logs one MLflow run",
+                    command_seconds(folder, command, 3),
+                    bare,
+                    target,
                 )
         main, dipoles = "strategy=simrp ris=16x16", "channel=dipoles ris=16x16 strategy=simrp_newton"
-        yield at_most(f"`{dipoles}`", f"`{main}`", _simbench(folder, dipoles, 3), _simbench(folder, main, 3), 2)
+        yield at_most(
+            f"`{dipoles}`", f"`{main}`", command_seconds(folder, dipoles, 3), command_seconds(folder, main, 3), 2
+        )
 
 
 def sweep() -> Iterator[str]:
     with tempfile.TemporaryDirectory() as folder:
-        serial = _simbench(folder, _SWEEP)
-        parallel = _simbench(folder, f"{_SWEEP} workers=2 runs_dir=parallel")
+        serial = command_seconds(folder, _SWEEP)
+        parallel = command_seconds(folder, f"{_SWEEP} workers=2 runs_dir=parallel")
         yield faster("a sweep of 16 jobs, `workers=2`", "the same, serial", parallel, serial, 1.6)
-        yield at_most("that sweep again", "its first time", _simbench(folder, _SWEEP), serial, 0.2)
+        yield at_most("that sweep again", "its first time", command_seconds(folder, _SWEEP), serial, 0.2)
 
 
 def report() -> Iterator[str]:
@@ -66,5 +59,5 @@ def report() -> Iterator[str]:
                 swept = {"adc.enob": 8 + number // 4 % 5, "tx.power_dbm": number // 20}
                 identity = {"id": secrets.token_hex(6), "fingerprint": str(number), "settings": result.settings | swept}
                 Store(Path(folder, "runs")).save(dataclasses.replace(result, **identity))
-            seconds.append(_simbench(folder, "report"))
+            seconds.append(command_seconds(folder, "report"))
     yield at_most("`report` over 1,000 runs", "over 100 runs", seconds[1], seconds[0], 10)

@@ -1,11 +1,14 @@
 """Timing, and the rows of the table."""
 
+import os
 import subprocess
 import sys
 import time
 from collections.abc import Callable
+from pathlib import Path
 from typing import TypeVar
 
+from simbench.results.local_mlflow import ENVIRONMENT
 from simbench.running.job import Job
 
 T = TypeVar("T")
@@ -31,6 +34,17 @@ def timed(work: Callable[[], T], repeats: int = 3) -> tuple[float, T]:
         outcome = work()
         seconds.append(time.perf_counter() - started)
     return min(seconds), outcome
+
+
+def timed_python(folder: str | Path, *arguments: str, repeats: int = 1) -> tuple[float, str]:
+    """The seconds and the output of a whole process. It keeps its bytecode, as a user's would."""
+    environment = {name: value for name, value in os.environ.items() if name != "PYTHONDONTWRITEBYTECODE"}
+    options = {"cwd": folder, "env": environment | ENVIRONMENT, "check": True, "capture_output": True, "text": True}
+    return timed(lambda: subprocess.run([sys.executable, *arguments], **options).stdout, repeats)
+
+
+def command_seconds(folder: str | Path, command: str, repeats: int = 1) -> float:
+    return timed_python(folder, "-m", "simbench", *command.split(), repeats=repeats)[0]
 
 
 def in_own_process(overrides: str) -> tuple[float, float]:

@@ -7,14 +7,14 @@ import subprocess
 import sys
 import tarfile
 import tempfile
-import time
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 
-from benchmarks.measure import at_most, faster, timed
+from benchmarks.measure import at_most, command_seconds, faster, timed, timed_python
 
 ROOT, RELEASE = Path(__file__).parents[1], "59c643a"
 _RAIBFD = "strategy=raibfd ris=16x16 tx.effective_antennas=all"
@@ -38,16 +38,6 @@ def _checkouts() -> Iterator[list[Path]]:
         yield [Path(scratch, commit) for commit in ("HEAD", RELEASE)]
 
 
-def _python(folder: Path, *arguments: str) -> tuple[float, str]:
-    environment = {name: value for name, value in os.environ.items() if name != "PYTHONDONTWRITEBYTECODE"}
-    options = {"cwd": folder, "env": environment, "check": True, "capture_output": True, "text": True}
-    return timed(lambda: subprocess.run([sys.executable, *arguments], **options).stdout, 1)
-
-
-def _simbench(folder: Path, command: str) -> float:
-    return _python(folder, "-m", "simbench", *command.split())[0]
-
-
 def _metric(runs_dir: Path, name: str) -> list[float]:
     records = (json.loads(path.read_bytes()) for path in runs_dir.glob("results/*/result.json"))
     return [record["metrics"][name] for record in records if name in record["metrics"]]
@@ -64,13 +54,15 @@ def studies() -> Iterator[str]:
     their_study = f"-m {_RAIBFD} adc.enob=8,9,10,11,12 ris.bits=1,2,3,4,5,6,inf"
     with _checkouts() as both:
         for folder in both:
-            _simbench(folder, "-m strategy=unmitigated runs_dir=warm-up")
+            command_seconds(folder, "-m strategy=unmitigated runs_dir=warm-up")
         for work, command, target, repeats in (
             ("`study paper`", "study paper workers=2", 3, 3),
             ("RAIBFD's own study", their_study, 10, 1),
         ):
             # In turns, so that a slow spell of the machine falls on both. Each starts on a fresh store.
-            runs = [[_simbench(folder, f"{command} runs_dir={target}-{n}") for folder in both] for n in range(repeats)]
+            runs = [
+                [command_seconds(folder, f"{command} runs_dir={target}-{n}") for folder in both] for n in range(repeats)
+            ]
             means = _means([folder / f"{target}-0" for folder in both])
             yield faster(work, "version 0.1.0", *np.mean(runs, axis=0), target, *means)
 
@@ -78,14 +70,16 @@ def studies() -> Iterator[str]:
 def commands() -> Iterator[str]:
     with _checkouts() as both:
         # In turns too. The first makes the store.
-        main = [[_simbench(folder, "strategy=simrp ris=16x16") for folder in both] for _ in range(5)]
+        main = [[command_seconds(folder, "strategy=simrp ris=16x16") for folder in both] for _ in range(5)]
         yield at_most("the main command", "version 0.1.0", *np.min(main[1:], axis=0), 1)
         for folder in both * 3:
-            _simbench(folder, f"{_RAIBFD} runs_dir=raibfd")
+            command_seconds(folder, f"{_RAIBFD} runs_dir=raibfd")
         runs_dirs = [folder / "raibfd" for folder in both]
         seconds = [min(_metric(each, "design_seconds")) for each in runs_dirs]
         yield faster("`raibfd`'s design, 16x16, all antennas", "version 0.1.0", *seconds, 3, *_means(runs_dirs))
-        scoring = np.min([[float(_python(folder, "-c", _EVALUATOR)[1]) for folder in both] for _ in range(3)], axis=0)
+        scoring = np.min(
+            [[float(timed_python(folder, "-c", _EVALUATOR)[1]) for folder in both] for _ in range(3)], axis=0
+        )
         yield at_most("scoring 10,000 drops on the paper's model", "version 0.1.0", *scoring, 1.05)
 
 
@@ -95,8 +89,9 @@ def first_run() -> Iterator[str]:
     with _checkouts() as both:
         for folder in both:
             caches = dict.fromkeys(("PIP_CACHE_DIR", "UV_CACHE_DIR"), str(folder / "cache"))
-            started = time.perf_counter()
             command = ["make", "run", f"PYTHON={sys.executable}"]
-            subprocess.run(command, cwd=folder, env=os.environ | caches, check=True, capture_output=True)
-            seconds.append(time.perf_counter() - started)
+            make = partial(
+                subprocess.run, command, cwd=folder, env=os.environ | caches, check=True, capture_output=True
+            )
+            seconds.append(timed(make, 1)[0])
     yield faster("`make run` in a fresh clone", "version 0.1.0", *seconds, 3)

@@ -1,12 +1,9 @@
 """The testbed's studies, against the time that a user should have to wait."""
 
-import subprocess
-import sys
 import tempfile
 from collections.abc import Iterator
-from functools import partial
 
-from benchmarks.measure import timed, within
+from benchmarks.measure import timed_python, within
 
 # The workers are stopped first, since a process counts only once it has been waited for.
 _STUDY = """
@@ -22,7 +19,6 @@ print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss * (1 if sys.platfor
 def studies() -> Iterator[str]:
     for name, limit_s in (("testbed", 300), ("assumptions", 600)):
         with tempfile.TemporaryDirectory() as folder:
-            command = [sys.executable, "-c", _STUDY, name]
-            seconds, done = timed(partial(subprocess.run, command, cwd=folder, capture_output=True, check=True), 1)
+            seconds, output = timed_python(folder, "-c", _STUDY, name)
         yield within(f"`study {name}` on two cores", seconds, limit_s, "s")
-        yield within(f"peak memory of a worker in `study {name}`", float(done.stdout.split()[-1]) / 1e9, 2, "GB")
+        yield within(f"peak memory of a worker in `study {name}`", float(output.split()[-1]) / 1e9, 2, "GB")

@@ -32,8 +32,8 @@ lock:
 
 # uv is many times as quick, but does not read pip's settings, such as a mirror. So pip is the fallback.
 UV = $(shell command -v uv || echo $(BIN)/uv)
-install = { command -v $(UV) || $(BIN)/python -m pip install --quiet --disable-pip-version-check uv; } > /dev/null \
-	&& $(UV) pip install --quiet --python $(BIN)/python $(2) -c constraints.txt -e $(1) \
+install = { command -v "$(UV)" || $(BIN)/python -m pip install --quiet --disable-pip-version-check uv; } > /dev/null \
+	&& "$(UV)" pip install --quiet --python $(BIN)/python $(2) -c constraints.txt -e $(1) \
 	|| $(BIN)/python -m pip install --quiet -c constraints.txt -e $(1)
 
 $(BIN)/python:

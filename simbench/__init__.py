@@ -1,5 +1,7 @@
 """A benchmark for self-interference mitigation in RIS-aided full-duplex base stations."""
 
+from simbench import shadowing as shadowing  # isort: skip  # before any other import
+
 import importlib
 import sys
 from types import ModuleType

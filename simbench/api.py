@@ -18,6 +18,7 @@ from simbench.design import ARRAY_AXES, Design
 from simbench.errors import InputError, SimbenchError
 from simbench.evaluation.checks import checked
 from simbench.hardware import Hardware
+from simbench.plugins.instances import Identity, identify, told_apart
 from simbench.plugins.provenance import text_hash
 from simbench.plugins.registry import make_channels, make_strategy
 from simbench.reporting import load_matplotlib, write_sweep_report
@@ -74,7 +75,14 @@ def run(
 
     With `runs_dir` the result is also stored there. With `mlflow` it is stored, by default in ./runs, and logged.
     """
-    job = Job(_strategy(strategy, options or {}), make_channels(scenario or make_scenario()))
+    entrant = _strategy(strategy, options or {})
+    return _run(entrant, None if isinstance(strategy, str) else identify(entrant), scenario, runs_dir, mlflow)
+
+
+def _run(
+    strategy: Strategy, identity: Identity | None, scenario: Scenario | None, runs_dir: Folder | None, mlflow: bool
+) -> Result:
+    job = Job(strategy, make_channels(scenario or make_scenario()), identity=identity)
     if runs_dir is None and not mlflow:
         return run_job(job)
     session = Session({} if runs_dir is None else {"runs_dir": runs_dir}, _warn, mlflow)
@@ -94,12 +102,15 @@ def compare(
     mlflow: bool = False,
 ) -> "DataFrame":
     """Run each strategy on one scenario or on several. The table is that of `load_results`, best first."""
-    entries = [_strategy(each, {}) for each in ([strategies] if isinstance(strategies, str) else strategies)]
-    names = [str(entry.settings()) for entry in entries]
-    if not entries or len(set(names)) < len(names):
-        raise InputError("compare() needs strategies that differ in their names or options.")
+    given = [strategies] if isinstance(strategies, str) else list(strategies)
+    entrants = [_strategy(each, {}) for each in given]
+    identities = [None if isinstance(each, str) else own for each, own in zip(given, told_apart(entrants), strict=True)]
+    entries = list(zip(entrants, identities, strict=True))
+    names = {(str(entrant.settings()), own.state if own else "") for entrant, own in entries}
+    if not entries or len(names) < len(entries):
+        raise InputError("compare() needs strategies that differ in their names, options or state.")
     scenarios = [scenario] if scenario is None or isinstance(scenario, Scenario) else scenario
-    groups = ([run(entry, each, runs_dir=runs_dir, mlflow=mlflow) for entry in entries] for each in scenarios)
+    groups = ([_run(*entry, each, runs_dir, mlflow) for entry in entries] for each in scenarios)
     return _table([result for group in groups for result in best_first(group)])
 
 
@@ -108,7 +119,7 @@ def sweep(settings: Mapping[str, Any] | None = None, /, *, mlflow: bool = False,
 
     A list, range or array is swept, and text is read as on the command line. A strategy may be an instance.
     `sweep({"strategy": ["simrp", Mine()], "adc.enob": range(8, 13)}, ris="16x16", workers=2)`.
-    Jobs that fail are warned of, and are in the table's `attrs["failures"]`.
+    Jobs that fail are warned of, and are in the table's `attrs["failures"]`. `attrs["skipped"]` counts the reused.
     """
     from simbench.running.sweep_plan import plan_sweep  # slow to import
 
@@ -129,6 +140,8 @@ def _run_plan(plan: "Plan", mlflow: bool) -> "DataFrame":
 
     running = Sweep(plan, Session(plan.command, _warn, mlflow))
     running.run(write_sweep_report, lambda *_progress: None)
+    if running.skipped:
+        running.session.say(running.skipped_line)
     failures = running.record.failures
     listed = "\n".join(f"{label}: {cause}" for label, cause in failures.items())
     if not running.results:
@@ -137,6 +150,7 @@ def _run_plan(plan: "Plan", mlflow: bool) -> "DataFrame":
         _warn(f"These jobs failed:\n{listed}")
     table = _table(running.results)
     table.attrs["failures"] = failures
+    table.attrs["skipped"] = running.skipped
     return table
 
 

@@ -25,6 +25,13 @@ def in_empty_folder(tmp_path, monkeypatch):
     monkeypatch.delenv("MLFLOW_TRACKING_URI", raising=False)
 
 
+@pytest.fixture
+def no_reports(monkeypatch):
+    """Drawing takes most of a small sweep's time."""
+    for module in ("simbench.api", "simbench.cli.sweep"):
+        monkeypatch.setattr(f"{module}.write_sweep_report", None)
+
+
 @pytest.fixture(scope="session")
 def empty_database(tmp_path_factory):
     folder = tmp_path_factory.mktemp("store")

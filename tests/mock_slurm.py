@@ -12,7 +12,7 @@ STATE = Path(os.environ.get("MOCK_SLURM", ""))
 def install(folder):
     """Returns the environment in which the commands are these."""
     folder.mkdir()
-    for name in ("sbatch", "srun", "scontrol", "squeue", "release"):
+    for name in ("sbatch", "srun", "scontrol", "squeue", "sacct", "release"):
         (folder / name).write_text(f'#!/bin/sh\nexec "{sys.executable}" -S "{__file__}" {name} "$@"\n')
         (folder / name).chmod(0o755)
     return os.environ | {"MOCK_SLURM": str(folder), "PATH": f"{folder}{os.pathsep}{os.environ['PATH']}"}
@@ -56,8 +56,26 @@ def scontrol(verb, subject):
         print("MaxArraySize            = 2")
 
 
+def _states():
+    """A file JOB.state overrules what the job's place in the queue says."""
+    queued = {path.stem: "PENDING" for path in STATE.glob("*.queued")}
+    return queued | {path.stem: path.read_text() for path in STATE.glob("*.state")}
+
+
 def squeue(*_options):
-    print(*(path.stem for path in STATE.glob("*.queued")), sep="\n")
+    if (STATE / "no_queue").exists():
+        sys.exit("slurm_load_jobs error: Unable to contact slurm controller")
+    for job, state in _states().items():
+        if (STATE / f"{job}.queued").exists():
+            print(f"{job}|{state.split()[0]}")
+
+
+def sacct(*options):
+    if (STATE / "no_accounting").exists():
+        sys.exit("Slurm accounting storage is disabled")
+    for job, state in _states().items():
+        if job.partition("_")[0] in options[-1].split(","):
+            print(f"{job}|{state}")
 
 
 if __name__ == "__main__":

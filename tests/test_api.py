@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from helpers import QUICK, ROOT, mlflow_runs, run, stored
+from matplotlib.backends.backend_pdf import PdfPages
 from matplotlib.figure import Figure
 
 import simbench
@@ -36,7 +37,7 @@ def test_the_api_gives_the_command_lines_numbers():
 def test_a_run_leaves_no_trace_unless_asked():
     script = (
         "import sys, simbench; simbench.run('softnull', simbench.make_scenario(drops=2)); "
-        "print({'mlflow', 'matplotlib'} & set(sys.modules))"
+        "print({'mlflow', 'matplotlib', 'seaborn'} & set(sys.modules))"
     )
     assert subprocess.run([sys.executable, "-c", script], capture_output=True, text=True).stdout == "set()\n"
     assert not list(Path().iterdir())
@@ -121,3 +122,24 @@ def test_a_sweep_takes_instances_resumes_and_tells_of_failures(monkeypatch):
     assert len(again.attrs["failures"]) == 6
     assert not Path("runs/mlflow.db").exists()
     assert len(simbench.study("effective_antennas", strategy="softnull", drops=1, trials=1, workers=1)) == 6
+
+
+@pytest.mark.parametrize("distance_m", [np.array([50.0, 60.0]), np.array([50, 60], np.float32), range(50, 61, 10)])
+def test_arrays_serve_as_values(distance_m):
+    scenario = simbench.make_scenario({"users.distance_m": distance_m, "adc.enob": np.array(8), "seed": np.int64(3)})
+    assert (scenario.users.distance_m, scenario.adc.enob, scenario.seed) == ((50, 60), 8, 3)
+
+
+@pytest.mark.parametrize(
+    ("label", "is_formula"), [(r"_Mine, $\alpha$", True), (r"$\nonsense$ at $5", False), ("$x_{$", False)]
+)
+def test_a_label_is_drawn_as_a_formula_only_if_it_is_one(label, is_formula, scenario):
+    result = simbench.run(type("Labelled", (Turned,), {}, name="labelled", label=label)(), scenario)
+    figures = simbench.figures([result])
+    for text in (figures["cdf"].legends[0].get_texts()[0], figures["split"].axes[0].get_yticklabels()[0]):
+        assert (text.get_text(), text.get_parse_math()) == (label, is_formula)
+    with PdfPages("all.pdf") as pages:
+        for name in ("cdf", "split"):
+            pages.savefig(figures[name])
+    pdf = Path("all.pdf").read_bytes()
+    assert (b"/FontFile2" in pdf, b"/Type3" in pdf) == (True, False)

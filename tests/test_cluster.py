@@ -12,6 +12,7 @@ from helpers import QUICK, mlflow_runs, stored, write_plugin
 
 from simbench.running import cluster
 from simbench.running.interrupts import Interrupted
+from simbench.running.slurm import JobStates
 
 SIGNALLED = """
 if self.step == 1 and not Path("signalled").exists():
@@ -27,9 +28,7 @@ SWEEP = f"-m strategy=mine strategy.step=0,1,2 {QUICK} cluster=slurm"
 def slurm(cli, tmp_path, monkeypatch):
     os.environ.update(mock_slurm.install(tmp_path / "slurm"))
     monkeypatch.setattr("simbench.cli.sweep.write_sweep_report", None)
-    import submitit
-
-    submitit.SlurmJob.watcher.clear()
+    monkeypatch.setattr(cluster, "_GRACE_SECONDS", 0.5)
     write_plugin("mine", SIGNALLED, "step: int = 0")
     return tmp_path / "slurm"
 
@@ -69,6 +68,7 @@ def test_a_stopped_sweep_takes_over_its_queued_jobs_and_replaces_lost_ones(cli, 
         patch.setattr(cluster.Cluster, "_has_ended", lambda _self, job: interrupt(job))
         assert cli(SWEEP).status == 130
     (slurm / "101.queued").unlink()  # as by scancel
+    (slurm / "100_0.state").write_text("SUSPENDED")
 
     def submit_then_run(self, jobs, submit=cluster.Cluster._submit):
         submit(self, jobs)
@@ -79,6 +79,34 @@ def test_a_stopped_sweep_takes_over_its_queued_jobs_and_replaces_lost_ones(cli, 
     outcome = cli(SWEEP)
     assert (outcome.status, len(stored())) == (0, 3)
     assert "2 jobs are still queued" in outcome.err
+
+
+# Slurm's job states and state flags, from its page "Job State Codes".
+ALIVE = (
+    "PENDING RUNNING SUSPENDED COMPLETING CONFIGURING EXPEDITING LAUNCH_FAILED POWER_UP_NODE RECONFIG_FAIL REQUEUED "
+    "REQUEUE_FED REQUEUE_HOLD RESIZING RESV_DEL_HOLD REVOKED SIGNALING SPECIAL_EXIT STAGE_OUT STOPPED UPDATE_DB"
+)
+ENDED = "BOOT_FAIL,CANCELLED by 0,COMPLETED,DEADLINE,FAILED,NODE_FAIL,OUT_OF_MEMORY,PREEMPTED,TIMEOUT"
+
+
+@pytest.mark.parametrize("outage", ["none", "no_queue", "no_accounting"])
+def test_every_state_of_slurm_is_read_as_alive_or_as_ended(slurm, outage):
+    (slurm / outage).touch()
+    jobs = {f"7_{task}": state for task, state in enumerate([*ALIVE.split(), *ENDED.split(",")])}
+    for job, state in jobs.items():
+        (slurm / f"{job}.queued").touch()
+        (slurm / f"{job}.state").write_text(state)
+    states = JobStates()
+    states.follow([*jobs, "8"])
+    assert [state for job, state in jobs.items() if states.has_ended(job)] == ENDED.split(",")
+    assert states.has_ended("8") == (outage != "no_queue")  # one that nobody knows of
+
+
+def test_a_job_that_pre_emption_cancels_ends_the_sweep(cli, slurm):
+    (slurm / "hold").touch()
+    (slurm / "100.state").write_text("PREEMPTED")
+    outcome = cli(SWEEP.replace("0,1,2", "0"))
+    assert (outcome.status, "ended as PREEMPTED" in outcome.err) == (1, True)
 
 
 @pytest.mark.parametrize("number", [errno.ENOLCK, errno.ENOSYS])

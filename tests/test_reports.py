@@ -96,6 +96,7 @@ def test_a_narrow_terminal_loses_spaces_first_and_then_says_which_columns():
 def test_text_stays_text_in_every_format():
     table = Table("50% & more", ["name"], [["a_b|<i>$x$"]])
     assert r"a\_b\textbar{}\textless{}i\textgreater{}\$x\$" in table.latex()
+    assert r"\textgreater{}$x$" in table.latex(formulas=["$x$"])
     assert r"| a_b\|\<i\>\$x\$ |" in table.markdown()
     assert as_csv([{"name": "=1+1", "value": -1.5}]) == "name,value\n'=1+1,-1.5\n"
 

@@ -277,5 +277,5 @@ def test_a_strategy_may_decline_only_where_a_pattern_chose_it(cli):
     for _ in range(2):
         outcome = cli(f"-m strategy=glob(un*) {QUICK}")
         assert (outcome.status, "Passed over: strategy=unwilling" in outcome.err) == (0, True)
-    assert "Skipping 2 of 2" in outcome.out
+    assert "Skipping 1 of 2" in outcome.out  # a plugin is asked again
     assert cli(f"-m strategy=unmitigated,unwilling {QUICK}").status == 1

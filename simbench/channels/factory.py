@@ -91,6 +91,18 @@ class Channels:
         """The true site at each frequency of the band."""
         return self._sites_at(band_ghz(self.scenario))
 
+    def notes(self) -> list[str]:
+        """What the user should know about these channels."""
+        blocks = {"H_rx_tx": self.site.h_rx_tx, "H_rx_ris": self.site.h_rx_ris, "H_ris_tx": self.site.h_ris_tx}
+        zeros = [
+            f"Warning: {name} is all zero, which no real site is. The isolation and the rates are then too high."
+            if name == "H_rx_tx"
+            else f"Warning: {name} is all zero, so the RIS cannot act on the self-interference."
+            for name, block in blocks.items()
+            if block.size and not block.any()
+        ]
+        return [*self.model.notes(), *zeros, *path_loss.range_notes(self.scenario)]
+
     def truth(self, trial: int) -> Truth:
         offsets_mhz, canceller = scored_offsets_mhz(self.scenario.bandwidth_mhz), self.scenario.canceller
         drift = self.stream(trial, Purpose.TAP_ERROR).standard_normal(2 * canceller.taps).view(complex)

@@ -12,6 +12,7 @@ from simbench.channels.file_options import FileOptions
 from simbench.channels.matrices import Site, Users
 from simbench.channels.model import ChannelModel
 from simbench.channels.passivity import MEASURED_GAIN, is_passive, made_passive, not_passive, scattering_block
+from simbench.channels.ports import cut_site
 from simbench.config.scenario import Scenario
 from simbench.errors import InputError
 from simbench.files.touchstone import is_touchstone
@@ -35,6 +36,7 @@ class FileChannels(FileOptions, ChannelModel, name="file"):
         self._settle_scale(scenario.carrier_ghz)
         self._settle_coupling(scenario.carrier_ghz)
         self._remark_on_steps(scenario)
+        self._remark_on_direction(scenario.carrier_ghz)
         self.site(scenario, scenario.carrier_ghz)  # so that one which cannot be used is refused at once
         return fit_sizes(scenario, contents, self.path)
 
@@ -129,4 +131,22 @@ class FileChannels(FileOptions, ChannelModel, name="file"):
             if (turn := abs(np.angle(np.vdot(*pair), deg=True))) > _MAX_TURN_DEG:
                 contents.notes.append(
                     f"Warning: {self.path.name} turns by {turn:.0f}° per frequency step, too fast to interpolate well."
+                )
+
+    def _remark_on_direction(self, carrier_ghz: float) -> None:
+        """A network analyser that measures one way leaves zeros for the other."""
+        contents = self._contents
+        if contents.scattering is None:
+            return
+        whole = contents.scattering[self._position(carrier_ghz)[0]]
+        ris = self.ris if contents.sites.h_rx_ris.size else None
+        forward, backward = (cut_site(each, self.tx, self.rx, ris)[0].matrices for each in (whole, whole.T))
+        ends = {"h_rx_tx": (self.tx, self.rx), "h_rx_ris": (ris, self.rx), "h_ris_tx": (self.tx, ris)}
+        for name, (senders, receivers) in ends.items():
+            if (unmeasured := (forward[name] == 0) & (np.abs(backward[name]) > 0)).any():
+                share = "all" if unmeasured.all() else f"{unmeasured.sum()} of the {unmeasured.size}"
+                swap = f" Try channel.tx={self.rx} channel.rx={self.tx}." * (name == "h_rx_tx")
+                contents.notes.append(
+                    f"Warning: in {self.path.name}, {share} entries from ports {senders} to ports {receivers} are "
+                    f"zero, but the other direction holds data.{swap}"
                 )

@@ -8,6 +8,8 @@ from simbench.config.scenario import Scenario
 LIGHT_SPEED_M_PER_S = 3e8
 MAST_M, USER_M = 10.0, 1.5
 _SHADOWING_DB = 4.0, 7.82  # with line of sight, and without
+_UMI_DISTANCE_M = 10, 5000
+_UMI_CARRIER_GHZ = 0.5, 100
 
 
 def umi_loss_db(distance_m: Array, carrier_ghz: float, height_m: float = MAST_M) -> tuple[Array, Array]:
@@ -17,6 +19,24 @@ def umi_loss_db(distance_m: Array, carrier_ghz: float, height_m: float = MAST_M)
     beyond = 40 * slant - 19 * np.log10(np.hypot(breakpoint_m, height_m - USER_M))
     clear = 32.4 + 20 * np.log10(carrier_ghz) + np.where(distance_m <= breakpoint_m, 21 * slant, beyond)
     return clear, np.maximum(clear, 22.4 + 35.3 * slant + 21.3 * np.log10(carrier_ghz))
+
+
+def range_notes(scenario: Scenario) -> list[str]:
+    """Where UMi is used outside the ranges that the report states for it."""
+    if scenario.users.path_loss != "umi":
+        return []
+    used = {
+        "users.distance_m": (scenario.users.distance_m, _UMI_DISTANCE_M, "m"),
+        "carrier_ghz": ((scenario.carrier_ghz,), _UMI_CARRIER_GHZ, "GHz"),
+    }
+    notes = [
+        f"Warning: UMi is stated for {low:g} to {high:g} {unit}, and {key} lies outside that."
+        for key, (values, (low, high), unit) in used.items()
+        if min(values) < low or max(values) > high
+    ]
+    if scenario.users.interference:
+        notes.append("Between users, UMi is used outside its ranges: with a mast of 1.5 m, and down to 1 m.")
+    return notes
 
 
 def line_of_sight_probability(distance_m: Array) -> Array:

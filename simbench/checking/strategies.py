@@ -11,10 +11,12 @@ from simbench.config.layers import Settings
 from simbench.config.scenario import Scenario
 from simbench.design import Design
 from simbench.errors import DesignError, NotApplicable, SimbenchError
+from simbench.plugins.provenance import is_built_in
 from simbench.plugins.registry import make_channels
 from simbench.results.result import Result
 from simbench.running.job import Job
-from simbench.running.trials import is_same_design, run_job
+from simbench.running.sharing import SharedDesigns
+from simbench.running.trials import run_job
 from simbench.strategy import Problem, Strategy
 
 _CASES = {
@@ -44,6 +46,7 @@ _CLAIM_BASES = (
     "canceller.taps=16",
     "csi.nmse_db=-30 csi.probes=2 canceller.taps=16 bandwidth_mhz=10 tx.evm_db=-40 ris.bits=5",
 )
+_CLAIM_TRIALS = 4  # a choice among a few designs may change in some trials only
 _OTHER_VALUES = (
     "ris.bits=2 ris.distance=1 ris.phase_error_deg=20 ris.min_amplitude=0.5 tx.distance=4 tx.power_dbm=-5 "
     "tx.effective_antennas=3 tx.evm_db=-20 tx.power_control=true psn.chains=1 psn.bits=2 adc.enob=4 "
@@ -112,22 +115,28 @@ def _job(strategy: Strategy, overrides: str) -> Job:
 def _check_claim(strategy: Strategy, base: str) -> Iterator[Verdict]:
     """Each key that the strategy says it ignores must leave its design as it is."""
     case = f"the keys that it ignores, on {'perfect' if base == _CLAIM_BASES[0] else 'imperfect'} hardware"
-    base = f"trials=1 drops=2 array=4x1 ris=3x3 psn.chains=2 tx.effective_antennas=all {base}"
+    trials = 1 if is_built_in(type(strategy)) else _CLAIM_TRIALS
+    base = f"trials={trials} drops=2 array=4x1 ris=3x3 psn.chains=2 tx.effective_antennas=all {base}"
     if not (ignored := strategy.ignored_keys((job := _job(strategy, base)).channels.scenario)):
         return
     changes = [change for change in _OTHER_VALUES.split() if change.partition("=")[0] in ignored]
     try:
-        usual = run_job(job).designs[0][1]
-        felt = [
-            each
-            for each in changes
-            if not is_same_design(usual, run_job(_job(strategy, f"{base} {each}")).designs[0][1])
-        ]
+        usual = SharedDesigns()
+        run_job(job, shared=usual)
+        felt, read = [], []
+        for change in changes:
+            other = SharedDesigns()
+            run_job(changed := _job(strategy, f"{base} {change}"), shared=other)
+            felt += [change] * (not other.has_designs_of(usual))
+            read += usual.differing_inputs(changed.channels)
     except SimbenchError as error:
         yield Verdict(case, "n/a" if isinstance(error, NotApplicable) else "FAILED", str(error))
+        return
+    if felt:
+        yield Verdict(case, "FAILED", f"its design changes with {' and with '.join(felt)}; take that out of `ignores`.")
     else:
-        detail = f"its design changes with {' and with '.join(felt)}; take that out of `ignores`."
-        yield Verdict(case, "FAILED", detail) if felt else Verdict(case, "ok")
+        listed = ", ".join(dict.fromkeys(read))
+        yield Verdict(case, "ok", listed and f"it reads {listed}, so jobs that differ in those design anew.")
 
 
 def _same(first: Result, second: Result) -> bool:

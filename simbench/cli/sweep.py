@@ -55,7 +55,7 @@ def _run(plan: Plan, arguments: Arguments) -> int:
 def _show(sweep: Sweep) -> None:
     plan, results = sweep.plan, sweep.results
     if sweep.skipped:
-        say(f"Skipping {sweep.skipped} of {len(plan.jobs)} jobs: already finished (resume=false recomputes).")
+        say(sweep.skipped_line)
     if results:
         show_table(summary_table(results, steps=sweep.record.step_names))
         if plan.claims:

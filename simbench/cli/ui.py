@@ -14,8 +14,9 @@ from typing import Any
 from simbench.cli.arguments import Arguments
 from simbench.cli.terminal import remark, say
 from simbench.config.values import integer
+from simbench.environment import SAFE_PATH
 from simbench.errors import BadSetting, SimbenchError
-from simbench.results.local_mlflow import artifact_root
+from simbench.results.local_mlflow import ENVIRONMENT, artifact_root
 from simbench.results.tracking import Tracker
 from simbench.running.session import Session
 
@@ -42,7 +43,8 @@ def run_ui(arguments: Arguments) -> int:
     log_path = session.store.root / "ui.log"
     command = [sys.executable, "-m", "mlflow", "server", "--host", HOST, "--port", str(port), "--workers", "1"]
     command += ["--no-serve-artifacts", "--default-artifact-root", artifact_root(session.store.root)]
-    environment = os.environ | {"MLFLOW_SERVER_ENABLE_JOB_EXECUTION": "false"}  # its job runners take gigabytes
+    environment = ENVIRONMENT | SAFE_PATH | os.environ
+    environment["MLFLOW_SERVER_ENABLE_JOB_EXECUTION"] = "false"  # its job runners take gigabytes
     environment["MLFLOW_BACKEND_STORE_URI"] = tracker.uri  # anyone could read a password among the arguments
     pipes: dict[str, Any] = {"stdout": subprocess.PIPE, "stderr": subprocess.STDOUT}
     server = subprocess.Popen(command, env=environment, start_new_session=True, **pipes)

@@ -2,19 +2,20 @@
 
 import re
 import threading
-from collections.abc import Iterable, Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Iterable, Mapping
 from functools import cache
 from pathlib import Path
 from typing import Any
 
-import hydra
+from hydra import version as hydra_version
+from hydra._internal.config_loader_impl import ConfigLoaderImpl
+from hydra._internal.utils import create_config_search_path
 from hydra.core.config_store import ConfigStore
-from hydra.core.global_hydra import GlobalHydra
 from hydra.core.plugins import Plugins
-from hydra.core.utils import JobRuntime
+from hydra.core.utils import setup_globals
 from hydra.errors import HydraException
-from omegaconf import OmegaConf
+from hydra.types import RunMode
+from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
 from simbench import paths
@@ -29,24 +30,23 @@ from simbench.errors import BadSetting, InputError
 _HYDRA_IN_USE = threading.RLock()
 
 
-@contextmanager
-def hydra_session() -> Iterator[None]:
-    """A Hydra of our own. It is a singleton, so that of a user's program is set aside meanwhile."""
+def hydra_compose(root: dict[str, Any], overrides: list[str]) -> DictConfig:
+    """As `hydra.compose`, but with a loader of our own: the global Hydra may be in use by the caller's program."""
     with _HYDRA_IN_USE:
-        theirs, their_version = GlobalHydra.instance().hydra, hydra.version.getbase()
-        GlobalHydra.instance().clear()
+        if type(hydra_version.getbase()) is object:  # nobody has chosen one, and whoever starts Hydra will
+            hydra_version.setbase("1.3")
+        if not OmegaConf.has_resolver("now"):
+            setup_globals()
+        Plugins.instance().register(ForgivingSource)
+        ConfigStore.instance().store("_simbench", root)
         try:
-            hydra.initialize(None, JobRuntime().get("name"), version_base="1.3")
-            Plugins.instance().register(ForgivingSource)
-            yield
+            loader = ConfigLoaderImpl(create_config_search_path(None))
+            return loader.load_configuration("_simbench", overrides, RunMode.RUN, from_shell=False)
         except HydraException as error:
             if isinstance(error.__cause__, InputError):
                 raise error.__cause__ from None
             cause = " ".join(str(error).strip().partition("\n\n")[0].splitlines()[:2])
-            raise BadSetting(re.sub(r"[\w/]*\b(_[0-9a-f]{8,})", lambda name: str(path_of(name[1])), cause)) from None
-        finally:
-            GlobalHydra.instance().hydra = theirs
-            hydra.version.VersionBase.instance().version_base = their_version
+            raise BadSetting(re.sub(r"[\w/]*\b(_[0-9a-f]{16})", lambda name: str(path_of(name[1])), cause)) from None
 
 
 def _compose_files(folder: str | None, name: str | None, choices: tuple[tuple[str, str], ...]) -> Settings:
@@ -64,17 +64,18 @@ def _compose_files(folder: str | None, name: str | None, choices: tuple[tuple[st
     folders = [*[own] * bool(folder), *[primary.parent] * bool(name), Path("conf"), paths.CONF]
     entries = [entry for entry in read_yaml(primary).get("defaults") or () if isinstance(entry, dict)]
     listed = {group for entry in entries for group, choice in entry.items() if not is_none(choice)}
-    search_path, overrides = [f"simbench://{config_name(each)}" for each in folders], []
+    search_path = [f"simbench://{config_name(each)}" for each in folders]
+    overrides = []
     for group, choice in choices:
         if not is_none(choice):
             overrides.append(f"{'+' * (group not in listed)}{group}={config_name(find_file(group, choice, folders))}")
         elif group in listed:
             overrides.append(f"~{group}")
+    root = {"defaults": ["_self_", config_name(primary)], "hydra": {"searchpath": search_path}}
     try:
-        with hydra_session():
-            root = {"defaults": ["_self_", config_name(primary)], "hydra": {"searchpath": search_path}}
-            ConfigStore.instance().store("_simbench", root)
-            return composed_settings(OmegaConf.to_container(hydra.compose("_simbench", overrides)))
+        config = hydra_compose(root, overrides)
+        own_keys = [str(key) for key in config if key != "hydra"]
+        return composed_settings(OmegaConf.to_container(OmegaConf.masked_copy(config, own_keys)))
     except RecursionError:
         raise InputError(f"{dict(choices).get('experiment', primary)}: this config builds on itself.") from None
 
@@ -84,10 +85,12 @@ def compose_all(jobs: Iterable[Mapping[str, Any]]) -> list[Settings]:
 
     Hydra runs once for each choice of files, since at 40 ms a job it would hold up a large sweep.
     """
-    compose_files, composed = cache(_compose_files), []
+    compose_files = cache(_compose_files)
+    composed = []
     for overrides in map(dict, jobs):
         folder, name = overrides.pop("--config-dir", None), overrides.pop("--config-name", None)
-        groups = {"experiment"} | {path.parent.name for path in Path(folder or "conf").glob("*/*.yaml")}
+        named = {key.lstrip("~") for key in overrides if "." not in key}
+        groups = {"experiment"} | {group for group in named if any(Path(folder or "conf", group).rglob("*.yaml"))}
         choices = {key.lstrip("~"): key for key in overrides if key.lstrip("~") in groups - set(defaults())}
         chosen = {group: "none" if key[0] == "~" else str(overrides[key]) for group, key in choices.items()}
         overrides = {key: value for key, value in overrides.items() if key not in choices.values()}

@@ -1,6 +1,7 @@
 """The thin step between users' YAML files and Hydra, which would refuse some and misread others."""
 
 import builtins
+import hashlib
 import os
 import re
 from pathlib import Path
@@ -18,16 +19,18 @@ from simbench.config.yaml_text import MAX_YAML_BYTES, find_file, is_none, read_y
 
 _SECTIONS = {name.partition(".")[0] for name in KEYS if "." in name}
 _HIDDEN_DOLLAR = "\0"  # no path can hold it; OmegaConf would refuse one with `${`
+_PATHS: dict[str, Path] = {}  # by their config names
 
 
 def config_name(path: Path) -> str:
-    """A name that Hydra's grammar takes, whatever characters the path has."""
-    return f"_{os.fsencode(path.resolve()).hex()}"
+    """A short name that Hydra's grammar takes, however long the path is and whatever characters it has."""
+    name = f"_{hashlib.sha256(os.fsencode(path.resolve())).hexdigest()[:16]}"
+    _PATHS[name] = path.resolve()
+    return name
 
 
 def path_of(name: str) -> Path | None:
-    encoded = re.fullmatch(r"_((?:[0-9a-f]{2}){2,})(\.yaml)?", name)
-    return Path(os.fsdecode(bytes.fromhex(encoded[1]))) if encoded else None
+    return _PATHS.get(name.removesuffix(".yaml"))
 
 
 class ForgivingSource(ConfigSource):
@@ -51,12 +54,13 @@ class ForgivingSource(ConfigSource):
         return self._file(config_path).is_file()
 
     def list(self, config_path: str, results_filter: ObjectType | None) -> list[str]:
-        return sorted(path.stem for path in (self.folder / config_path).glob("*.yaml"))
+        return sorted(path.stem for path in (self.folder / config_path).glob("[!.]*.yaml"))
 
     def load_config(self, config_path: str) -> ConfigResult:
-        path, group = self._file(config_path), config_path.rpartition("/")[0]
+        path = self._file(config_path)
+        group = config_path.rpartition("/")[0]
         header = re.search(r"(?m)^\s*#\s*@package\s+(\S+)", read_text(path, MAX_YAML_BYTES))
-        package = header[1] if header else "_global_" if group == "experiment" else None
+        package = header[1] if header else "_global_" if group.partition("/")[0] == "experiment" else None
         tree = read_yaml(path)
         listed = tree.pop("defaults", None) or []
         if package == "_global_" or not (group or package):
@@ -85,7 +89,8 @@ class ForgivingSource(ConfigSource):
             elif is_none(choice):
                 continue
             elif target == "experiment" and (group or entry is listed[0]):  # to build on one is not to replace it
-                entries.append(f"/experiment/{config_name(find_file('experiment', choice, path.parents[:2]))}")
+                folders = [*path.parents[:2], *(each.parent for each in path.parents if each.name == "experiment")]
+                entries.append(f"/experiment/{config_name(find_file('experiment', choice, folders))}")
             elif not target and "/" not in str(choice) and sibling.is_file() and sibling != path:
                 entries.append(config_name(sibling))
             else:

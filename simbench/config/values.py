@@ -7,9 +7,12 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from simbench.errors import BadSetting, suggestion
 
 _NOTHING = ("none", "null", "off", "false", "~", "")
+_MAX_SHOWN = 16  # entries of an array
 
 
 class Shape(NamedTuple):
@@ -110,8 +113,8 @@ def shape(max_size: int) -> Kind:
 
 
 def items(raw: Any) -> list[Any]:
-    """The entries of a list, or of text such as `[1, 2]`."""
-    if isinstance(raw, list | tuple):
+    """The entries of a list or an array, or of text such as `[1, 2]`."""
+    if isinstance(raw, list | tuple | range) or getattr(raw, "ndim", 0) > 0:
         return list(raw)
     return [entry.strip() for entry in str(raw).strip().strip("[]()").split(",") if entry.strip()]
 
@@ -166,13 +169,18 @@ def plain(value: Any) -> Any:
     """A value as strict JSON holds it, in a form that its kind reads back."""
     if isinstance(value, Shape):
         return str(value)
+    if isinstance(value, np.ndarray | np.generic):
+        return plain(value.tolist()) if value.size <= _MAX_SHOWN else f"{'x'.join(map(str, value.shape))} array"
     if isinstance(value, list | tuple):
         return [plain(entry) for entry in value]
     if isinstance(value, float):
         if not math.isfinite(value):
             return str(value)
         return int(value) if value.is_integer() and abs(value) < 1e15 else float(value)
-    return value if value is None or isinstance(value, bool | int) else str(value)
+    if value is None or isinstance(value, bool | int):
+        return value
+    is_object = not isinstance(value, str | Path) and re.search(r"\n| at 0x", str(value))
+    return type(value).__name__ if is_object else str(value)  # such as a network, whose hash tells it from others
 
 
 def show(value: Any) -> str:

@@ -64,7 +64,13 @@ def is_none(name: Any) -> bool:
 def group_files(group: str, folders: Sequence[Path] = ()) -> dict[str, Path]:
     """A config group's files by name. Those in `folders` win over those in ./conf, and these over the bundled."""
     roots = (paths.CONF, Path("conf"), *reversed(folders))
-    return {path.stem.lower(): path for root in roots for path in sorted((root / group).glob("*.yaml"))}
+    found = {}
+    for folder in (root / group for root in roots):
+        for path in sorted(folder.rglob("*.yaml")):
+            name = path.relative_to(folder).with_suffix("")
+            if not any(part.startswith(".") for part in name.parts):  # such as macOS's ._ files
+                found[name.as_posix().lower()] = path
+    return found
 
 
 def find_file(group: str, name: str, folders: Sequence[Path] = ()) -> Path:
@@ -75,6 +81,8 @@ def find_file(group: str, name: str, folders: Sequence[Path] = ()) -> Path:
     for path in (Path(name).expanduser(), Path(f"{name}.yaml").expanduser()):
         if path.is_file():
             return path
+    if name.lower().removesuffix(".yaml") in known:
+        return known[name.lower().removesuffix(".yaml")]
     raise BadSetting(
         f"{group}={name}: must be one of {', '.join(known)}, or the path of a YAML file.{suggestion(name, known)}"
     )

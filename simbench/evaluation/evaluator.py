@@ -54,7 +54,8 @@ class Transmission:
             self.weights = precoder(links.downlink, design.tx_basis, hardware)
             if hardware.power_control and couplings:  # without self-interference, full power is best
                 self.weights = links.backed_off(self.weights)
-        if design.precoder is not None or hardware.power_control:
+        is_unheard = not self.weights[:, 0].all()  # perhaps a drop has no downlink user alive
+        if design.precoder is not None or hardware.power_control or is_unheard:
             self.sent_mw = row_energy(self.weights).sum(axis=-1)
         self.leaks = links.leaks(self.weights)
 

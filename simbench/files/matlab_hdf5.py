@@ -1,5 +1,7 @@
 """MATLAB files of format v7.3, which is HDF5 with each array's axes reversed."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -13,10 +15,17 @@ _NUMERIC = ("", "double", "single", "logical", *(f"{sign}int{bits}" for sign in 
 _MAX_DEPTH = 20
 
 
-def list_v73(path: Path) -> Contents:
+@contextmanager
+def _opened(path: Path) -> Iterator[Any]:
+    """Through a file object, since HDF5 would take a lock, and MATLAB holds one on a file that it has open."""
     import h5py  # slow to import
 
-    with damage_in(path, "its list of variables"), h5py.File(path, "r") as file:
+    with path.open("rb") as stream, h5py.File(stream, "r") as file:
+        yield file
+
+
+def list_v73(path: Path) -> Contents:
+    with damage_in(path, "its list of variables"), _opened(path) as file:
         return _members(path, "", file, set(), 0)
 
 
@@ -63,7 +72,7 @@ def _load(path: Path, address: str) -> Any:
         stored = np.asarray(dataset[()])
         return (stored["real"] + 1j * stored["imag"] if stored.dtype.names else stored).T
 
-    with h5py.File(path, "r") as file:
+    with _opened(path) as file:
         node = file[address]
         if isinstance(node, h5py.Dataset):
             return values(node)

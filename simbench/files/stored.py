@@ -46,5 +46,7 @@ def damage_in(path: Path, part: str) -> Iterator[None]:
         raise
     except MemoryError:
         raise InputError(f"{path}: there is not enough memory for {part}.") from None
+    except (PermissionError, BlockingIOError) as error:
+        raise InputError(f"{path}: cannot be read: {error.strerror}. Another program may have locked it.") from None
     except Exception:
         raise InputError(f"{path}: the file is cut off or damaged in {part}. Copy or save it again.") from None

@@ -17,6 +17,7 @@ from simbench.files.touchstone_text import Entry, Text, scan
 
 _OPTIONS = {"unit": tuple(HERTZ), "parameter": ("s", "y", "z", "h", "g"), "format": ("ma", "db", "ri")}
 _NOISE_COLUMNS = 5
+_ROUNDING = 1e-4  # relative; files are written with as few as five digits
 
 
 class Network(NamedTuple):
@@ -173,8 +174,10 @@ def _matrices(text: Text, entries: Array, ports: int, triangle: str) -> Array:
         matrices[:, rows, columns] = matrices[:, columns, rows] = entries
         return matrices
     matrices = entries.reshape(-1, ports, ports)
-    if ports == 2 and not order and _is_version_2(text) and not np.array_equal(matrices, matrices.mT, equal_nan=True):
-        raise text.error(text.lines[0], "a two-port file of version 2 needs [Two-Port Data Order], 12_21 or 21_12.")
+    if ports == 2 and not order and _is_version_2(text):
+        if not np.allclose(matrices, matrices.mT, rtol=_ROUNDING, atol=1e-12, equal_nan=True):
+            raise text.error(text.lines[0], "a two-port file of version 2 needs [Two-Port Data Order], 12_21 or 21_12.")
+        text.notes.append(f"{text.path.name} lacks [Two-Port Data Order], but its two directions agree.")
     return matrices.mT if ports == 2 and order != "12_21" else matrices
 
 
@@ -190,6 +193,10 @@ def _single_ended(text: Text, matrices: Array, parameter: str, listed_ohm: Entry
     reference_ohm = _references(text, listed_ohm, (1, ports), ports)
     if "reference" in text.keywords:
         reference_ohm = _references(text, text.keywords["reference"], (ports,), ports)
+    _remark_on_references(text, reference_ohm)
+    if reference_ohm.imag.any() and parameter != "s" and (modes or _is_version_2(text)):
+        raise text.error(listed_ohm.line, f"{parameter.upper()}-parameters need a real reference to become S.")
+    reference_ohm = reference_ohm.real
     if not modes:
         return to_scattering(matrices, parameter, reference_ohm if _is_version_2(text) else 1.0)
     try:
@@ -206,6 +213,23 @@ def _references(text: Text, entry: Entry, counts: tuple[int, ...], ports: int) -
         values = np.array([complex(word.replace(",", ".")) for word in entry.words or ["50"]])
     except ValueError:
         values = np.zeros(0)
-    if len(values) not in counts or values.imag.any() or not (np.isfinite(values) & (values.real > 0)).all():
+    if len(values) not in counts or not (np.isfinite(values) & (values.real > 0)).all():
         raise text.error(entry.line, f"the reference must be a resistance above 0 for each of the {ports} ports.")
-    return np.resize(values.real, ports)
+    return np.resize(values, ports)
+
+
+def _remark_on_references(text: Text, stated_ohm: Array) -> None:
+    commented_ohm = np.array(text.commented_ohm)
+    if len(commented_ohm) == len(stated_ohm) ** 2:  # a whole matrix
+        commented_ohm = commented_ohm[:: len(stated_ohm) + 1]
+    if len(commented_ohm) and not np.allclose(np.resize(commented_ohm, len(stated_ohm)), stated_ohm, rtol=0.01):
+        where, ohms = "states its port impedances only in comments", commented_ohm
+    elif stated_ohm.imag.any():
+        where, ohms = "has a complex reference", stated_ohm
+    else:
+        return
+    distinct = list(dict.fromkeys(f"{each if each.imag else each.real:.4g}" for each in ohms))
+    listed = ", ".join(distinct[:6] + ["..."] * (len(distinct) > 6))
+    text.notes.append(
+        f"{text.path.name} {where}: {listed} Ω. It is scored as it stands, with the ports ended in those."
+    )

@@ -33,6 +33,7 @@ class Text:
     lines: "array[int]" = field(default_factory=lambda: array("q"))  # where each line of numbers stands
     counts: "array[int]" = field(default_factory=lambda: array("q"))  # and how many it holds
     notes: list[str] = field(default_factory=list)
+    commented_ohm: list[complex] = field(default_factory=list)
 
     def error(self, line: int, cause: str) -> InputError:
         return InputError(f"{self.path}, line {line}: {cause}")
@@ -51,7 +52,9 @@ class Text:
 
 
 def scan(path: Path, source: str) -> Text:
-    text, section, unfinished = Text(path), "network data", None
+    text = Text(path, commented_ohm=commented_impedances(source))
+    section = "network data"
+    unfinished = None
     comma = " " if re.search(r"(?m)^[^!#\[\n]*\d\.\d", source) else "."  # a separator, or the decimal mark
     for number, line in _lines(source):
         if line[0] == "[" and (section != "begin information" or _keyword(line) == "end information"):
@@ -70,10 +73,31 @@ def scan(path: Path, source: str) -> Text:
             _add_numbers(text, number, line, comma)
     if section == "begin information":
         raise text.error(text.keywords[section].line, "[Begin Information] has no end: the file is cut off or damaged.")
-    # Version 2 must end in [End]. Many files lack it, which matters only if the last number could be cut short.
-    if "version" in text.keywords and section == "network data" and re.search(r"\n[^!\n]*\S\Z", source[-4096:]):
-        raise text.error(source.count("\n") + 1, "the file is cut off: it ends within a line, and without [End].")
+    if "version" in text.keywords and section == "network data":
+        _accept_missing_end(text, source)
     return text
+
+
+def _accept_missing_end(text: Text, source: str) -> None:
+    """Many files lack [End]. That matters only if they stop within a line, where a number could be cut short."""
+    tail = source[-4096:]
+    note = f"{text.path.name} lacks [End]."
+    if re.search(r"\n[^!\n]*[^\s!]\Z", tail):
+        # In a file of fixed precision, the last number must be as long after its point as those in its column.
+        words = re.sub(r"!.*", "", tail).split()[-5:]
+        lengths = [len(re.sub(r"^[-+]?\d*|[-+]", "", word)) for word in words]
+        is_short = len(words) == 5 and lengths[:2] == lengths[2:4] and lengths[2] > max(lengths[4], 3)
+        if is_short or "number of frequencies" not in text.keywords:
+            raise text.error(source.count("\n") + 1, "the file is cut off: it ends within a line, and without [End].")
+        note += " It holds all the frequencies that it states, but check that its last number is whole."
+    text.notes.append(note)
+
+
+def commented_impedances(source: str) -> list[complex]:
+    """Those of the first `! Port Impedance` comment, where field solvers state what each port is referred to."""
+    found = re.search(r"(?i)!\s*port impedances?:?((?:[-+.\de \t]|\n\s*!(?=[ \t]*[-+.\d]))*)", source)
+    parts = [float(word) for word in re.findall(r"(?i)[-+]?\d*\.?\d+(?:e[-+]?\d+)?", found[1])] if found else []
+    return [complex(real, imaginary) for real, imaginary in zip(parts[::2], parts[1::2], strict=False)]
 
 
 def _lines(source: str) -> Iterator[tuple[int, str]]:

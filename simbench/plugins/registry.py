@@ -4,9 +4,9 @@ import importlib
 import sys
 import traceback
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager, suppress
+from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
 from dataclasses import dataclass
-from functools import cache, partial
+from functools import lru_cache, partial
 from importlib.metadata import EntryPoint, entry_points
 from pathlib import Path
 from types import ModuleType
@@ -18,7 +18,9 @@ from simbench.config.layers import options_of
 from simbench.config.options import Plugin
 from simbench.config.scenario import Scenario, defaults
 from simbench.errors import BadSetting, InputError, suggestion
-from simbench.plugins.provenance import plugin_hash
+from simbench.files.limits import file_version
+from simbench.plugins import reads
+from simbench.plugins.provenance import is_built_in, plugin_code
 from simbench.strategy import Strategy
 
 P = TypeVar("P", bound=Plugin)
@@ -89,7 +91,8 @@ class Registry(Generic[P]):
     def create(self, name: str, options: Mapping[str, Any]) -> P:
         plugin = self.get(name)
         try:
-            return plugin.from_options(options)
+            with _watched(is_built_in(plugin)):
+                return plugin.from_options(options)
         except BadSetting as error:
             unknown = set(options) - set(plugin.option_fields())
             owners = [other for other in self.names() if unknown & set(self.entries[other][0].plugin.option_fields())]
@@ -103,7 +106,8 @@ class Registry(Generic[P]):
     def load(self, name: str, origin: str, importer: Callable[[], object]) -> None:
         """Add the plugin class that `importer` returns, or those that the module it returns defines."""
         try:
-            loaded = importer()
+            with _watched(origin == BUILT_IN):
+                loaded = importer()
         except (Exception, SystemExit) as error:
             self.broken.append(Broken(name, origin, _describe(error, origin)))
             return
@@ -114,10 +118,15 @@ class Registry(Generic[P]):
                 if inside and all(entry.plugin is not value for entry in self.entries.get(value.name, [])):
                     self.entries.setdefault(value.name, []).append(Entry(value, origin))
                     with suppress(InputError, OSError):  # a job of this plugin hashes again, and reports it
-                        plugin_hash(cast(type, value))  # now, while its files are what was loaded
+                        plugin_code(cast(type, value))  # now, while its files are what was loaded
             elif not is_module:
                 cause = f'{origin}: {name} is not a {self.base.__name__} with name="..." in its class line'
                 self.broken.append(Broken(name, origin, cause))
+
+
+def _watched(is_ours: bool) -> AbstractContextManager[object]:
+    """A plugin may load its data as it is imported or made."""
+    return nullcontext() if is_ours else reads.watching()
 
 
 def _describe(error: BaseException, origin: str) -> str:
@@ -165,11 +174,12 @@ def _load_outside(registry: Registry[P], folder: Path, sources: list[Path]) -> R
 
 
 def _state(folder: Path) -> tuple[object, ...]:
-    """Changes when a file in the folder does, so that a notebook sees edits."""
-    return tuple((path, path.stat().st_mtime_ns, path.stat().st_size) for path in folder.glob("*.py") if path.is_file())
+    """Changes when a file in the folder does, or one that its plugins have read, so that a notebook sees edits."""
+    files = [file_version(path) for path in folder.glob("*.py") if path.is_file()]
+    return (*files, reads.outdated_under(folder))
 
 
-@cache
+@lru_cache(maxsize=1)
 def _strategies(folder: Path, _folder_state: object) -> Registry[Strategy]:
     registry = Registry(Strategy)  # type: ignore[type-abstract]
     for name in BUILT_IN_STRATEGIES:
@@ -180,7 +190,7 @@ def _strategies(folder: Path, _folder_state: object) -> Registry[Strategy]:
     return _load_outside(registry, folder, local)
 
 
-@cache
+@lru_cache(maxsize=1)
 def _channel_models(folder: Path, _folder_state: object) -> Registry[ChannelModel]:
     registry = Registry(ChannelModel)  # type: ignore[type-abstract]
     for name in BUILT_IN_CHANNELS:
@@ -204,7 +214,9 @@ def runnable_strategies() -> list[str]:
 
 
 def make_channels(scenario: Scenario) -> Channels:
-    return Channels(scenario, channel_models().create(scenario.channel, scenario.channel_options))
+    model = channel_models().create(scenario.channel, scenario.channel_options)
+    with _watched(is_built_in(type(model))):
+        return Channels(scenario, model)
 
 
 def make_strategy(settings: Mapping[str, Any]) -> Strategy:

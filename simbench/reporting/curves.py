@@ -12,7 +12,16 @@ from matplotlib.ticker import LogLocator, MaxNLocator, NullLocator
 from simbench.reporting import labels
 from simbench.reporting.grouping import described, group_by, swept_keys, values_of
 from simbench.reporting.step_charts import draw_steps
-from simbench.reporting.style import COLUMN_INCHES, DASHES, PAGE_INCHES, Chart, legend_below, look, new_figure
+from simbench.reporting.style import (
+    COLUMN_INCHES,
+    DASHES,
+    PAGE_INCHES,
+    Chart,
+    draw_line,
+    legend_below,
+    look,
+    new_figure,
+)
 from simbench.reporting.summary import shared_setting
 from simbench.reporting.wording import FORMAL
 from simbench.results.naming import changed_settings
@@ -45,10 +54,13 @@ class Plot:
 def curve_chart(name: str, plots: Sequence[Plot]) -> Chart:
     columns = 1 if len(plots) < 4 else 2 if len(plots) == 4 else 3
     rows = -(-len(plots) // columns)
-    height, width = 2.5 if len(plots) == 1 else 2.05 * rows, COLUMN_INCHES if columns == 1 else PAGE_INCHES
+    height = 2.5 if len(plots) == 1 else 2.05 * rows
+    width = COLUMN_INCHES if columns == 1 else PAGE_INCHES
     if steps := max(len(plot.steps) for plot in plots):
-        height, width = (0.7 + 0.2 * steps) * rows, PAGE_INCHES
-    figure, data = new_figure(height, width), []
+        height = (0.7 + 0.2 * steps) * rows
+        width = PAGE_INCHES
+    figure = new_figure(height, width)
+    data = []
     dashes: dict[str, list[str]] = {}  # each strategy's variants, in the order of their line styles
     for number, plot in enumerate(plots, 1):
         axes = figure.add_subplot(rows, columns, number, title=plot.title)
@@ -96,10 +108,9 @@ def _draw(axes: Axes, plot: Plot, dashes: dict[str, list[str]]) -> list[dict[str
         colour, marker = look(first.strategy)
         mean, low, high = (np.array([point[key] for point in points]) for key in ("mean", "low", "high"))
         x = np.array([place.get(labels.printed_value(plot.x, point[plot.x]), point[plot.x]) for point in points])
-        style: dict[str, Any] = {"color": colour, "linestyle": DASHES[known.index(label) % len(DASHES)], "label": label}
-        marks: dict[str, Any] = {"marker": marker, "markersize": 6.5 if marker == "*" else 4.2, "markeredgewidth": 0.3}
-        every = 0.15 if len(x) > 20 else None
-        axes.plot(x, mean, markevery=every, markeredgecolor="white", **style, **marks)
+        style = {"color": colour, "linestyle": DASHES[known.index(label) % len(DASHES)]}
+        marks = {"marker": marker, "markersize": 6.5 if marker == "*" else 4.2}
+        draw_line(axes, x, mean, label, markevery=0.15 if len(x) > 20 else None, **style, **marks)
         if plot.along:
             axes.plot(x[-1], mean[-1], color=colour, marker=marker, markersize=8)
         else:

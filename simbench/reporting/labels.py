@@ -38,7 +38,7 @@ _WORDS = {"inf": "∞", "umi": "UMi", "free_space": "free-space", "near_field": 
 
 def _in_words(name: str) -> str:
     """For a plugin's option or diagnostic, which has no label of its own."""
-    words = re.sub(r"[._]", " ", name.partition(".")[2] or name)
+    words = re.sub(r"[._]", " ", name.partition(".")[2].removesuffix(".sha256") or name)
     return re.sub(r"\bdb(m?)\b", r"dB\1", words)
 
 

@@ -4,13 +4,14 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
+import seaborn as sns
 from matplotlib.ticker import MaxNLocator
 
 from simbench.arrays import Array
 from simbench.channels.factory import scored_offsets_mhz
 from simbench.reporting.labels import METRICS
 from simbench.reporting.scenario_charts import named_runs
-from simbench.reporting.style import DASHES, PAGE_INCHES, Chart, legend_below, look, new_figure
+from simbench.reporting.style import DASHES, PAGE_INCHES, Chart, draw_line, legend_below, look, new_figure
 from simbench.results.result import Result
 
 _STAGES = {
@@ -36,10 +37,16 @@ def budget_chart(results: Sequence[Result]) -> Chart | None:
     figure = new_figure(0.6 + 0.36 * len(budgets), PAGE_INCHES)
     axes = figure.add_subplot(xlabel="Power (dBm)")
     edge = min(budget["thermal"] for budget in budgets.values()) - _DEPTH_DB
-    for place, (stage, (label, colour)) in enumerate(_STAGES.items()):
-        lengths = [max(budget.get(stage, edge) - edge, 0) for budget in budgets.values()]
-        rows = np.arange(len(budgets)) + 0.2 * (place - 1.5)
-        axes.barh(rows, lengths, 0.2, left=edge, color=colour, linewidth=0, label=label)
+    bars = [
+        (max(budget.get(stage, edge) - edge, 0), row, label)
+        for stage, (label, _) in _STAGES.items()
+        for row, budget in enumerate(budgets.values())
+    ]
+    lengths, places, stages = zip(*bars, strict=True)
+    style = {"palette": dict(_STAGES.values()), "saturation": 1, "linewidth": 0, "errorbar": None, "legend": False}
+    sns.barplot(x=np.array(lengths), y=np.array(places), hue=np.array(stages), orient="y", left=edge, ax=axes, **style)
+    for label, colour in _STAGES.values():
+        axes.fill([], [], color=colour, linewidth=0, label=label)
     for place, (level, (label, colour, marker)) in enumerate(_LEVELS.items()):
         levels = [max(budget.get(level, np.nan), edge) for budget in budgets.values()]
         rows, is_floor = np.arange(len(budgets)) + (0.18 * (2 * place - 1) if place < 2 else 0), marker == "|"
@@ -96,8 +103,8 @@ def _isolation_chart(
         if values := result.curves.get(curve):
             x, (colour, marker) = places(len(values)), look(result.strategy)
             dashes, every = DASHES[drawn.count(result.strategy) % len(DASHES)], max(len(x) // 5, 1)
-            marks: dict[str, Any] = {"marker": marker, "markersize": 4, "markevery": (len(drawn) % every, every)}
-            axes.plot(x, values, color=colour, linestyle=dashes, label=label, **marks)
+            marks: dict[str, Any] = {"marker": marker, "markersize": 4.5, "markevery": (len(drawn) % every, every)}
+            draw_line(axes, x, np.array(values), label, color=colour, linestyle=dashes, **marks)
             drawn.append(result.strategy)
             data += [
                 {"series": label, axis[0]: at, "isolation_db": y} for at, y in zip(x.tolist(), values, strict=True)

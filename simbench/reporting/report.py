@@ -1,6 +1,7 @@
 """The report: one self-contained page, beside its figures and tables as files."""
 
 import base64
+import re
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -10,8 +11,9 @@ from simbench.reporting.charts import make_charts, save_chart
 from simbench.reporting.claims import CLAIM_SETS
 from simbench.reporting.grouping import by_scenario, latest_of_each, main_scenario
 from simbench.reporting.ranking import rankings
+from simbench.reporting.style import has_formula
 from simbench.reporting.summary import records, summary_table
-from simbench.reporting.tables import Table, as_csv, latex_figure
+from simbench.reporting.tables import FORMULA, Table, as_csv, latex_figure
 from simbench.reporting.wording import FORMAL, TYPED, Wording
 from simbench.results import atomic
 from simbench.results.result import Result
@@ -32,13 +34,15 @@ def write_report(
 
     Returns the tables: `claims`, `ranking` and `results`.
     """
-    distinct, draft = latest_of_each(results), scratch / "report"
+    distinct = latest_of_each(results)
+    draft = scratch / "report"
+    formulas = {each for result in distinct if has_formula(result.label) for each in re.findall(FORMULA, result.label)}
     charts, notes = make_charts(distinct, sweep.figures if sweep else {}, brief=brief)
     tables = _tables(distinct, sweep, TYPED)
     for (name, group), formal in zip(tables.items(), _tables(distinct, sweep, FORMAL).values(), strict=True):
         if group:
             atomic.write_text(draft / f"{name}.md", "\n".join(table.markdown() for table in group))
-            atomic.write_text(draft / f"{name}.tex", "\n".join(table.latex() for table in formal))
+            atomic.write_text(draft / f"{name}.tex", "\n".join(table.latex(formulas) for table in formal))
     atomic.write_text(
         draft / "figures.tex",
         "\n".join(latex_figure(slug(chart.name), chart.caption, chart.is_wide) for chart in charts),

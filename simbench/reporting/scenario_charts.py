@@ -4,18 +4,20 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+import seaborn as sns
 
 from simbench.channels.geometry import layout
 from simbench.config.layers import without
 from simbench.config.scenario import KINDS, Scenario
 from simbench.reporting.grouping import best_first, swept_keys
 from simbench.reporting.labels import METRICS, printed_value
-from simbench.reporting.style import COLUMN_INCHES, DASHES, PAGE_INCHES, Chart, legend_below, look, new_figure
+from simbench.reporting.style import COLUMN_INCHES, DASHES, PAGE_INCHES, Chart, entry, legend_below, look, new_figure
 from simbench.reporting.summary import shared_setting
 from simbench.reporting.wording import FORMAL
 from simbench.results.result import Result
 
 _MAX_CDF_POINTS = 1000
+_RATES = ("dl_rate", "ul_rate", "sum_rate")
 
 
 def named_runs(results: Sequence[Result]) -> tuple[dict[str, Result], str]:
@@ -30,14 +32,18 @@ def named_runs(results: Sequence[Result]) -> tuple[dict[str, Result], str]:
 def split_chart(results: Sequence[Result]) -> Chart:
     named, setting = named_runs(results)
     figure = new_figure(0.7 + 0.24 * len(named))
-    axes, data = figure.add_subplot(xlabel="Rate (bit/s/Hz)"), []
-    for row, (name, result) in enumerate(named.items()):
-        down, up, total = (result.estimate(metric) for metric in ("dl_rate", "ul_rate", "sum_rate"))
-        colour, _ = look(result.strategy)
-        axes.barh(row, down.mean, height=0.7, color=colour, linewidth=0)
-        axes.barh(row, up.mean, left=down.mean, height=0.7, color=colour, alpha=0.4, linewidth=0)
-        axes.errorbar(total.mean, row, xerr=total.half_width, color="black", capsize=1.5, linewidth=0.7)
-        data.append({"series": name, "dl_rate": down.mean, "ul_rate": up.mean, "sum_rate_ci95": total.half_width})
+    axes = figure.add_subplot(xlabel="Rate (bit/s/Hz)")
+    rows = np.arange(len(named))
+    down, up, total = (np.array([result.estimate(rate) for result in named.values()]) for rate in _RATES)
+    colours = [look(result.strategy)[0] for result in named.values()]
+    style = {"palette": colours, "saturation": 1, "width": 0.7, "linewidth": 0, "errorbar": None, "legend": False}
+    for rates, alpha in ((total, 0.4), (down, 1.0)):
+        sns.barplot(x=rates[:, 0], y=rows, hue=rows, orient="y", ax=axes, alpha=alpha, **style)
+    axes.errorbar(total[:, 0], rows, xerr=total[:, 1], fmt="none", color="black", capsize=1.5, linewidth=0.7)
+    data = [
+        {"series": name, "dl_rate": down[row, 0], "ul_rate": up[row, 0], "sum_rate_ci95": total[row, 1]}
+        for row, name in enumerate(named)
+    ]
     for label, alpha in (("Downlink", 1.0), ("Uplink", 0.4)):
         axes.fill([], [], color="0.3", alpha=alpha, linewidth=0, label=label)
     axes.set_yticks(range(len(named)), list(named))
@@ -66,7 +72,7 @@ def cdf_chart(results: Sequence[Result]) -> Chart:
             "markersize": 4,
             "markevery": [count // 4, count // 2, 3 * count // 4],
         }
-        axes.ecdf(rates, color=colour, linestyle=dashes, label=name, **marks)
+        sns.ecdfplot(x=rates, ax=axes, color=colour, linestyle=dashes, label=entry(name), legend=False, **marks)
         data += [
             {"series": name, "sum_rate": x, "share": y} for x, y in zip(rates.tolist(), shares.tolist(), strict=True)
         ]
@@ -86,7 +92,8 @@ def geometry_chart(results: Sequence[Result]) -> Chart | None:
     axes = figure.add_subplot(xlabel="x (wavelengths)", ylabel="y (wavelengths)")
     size = min(22, 1400 / max(*scenario.ris.shape, *scenario.rx.shape, *scenario.tx.shape) ** 1.8)
     for name, points, colour, marker in parts:
-        axes.scatter(points[:, 0], points[:, 1], size, color=colour, marker=marker, linewidth=0, label=name)
+        style = {"s": size, "color": colour, "marker": marker, "linewidth": 0}
+        sns.scatterplot(x=points[:, 0], y=points[:, 1], ax=axes, label=name, legend=False, **style)
     axes.set_aspect("equal", adjustable="datalim")
     legend_below(figure)
     data = [{"part": name, "x": x, "y": y, "z": z} for name, points, _, _ in parts for x, y, z in points.tolist()]

@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 
 from simbench.reporting import labels
 from simbench.reporting.grouping import group_by, swept_keys
-from simbench.reporting.style import DASHES, look
+from simbench.reporting.style import DASHES, draw_line, look
 from simbench.reporting.wording import FORMAL
 from simbench.results.result import Result
 
@@ -22,8 +22,8 @@ def draw_steps(axes: Axes, steps: dict[str, list[Result]], metric: str, referenc
         y, strategy = np.array([rows[result.id] for result in line]), line[0].strategy
         mean, half_width = np.array([result.estimate(metric) for result in line]).T
         (colour, marker), dashes = look(strategy), DASHES[drawn.count(strategy) % len(DASHES)]
-        size = 7 if marker == "*" else 4.5
-        axes.plot(mean, y, color=colour, marker=marker, markersize=size, linestyle=dashes, label=label)
+        size = 7.5 if marker == "*" else 5
+        draw_line(axes, mean, y, label, color=colour, marker=marker, markersize=size, linestyle=dashes)
         axes.fill_betweenx(y, mean - half_width, mean + half_width, color=colour, alpha=0.18, linewidth=0)
         if strategy == reference:
             edges = np.concatenate([[-0.5], y, [len(steps) - 0.5]])

@@ -3,11 +3,12 @@
 import csv
 import io
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
 WRAP_WIDTH = 19
+FORMULA = r"\$[^$%#&]+\$"
 _ROWS_ON_A_PAGE = 50
 _LATEX = {
     "\\": r"\textbackslash{}",
@@ -79,8 +80,8 @@ class Table:
         lines.insert(1, f"| {' | '.join('--:' if numeric else '---' for numeric in self.numeric)} |")
         return "\n\n".join([f"### {escape(self.title)}", "\n".join(lines), *map(escape, self.notes)]) + "\n"
 
-    def latex(self) -> str:
-        """A `table*` for each page of rows. It needs the booktabs package."""
+    def latex(self, formulas: Collection[str] = ()) -> str:
+        """A `table*` for each page of rows. It needs the booktabs package. Only `formulas` are left as they are."""
 
         def is_prose(column: int) -> bool:
             return any(len(row[column]) > 40 for row in self.rows)
@@ -88,8 +89,11 @@ class Table:
         columns = "".join(
             "r" if numeric else "p{5cm}" if is_prose(k) else "l" for k, numeric in enumerate(self.numeric)
         )
-        header, *rows = (" & ".join(map(_as_latex, row)) + r" \\" for row in (self.header, *self.rows))
-        caption, lines = _as_latex(" ".join([f"{self.title.rstrip('.')}.", *self.notes])), []
+        header, *rows = (
+            " & ".join(_as_latex(cell, formulas) for cell in row) + r" \\" for row in (self.header, *self.rows)
+        )
+        caption = _as_latex(" ".join([f"{self.title.rstrip('.')}.", *self.notes]), formulas)
+        lines = []
         for first in range(0, len(rows), _ROWS_ON_A_PAGE):
             lines += [r"\begin{table*}", r"\centering\footnotesize\setlength{\tabcolsep}{4pt}"]
             lines += [rf"\caption{{{'The table before, continued.' if first else caption}}}\smallskip"]
@@ -98,8 +102,10 @@ class Table:
         return "\n".join([*lines, ""])
 
 
-def _as_latex(text: str) -> str:
-    return re.sub(r"^-(?=\d)", "$-$", "".join(_LATEX.get(character, character) for character in text))
+def _as_latex(text: str, formulas: Collection[str] = ()) -> str:
+    parts = re.split(f"({FORMULA})", text)
+    escaped = (part if part in formulas else "".join(_LATEX.get(each, each) for each in part) for part in parts)
+    return re.sub(r"^-(?=\d)", "$-$", "".join(escaped))
 
 
 def latex_figure(name: str, caption: str, is_wide: bool) -> str:

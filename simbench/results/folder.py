@@ -17,6 +17,7 @@ from simbench.results import atomic
 from simbench.results.result import Details, Result
 
 _RECORDED = [field.name for field in dataclasses.fields(Result) if field.name not in ("details", "folder")]
+_ADDED = ("budget_dbm", "curves", "label", "reads")  # which earlier releases did not store
 _CSV_BLOCK_ROWS = 100_000
 
 
@@ -37,8 +38,7 @@ def read_result(folder: Path) -> Result:
         for name, size in record["bytes"].items():
             if not (folder / name).is_file() or (folder / name).stat().st_size < size:
                 raise InputError(f"{folder / name} is missing or cut off.")
-        record = {"budget_dbm": {}, "curves": {}, "label": "", **record}  # which earlier releases did not store
-        fields = {name: record[name] for name in _RECORDED}
+        fields = {name: record[name] for name in _RECORDED if name in record or name not in _ADDED}
         fields["settings"] = with_added_keys(record["settings"])
     except KeyError as missing:
         raise InputError(f"{folder / 'result.json'} is damaged: it lacks {missing}.") from None

@@ -1,5 +1,6 @@
 """The SQLite store under a runs_dir, and MLflow's environment."""
 
+import logging
 import os
 import re
 import shutil
@@ -10,9 +11,12 @@ import tempfile
 import time
 from collections.abc import Iterator
 from contextlib import closing, contextmanager, suppress
+from functools import cache
+from importlib.metadata import version
 from pathlib import Path
 from urllib.parse import quote
 
+from simbench.environment import temporarily, unset
 from simbench.results import atomic
 
 # Left alone, MLflow phones home, and waits four minutes for a server that is down.
@@ -31,6 +35,24 @@ def set_environment() -> None:
         os.environ.setdefault(name, value)
 
 
+@contextmanager
+def our_settings() -> Iterator[None]:
+    """ENVIRONMENT for the length of a call. The process may be a user's, who logs to MLflow too."""
+    variables = unset(ENVIRONMENT)
+    is_quiet = variables.pop("MLFLOW_LOGGING_LEVEL", None)  # MLflow's import would fix the level for good
+    with temporarily(variables):
+        import mlflow  # noqa: F401  # it sets up its loggers
+
+        levels = {logger: logger.level for logger in map(logging.getLogger, ("mlflow", "alembic")) if is_quiet}
+        try:
+            for logger in levels:
+                logger.setLevel(logging.ERROR)
+            yield
+        finally:
+            for logger, level in levels.items():
+                logger.setLevel(level)
+
+
 def database_path(runs_dir: Path) -> Path:
     return runs_dir.resolve() / "mlflow.db"
 
@@ -39,14 +61,23 @@ def artifact_root(runs_dir: Path) -> str:
     return (runs_dir.resolve() / "artifacts").as_uri()
 
 
+@cache
+def _decodes_paths() -> bool:
+    """SQLAlchemy reads %20 in a path as a space from version 2.1 on, and as it stands before."""
+    return tuple(map(int, re.findall(r"\d+", version("sqlalchemy"))[:2])) >= (2, 1)
+
+
 def sqlite_uri(path: Path) -> str:
-    """Escaped, or a `?` or `%20` in the path would open another database."""
-    return f"sqlite:///{quote(path.as_posix(), safe='/:')}"
+    """Escaped where that is undone again, or a `?` or `%20` in the path would open another database."""
+    return f"sqlite:///{quote(path.as_posix(), safe='/:') if _decodes_paths() else path.as_posix()}"
 
 
 def prepare(runs_dir: Path) -> None:
     """Create the database if there is none, and point it at this folder's artifacts. Hold the index lock."""
-    path, root = database_path(runs_dir), artifact_root(runs_dir)
+    path = database_path(runs_dir)
+    root = artifact_root(runs_dir)
+    if "?" in sqlite_uri(path):
+        raise ValueError("a path with a ? needs SQLAlchemy 2.1 or later")
     if not path.exists() or not path.stat().st_size:
         # Built aside, because a database whose migrations were interrupted never opens again.
         with _new_database(root) as draft, atomic.replacing(path) as target:
@@ -79,7 +110,7 @@ def mend(runs_dir: Path) -> Path:
         shutil.copyfile(path, target)
     with _new_database(artifact_root(runs_dir)) as fresh:
         upgraded = shutil.copyfile(path, fresh.with_name("upgraded.db"))
-        command = [sys.executable, "-m", "mlflow", "db", "upgrade", sqlite_uri(upgraded)]
+        command = [sys.executable, "-P", "-m", "mlflow", "db", "upgrade", sqlite_uri(upgraded)]
         is_upgraded = subprocess.run(command, capture_output=True, check=False).returncode == 0
         # A later MLflow's schema has no migration that leads here, so whatever columns still exist are taken.
         _copy_rows(upgraded if is_upgraded else kept, fresh)

@@ -40,6 +40,7 @@ class Result:
         folder: where it is stored, if it is.
         budget_dbm: the self-interference at each stage, and the noise and signal beside it, unless they are zero.
         curves: `band_isolation_db` from edge to edge, and `probed_isolation_db`, the best after each probe.
+        reads: the SHA-256 of each file that a plugin read by itself or names in its source, by its path.
     """
 
     settings: Settings
@@ -63,6 +64,7 @@ class Result:
     budget_dbm: dict[str, float] = field(default_factory=dict)
     curves: dict[str, list[float]] = field(default_factory=dict)
     label: str = ""  # the strategy's name in figures, if it gave one
+    reads: dict[str, str] = field(default_factory=dict)
 
     @property
     def strategy(self) -> str:

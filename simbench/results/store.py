@@ -154,5 +154,6 @@ def _subfolders(parent: Path) -> list[Path]:
 def members(record: SweepRecord, results: Iterable[Result]) -> list[Result]:
     """A sweep's results in the order of its jobs, with any that a cluster finished after the command had ended."""
     listed = set(record.results)
-    own = {result.fingerprint: result for result in results if result.id in listed or result.sweep == record.id}
+    candidates = [result for result in results if result.id in listed or result.sweep == record.id]
+    own = {result.fingerprint: result for result in sorted(candidates, key=lambda result: result.id in listed)}
     return [own[fingerprint] for fingerprint in record.fingerprints if fingerprint in own]

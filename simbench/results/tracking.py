@@ -30,7 +30,6 @@ _EXPERIMENTS_PER_SEARCH = 500
 
 class Tracker:
     def __init__(self, store: Store, uri: str | None = None) -> None:
-        local_mlflow.set_environment()
         self.store = store
         own = local_mlflow.sqlite_uri(local_mlflow.database_path(store.root))
         self._given = uri or os.environ.get("MLFLOW_TRACKING_URI") or own
@@ -65,9 +64,9 @@ class Tracker:
 
     def log_result(self, result: Result) -> None:
         """Index a stored result, unless it is indexed already."""
-        from mlflow.entities import Metric
-
         with self._session():
+            from mlflow.entities import Metric
+
             run = self._find(result.id)
             if run and (run.info.status == "FINISHED" or run.info.lifecycle_stage != "active"):
                 return
@@ -144,7 +143,7 @@ class Tracker:
     def _session(self) -> Iterator[None]:
         """One command at a time looks and writes: new stores and experiments cannot be created concurrently."""
         try:
-            with FileLock(self.store.root / ".work" / "mlflow.lock"):
+            with local_mlflow.our_settings(), FileLock(self.store.root / ".work" / "mlflow.lock"):
                 yield
         except Exception as error:  # MLflow passes on the errors of whichever database or HTTP library it uses
             fault = TrackingError(f"MLflow at {self.location}: {self.scrubbed(cause_of(error, self.is_server))}")

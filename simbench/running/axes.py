@@ -87,7 +87,8 @@ def axes_of(given: Mapping[str, Any]) -> Axes:
     for key, values in given.items():
         if isinstance(values, str):
             values = sweep_values(key, values, given.get("--config-dir"))
-        values = list(values) if hasattr(values, "__iter__") else [values]
+        is_several = hasattr(values, "__iter__") and getattr(values, "ndim", 1) > 0
+        values = list(values) if is_several else [values]
         if key == "strategy" and values == ["all"]:
             values = sweep_values(key, "glob(*)")
         # np.arange, like any sum of floats, leaves 0.6000000000000001.

@@ -1,12 +1,9 @@
 """A sweep's jobs through submitit. They outlive the command, and a later one takes them over."""
 
 import io
-import logging
-import math
 import os
 import re
 import signal
-import subprocess
 import time
 from collections.abc import Callable
 from contextlib import redirect_stderr, redirect_stdout, suppress
@@ -15,17 +12,22 @@ from typing import Any
 
 import submitit
 
+from simbench.environment import SAFE_PATH, temporarily, unset
 from simbench.errors import BadSetting, InputError, SimbenchError
+from simbench.plugins import reads
 from simbench.results import atomic
 from simbench.results.folder import read_result
 from simbench.results.store import Store
+from simbench.running import slurm
 from simbench.running.interrupts import finishing
 from simbench.running.launchers import LauncherConfig
 from simbench.running.sweep_plan import PlannedJob
 from simbench.running.worker import Outcome, Outcomes, Worker
 
 MAX_ARRAY_TASKS = 1000  # Slurm's default limit is 1,001
-_POLL_SECONDS, _QUEUE_SECONDS, _GRACE_SECONDS = 0.2, 30, 10
+_POLL_SECONDS = 0.2
+# A node's files can show later than the end of its job, and by Slurm's next answer the job may be requeued.
+_GRACE_SECONDS = slurm.POLL_SECONDS + 10
 _COMMON = {
     "timeout_min",
     "cpus_per_task",
@@ -49,6 +51,7 @@ class _Task:
     timeout_min: int
 
     def __call__(self, job: PlannedJob) -> None:
+        self.worker.settle_in()
         number = getattr(signal, f"SIG{submitit.JobEnvironment.USR_SIG}")
         requeue: Any = signal.getsignal(number)
 
@@ -74,14 +77,15 @@ class _Task:
 
 class Cluster:
     def __init__(self, config: LauncherConfig, worker: Worker, remark: Callable[[str], None]) -> None:
-        self.worker, self.remark, self.is_slurm = worker, remark, config.name == "submitit_slurm"
+        self.worker = worker
+        self.remark = remark
+        self.is_slurm = config.name == "submitit_slurm"
         self.options = {key: value for key, value in config.options.items() if value is not None}
         self.logs = self.options.pop("submitit_folder") or str(worker.mailbox / "logs")
         self.jobs: dict[str, Any] = {}  # submitit's, by fingerprint
         self._own_ids: set[str] = set()  # of the jobs that this command submitted
         self._ledger = worker.mailbox / "submitted.json"
-        self._queue: tuple[float, set[str] | None] = (-math.inf, None)
-        logging.getLogger("submitit").setLevel(logging.ERROR)  # it warns at every poll where there is no accounting
+        self._states = slurm.JobStates()
         self._executor(1)
 
     def run(self, pending: dict[str, PlannedJob]) -> Outcomes:
@@ -92,7 +96,6 @@ class Cluster:
             yield from self.worker.collect(pending)
             now = time.monotonic()
             ended = {each: ended.get(each, now) for each in pending if self._has_ended(self.jobs[each])}
-            # A node's files can show later than the end of its job.
             for fingerprint in [each for each, at in ended.items() if now - at > _GRACE_SECONDS * self.is_slurm]:
                 del pending[fingerprint]
                 yield fingerprint, {"cause": self._cause(self.jobs[fingerprint])}
@@ -100,7 +103,8 @@ class Cluster:
 
     def _executor(self, share: float) -> submitit.AutoExecutor:
         """`share` of the sweep's jobs gets that share of its parallelism."""
-        kind, options = "slurm" if self.is_slurm else "local", dict(self.options)
+        kind = "slurm" if self.is_slurm else "local"
+        options = dict(self.options)
         first = {f"{kind}_max_num_timeout": options.pop("max_num_timeout")} if "max_num_timeout" in options else {}
         if self.is_slurm:
             options["array_parallelism"] = max(1, int(share * options["array_parallelism"]))
@@ -122,9 +126,10 @@ class Cluster:
         kind = submitit.SlurmJob if self.is_slurm else submitit.LocalJob
         earlier = submitted["jobs"] if submitted.get("slurm") == self.is_slurm else {}
         known: dict[str, Any] = {each: kind(self.logs, earlier[each]) for each in pending if each in earlier}
+        self._states.follow(job.job_id for job in known.values())
         self.jobs = {fingerprint: job for fingerprint, job in known.items() if not self._has_ended(job)}
         for fingerprint, outcome in self.worker.collect(dict(pending)):
-            if fingerprint in known and self._is_whole(outcome):  # it has landed in this very moment
+            if fingerprint in known and self._is_usable(outcome):  # it has landed in this very moment
                 self.jobs[fingerprint] = known[fingerprint]
             else:
                 self.jobs.pop(fingerprint, None)
@@ -132,17 +137,17 @@ class Cluster:
         if self.jobs:
             self.remark(f"{len(self.jobs)} jobs are still queued or running; waiting for those.")
 
-    def _is_whole(self, outcome: Outcome) -> bool:
+    def _is_usable(self, outcome: Outcome) -> bool:
         with suppress(KeyError, InputError):
-            return bool(read_result(Store(self.worker.runs_dir).results_dir / outcome["folder"]))
+            return not reads.outdated(read_result(Store(self.worker.runs_dir).results_dir / outcome["folder"]).reads)
         return False
 
     def _submit(self, jobs: list[PlannedJob]) -> None:
-        settings = _ask("scontrol", "show", "config") if self.is_slurm else None
+        settings = slurm.ask("scontrol", "show", "config") if self.is_slurm else None
         limit = re.search(r"MaxArraySize\s*=\s*([1-9]\d*)", settings or "")
         size = min(int(limit[1]), MAX_ARRAY_TASKS) if limit else MAX_ARRAY_TASKS
         for batch in (jobs[first : first + size] for first in range(0, len(jobs), size)):
-            with finishing():  # a job that is not in the ledger would be submitted again
+            with finishing(), temporarily(unset(SAFE_PATH)):  # a job that is not in the ledger would be submitted again
                 try:
                     task = _Task(self.worker, self.options["timeout_min"])
                     with redirect_stderr(io.StringIO()), redirect_stdout(io.StringIO()):  # it prints what it raises
@@ -155,22 +160,18 @@ class Cluster:
                 self._own_ids |= {job.job_id for job in submitted}
                 ids = {fingerprint: job.job_id for fingerprint, job in self.jobs.items()}
                 atomic.write_record(self._ledger, {"slurm": self.is_slurm, "jobs": ids})
-        self._queue = (time.monotonic(), None)
+        self._states.follow(self._own_ids)
 
     def _has_ended(self, job: Any) -> bool:
         if not self.is_slurm:
             return job.done() if job.job_id in self._own_ids else not _is_alive(int(job.job_id))
-        if job.done() or job.state != "UNKNOWN":
-            return job.done()
-        if time.monotonic() - self._queue[0] > _QUEUE_SECONDS:  # without accounting, only the queue tells
-            listed = _ask("squeue", "--me", "--array", "--noheader", "--format=%i")
-            self._queue = time.monotonic(), None if listed is None else set(listed.split())
-        return self._queue[1] is not None and job.job_id not in self._queue[1]
+        return self._states.has_ended(job.job_id)
 
     def _cause(self, job: Any) -> str:
-        if self.is_slurm and job.state == "TIMEOUT":
+        state = self._states.state(job.job_id) if self.is_slurm else job.state
+        if state == "TIMEOUT":
             return _TIMED_OUT.format(self.options["timeout_min"])
-        return f"Job {job.job_id} ended as {job.state}, without an answer. Its log is {job.paths.stderr}."
+        return f"Job {job.job_id} ended as {state}, without an answer. Its log is {job.paths.stderr}."
 
 
 def _with_bare_flags(parameters: dict[str, Any]) -> dict[str, Any]:
@@ -180,12 +181,6 @@ def _with_bare_flags(parameters: dict[str, Any]) -> dict[str, Any]:
         name: True if word in ("true", "none") else parameters[name] for name, word in words.items() if word != "false"
     }
     return flags | ({"no-requeue": True} if words.get("requeue") == "false" else {})
-
-
-def _ask(*command: str) -> str | None:
-    with suppress(OSError, subprocess.SubprocessError):
-        return subprocess.run(command, capture_output=True, text=True, check=True, timeout=60).stdout
-    return None
 
 
 def _is_alive(pid: int) -> bool:

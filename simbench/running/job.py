@@ -2,15 +2,16 @@
 
 import json
 from collections.abc import Mapping
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
 from functools import cached_property
-from pathlib import Path
 from typing import Any
 
 from simbench.channels.factory import Channels
 from simbench.config.layers import Settings
 from simbench.config.scenario import Scenario
-from simbench.plugins import provenance
+from simbench.plugins import provenance, reads
+from simbench.plugins.instances import Identity
 from simbench.plugins.registry import make_channels, make_strategy
 from simbench.strategy import Strategy
 
@@ -20,6 +21,7 @@ class Job:
     strategy: Strategy
     channels: Channels
     strategy_hash: str = ""  # of its code, if the class came from another process
+    identity: Identity | None = None  # of an instance that a script gave
 
     def __post_init__(self) -> None:
         # Hashed after the run, a file edited meanwhile would pass the old result off as current.
@@ -37,24 +39,37 @@ class Job:
 
     @cached_property
     def inputs(self) -> dict[str, str]:
-        """The SHA-256 of each file that an option names, by its key."""
-        return {
-            f"{plugin.key}.{name}": provenance.file_hash(Path(value))
+        """The SHA-256 of the files that each option names, by its key, and of an instance's state."""
+        named = {
+            f"{plugin.key}.{name}": digest
             for plugin in (self.strategy, self.channels.model)
             for name, value in plugin.options().items()
-            if isinstance(value, str | Path) and _is_file(value)
+            if (digest := provenance.paths_hash(value))
         }
+        return named | ({"strategy.state": self.identity.state} if self.identity and self.identity.state else {})
+
+    @cached_property
+    def _codes(self) -> tuple[provenance.Code, provenance.Code]:
+        strategy = self.identity.code if self.identity else provenance.plugin_code(type(self.strategy))
+        return strategy, provenance.plugin_code(type(self.channels.model))
 
     @cached_property
     def versions(self) -> dict[str, str]:
-        return provenance.versions() | {
-            "strategy_source": self.strategy_hash or provenance.plugin_hash(type(self.strategy)),
-            "channel_source": provenance.plugin_hash(type(self.channels.model)),
-        }
+        strategy, channel = self._codes
+        sources = {"strategy_source": self.strategy_hash or strategy.digest, "channel_source": channel.digest}
+        return {**strategy.libraries, **channel.libraries} | provenance.versions() | sources
+
+    @property
+    def is_built_in(self) -> bool:
+        return all(provenance.is_built_in(type(plugin)) for plugin in (self.strategy, self.channels.model))
+
+    def watching(self) -> AbstractContextManager[reads.Reads]:
+        """Notes the files that its plugins read by themselves."""
+        return nullcontext({}) if self.is_built_in else reads.watching(self._codes)
 
     @cached_property
     def fingerprint(self) -> str:
-        """The same for two jobs just when their settings, input files and code are."""
+        """The same for two jobs just when their settings, named files, code and libraries are."""
         return provenance.text_hash([json.dumps([self.settings, self.inputs, self.versions], sort_keys=True)])[:16]
 
     @cached_property
@@ -63,10 +78,3 @@ class Job:
         ignored = self.strategy.ignored_keys(self.channels.scenario)
         settings = {key: value for key, value in self.settings.items() if key not in ignored}
         return provenance.text_hash([json.dumps([settings, self.inputs, self.versions], sort_keys=True)])[:16]
-
-
-def _is_file(value: str | Path) -> bool:
-    try:
-        return Path(value).is_file()
-    except OSError:  # text that is too long for a path
-        return False

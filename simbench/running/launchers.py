@@ -7,12 +7,11 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-import hydra
 from omegaconf import OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
 from simbench.config.command import Command, is_for_hydra
-from simbench.config.composition import hydra_session
+from simbench.config.composition import hydra_compose
 from simbench.config.layers import flatten
 from simbench.config.values import choice
 from simbench.config.yaml_text import find_file, read_yaml
@@ -48,7 +47,8 @@ def hydra_overrides(settings: Mapping[str, Any]) -> dict[str, Any]:
 
 def launcher_config(command: Command, settings: Mapping[str, Any]) -> LauncherConfig:
     """Composed before any job runs, so that a mistake in it is found at once."""
-    given, from_file = hydra_overrides(settings), {}
+    given = hydra_overrides(settings)
+    from_file = {}
     if command.workers == 1 and not command.cluster and not given:
         return LauncherConfig()
     name = "joblib"
@@ -64,8 +64,7 @@ def launcher_config(command: Command, settings: Mapping[str, Any]) -> LauncherCo
     overrides = [f"hydra/launcher={name}", "hydra.job.name=simbench"]
     overrides += [_override(f"hydra.launcher.{key}", value) for key, value in own.items() if key != "submitit_folder"]
     overrides += [_override(key, value) for key, value in given.items()]
-    with hydra_session():
-        config = hydra.compose(None, overrides, return_hydra_config=True).hydra
+    config = hydra_compose({}, overrides).hydra
     if name.startswith("submitit"):
         folder = given.get("hydra.launcher.submitit_folder", own["submitit_folder"])
         config.launcher.submitit_folder = "" if "${hydra.sweep.dir}" in folder else folder

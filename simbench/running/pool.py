@@ -12,6 +12,7 @@ from functools import cache
 from multiprocessing import TimeoutError as PoolTimeout
 from typing import Any
 
+from simbench.environment import SAFE_PATH, temporarily, unset
 from simbench.errors import BadSetting
 from simbench.running.streams import undying_output
 from simbench.running.sweep_plan import PlannedJob
@@ -68,22 +69,24 @@ def _launch(
     from joblib import Parallel, delayed  # slow to import
 
     options = {key: int(value) if str(value).isdecimal() else value for key, value in options.items()}
-    try:
-        pool = Parallel(**options | {"backend": "loky", "return_as": "generator_unordered"})
-        answers = pool(delayed(_answer)(worker, jobs, os.getpid()) for jobs in tasks)
-    except (TypeError, ValueError) as error:
-        raise BadSetting(f"The launcher's settings are wrong: {error}") from None
-    try:
-        meanwhile()
-        for _ in answers:
-            yield from worker.collect(pending)
-    finally:
-        with warnings.catch_warnings(action="ignore"):  # joblib remarks on the jobs that an interrupt cancels
-            answers.close()
+    with temporarily(unset(SAFE_PATH)):
+        try:
+            pool = Parallel(**options | {"backend": "loky", "return_as": "generator_unordered"})
+            answers = pool(delayed(_answer)(worker, jobs, os.getpid()) for jobs in tasks)
+        except (TypeError, ValueError) as error:
+            raise BadSetting(f"The launcher's settings are wrong: {error}") from None
+        try:
+            meanwhile()
+            for _ in answers:
+                yield from worker.collect(pending)
+        finally:
+            with warnings.catch_warnings(action="ignore"):  # joblib remarks on the jobs that an interrupt cancels
+                answers.close()
 
 
 def _answer(worker: Worker, jobs: Sequence[PlannedJob], parent_pid: int) -> None:
     if parent_pid != os.getpid():
+        worker.settle_in()
         _end_with_parent(parent_pid)
         gc.set_threshold(100_000)  # or it would spend a quarter of its imports looking for garbage
     with undying_output(), suppress(OSError):  # the command notices an outcome that is missing

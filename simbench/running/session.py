@@ -22,8 +22,12 @@ class Session:
         self, settings: Mapping[str, Any], remark: Callable[[str], None] = _print, mlflow: bool = True
     ) -> None:
         self.settings = from_environment() | dict(settings)
-        self.options, self.remark, self.mlflow = Command(**parsed(Command, self.settings)), remark, mlflow
-        self.store, self.experiment = Store(self.options.runs_dir), self.options.tracking.experiment
+        self.options = Command(**parsed(Command, self.settings))
+        self.remark = remark  # for what has gone wrong, which the API makes a warning
+        self.say = _print  # for what is merely worth knowing
+        self.mlflow = mlflow
+        self.store = Store(self.options.runs_dir)
+        self.experiment = self.options.tracking.experiment
         self.tracker = Tracker(self.store, self.options.tracking.uri)
         self.index_fault: TrackingError | None = None
 

@@ -10,7 +10,7 @@ from pathlib import Path
 from filelock import Timeout
 
 from simbench.errors import InputError
-from simbench.plugins import registry
+from simbench.plugins import reads, registry
 from simbench.plugins.provenance import text_hash
 from simbench.results.folder import read_result
 from simbench.results.local_mlflow import database_path
@@ -33,7 +33,10 @@ class Sweep:
         plan.require_jobs()
         for broken in registry.strategies().broken:  # or a leaderboard would silently lack it
             session.remark(f"Not loaded: {broken.cause}")
-        self.plan, self.session = plan, session
+        if not all(identity.is_known for identity in plan.identities.values()):
+            session.say("A strategy holds or reaches something that cannot be hashed, so its results are never reused.")
+        self.plan = plan
+        self.session = session
         self.launcher = launcher_config(session.options, session.settings)
         self.on_cluster = self.launcher.name.startswith("submitit")
         # The same jobs make the same sweep, so that one which is resumed keeps its folder and its parent run.
@@ -96,18 +99,34 @@ class Sweep:
 
     def _resume(self) -> SweepRecord | None:
         """Find what is finished. Returns the record of this sweep's last run."""
-        stored, earlier = self.session.store.results() if self.session.options.resume else [], None
-        self.done = {result.fingerprint: result for result in stored if result.fingerprint in self.plan.jobs}
+        if self.session.options.resume:
+            self._find_finished()
+        earlier = None
         with suppress(InputError):
             earlier = SweepRecord.read(self.folder)
             self.record.created = earlier.created
-            self.record.declined = {
-                key: why for key, why in earlier.declined.items() if self.plan.jobs[key].may_decline
-            }
+            # A plugin is asked again, since it may have declined for want of a file or a program.
+            lasting = {key for key, job in self.plan.jobs.items() if job.may_decline and job.is_built_in}
+            self.record.declined = {key: why for key, why in earlier.declined.items() if key in lasting}
         settled = {*self.done, *self.record.declined}
         self.pending = {fingerprint: job for fingerprint, job in self.plan.jobs.items() if fingerprint not in settled}
         self.skipped = len(settled)
         return earlier
+
+    def _find_finished(self) -> None:
+        causes = {}
+        for result in self.session.store.results():
+            if result.fingerprint in self.plan.jobs:
+                if changed := reads.outdated(result.reads):
+                    causes[result.fingerprint] = min(changed, key=len)
+                else:
+                    self.done[result.fingerprint] = result
+        if names := sorted({name for fingerprint, name in causes.items() if fingerprint not in self.done}):
+            self.session.say(f"Computing again what may have changed with {', '.join(names)}.")
+
+    @property
+    def skipped_line(self) -> str:
+        return f"Skipping {self.skipped} of {len(self.plan.jobs)} jobs: already finished (resume=false recomputes)."
 
     def _is_published(self, earlier: SweepRecord) -> bool:
         """Whether an earlier run of this sweep left nothing to draw or index."""
@@ -171,7 +190,8 @@ class Sweep:
         result = self.done[fingerprint] = read_result(self.session.store.results_dir / outcome["folder"])
         self.session.index(lambda tracker: tracker.log_result(result))
         verdict = f"{result.estimate().text()} bit/s/Hz" + " (bound)" * result.is_bound
-        if result.fingerprint != fingerprint:
+        is_outdated = any(result.reads[name] != reads.UNKNOWN for name in reads.outdated(result.reads))
+        if result.fingerprint != fingerprint or is_outdated:
             verdict += "; its code or input files differ from those that the sweep began with"
         return verdict
 

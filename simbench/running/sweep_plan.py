@@ -10,7 +10,7 @@ from simbench.config.scenario import Scenario
 from simbench.config.values import show
 from simbench.errors import BadSetting, InputError, SimbenchError
 from simbench.plugins import registry
-from simbench.plugins.provenance import plugin_hash
+from simbench.plugins.instances import Identity, told_apart
 from simbench.results.naming import as_overrides
 from simbench.results.sweep_record import Panel
 from simbench.running.axes import Matched, axes_of, combinations
@@ -26,12 +26,14 @@ class PlannedJob:
     fingerprint: str = ""
     design_key: str = ""
     may_decline: bool = False
-    instance: tuple[Strategy, str] | None = None  # a strategy that a script gave, and the hash of its code there
+    instance: tuple[Strategy, Identity] | None = None  # a strategy that a script gave, and its hashes there
+    is_built_in: bool = False
 
     def build(self) -> Job:
         if not self.instance:
             return Job.from_settings(self.requested)
-        return Job(self.instance[0], registry.make_channels(Scenario.from_settings(self.requested)), self.instance[1])
+        strategy, identity = self.instance
+        return Job(strategy, registry.make_channels(Scenario.from_settings(self.requested)), identity=identity)
 
 
 @dataclass
@@ -43,6 +45,7 @@ class Plan:
     figures: dict[str, list[Panel]] = field(default_factory=dict)
     claims: str | None = None
     command: Settings = field(default_factory=dict)  # the keys that steer the sweep; no job holds them
+    identities: dict[int, Identity] = field(default_factory=dict)  # of the instances, by their id()
 
     def add(self, combinations: Sequence[Settings], step: str = "") -> list[str | None]:
         """Plan a job for each set of overrides. Returns their fingerprints, with None for those that cannot run."""
@@ -52,6 +55,8 @@ class Plan:
         varying = [key for key in keys if len({str(overrides.get(key)) for overrides in combinations}) > 1]
         named = [each | given.settings() if (given := _instance(each)) else each for each in combinations]
         composed = compose_all(named)
+        instances = {id(given): given for each in combinations if (given := _instance(each))}
+        self.identities = dict(zip(instances, told_apart(list(instances.values())), strict=True)) | self.identities
         self.command = self.command or {key: value for key, value in composed[0].items() if steers_command(key)}
         return [
             self._add(overrides, settings, [key for key in varying if key in overrides and key in settings], step)
@@ -61,13 +66,13 @@ class Plan:
     def _add(self, overrides: Settings, composed: Settings, varying: Sequence[str], step: str) -> str | None:
         settings = {key: value for key, value in composed.items() if not steers_command(key)}
         given = _instance(overrides)
+        instance = (given, self.identities[id(given)]) if given else None
         differences = without("strategy", overrides) if given else overrides
-        label = as_overrides(
-            (given.settings() if given else {"strategy": settings["strategy"]})
-            | {key: differences[key] for key in varying if key in differences}
-        )
+        entrant = given.settings() if given else {"strategy": settings["strategy"]}
+        if instance and instance[1].state:
+            entrant["strategy.state"] = instance[1].state[:8]
+        label = as_overrides(entrant | {key: differences[key] for key in varying if key in differences})
         label += f" ({step})" * bool(step)
-        instance = (given, plugin_hash(type(given))) if given else None
         try:
             job = PlannedJob(label, settings, {}, instance=instance).build()
         except BadSetting:
@@ -76,7 +81,9 @@ class Plan:
             self.refused[label] = str(error)
             return None
         may_decline = isinstance(overrides.get("strategy"), Matched)
-        planned = PlannedJob(label, settings, job.settings, job.fingerprint, job.design_key, may_decline, instance)
+        planned = PlannedJob(
+            label, settings, job.settings, job.fingerprint, job.design_key, may_decline, instance, job.is_built_in
+        )
         return self.jobs.setdefault(job.fingerprint, planned).fingerprint
 
     def require_jobs(self) -> None:

@@ -131,7 +131,7 @@ class Tally:
 
     def _notes(self) -> list[str]:
         channels = self.job.channels
-        notes = [*channels.model.notes(), *dict.fromkeys(note for _, design in self.designs for note in design.notes)]
+        notes = [*channels.notes(), *dict.fromkeys(note for _, design in self.designs for note in design.notes)]
         if (kept := self.designs[-1][0].stop) < channels.total_drops:
             notes.append(f"To bound their size, designs are kept for the first {kept:,} drops only.")
         return notes

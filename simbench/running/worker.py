@@ -1,12 +1,14 @@
 """Running the jobs of a sweep, in this process or another. A worker writes folders, and never touches MLflow."""
 
 import os
+import sys
 import traceback
 from collections.abc import Generator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 
+from simbench.environment import SAFE_PATH, temporarily
 from simbench.errors import InputError, NotApplicable, SimbenchError
 from simbench.results import atomic
 from simbench.results.store import Store
@@ -29,12 +31,13 @@ class Worker:
     folder: Path = field(default_factory=Path.cwd)
 
     def compute(self, job: PlannedJob, shared: SharedDesigns) -> Outcome:
-        os.environ.update(self.environment)
         try:
-            built = job.build()  # anew, and perhaps from code that has changed since the plan
-            result = run_job(built, shared=shared if built.fingerprint == job.fingerprint else None)
+            with temporarily(self.environment):
+                built = job.build()  # anew, and perhaps from code that has changed since the plan
+                result = run_job(built, shared=shared if built.fingerprint == job.fingerprint else None)
             result.experiment = job.requested.get("experiment")
-            result.sweep, result.tracking_experiment = self.sweep, self.tracking_experiment
+            result.sweep = self.sweep
+            result.tracking_experiment = self.tracking_experiment
             Store(self.runs_dir).save(result)
         except (SimbenchError, OSError) as error:
             return {"declined" if job.may_decline and isinstance(error, NotApplicable) else "cause": str(error)}
@@ -42,6 +45,14 @@ class Worker:
             return {"cause": traceback.format_exc().rstrip()}
         assert result.folder
         return {"folder": result.folder.name}
+
+    def settle_in(self) -> None:
+        """In a process that was started with SAFE_PATH: let plugins and their children import as usual."""
+        for name, value in SAFE_PATH.items():
+            if os.environ.get(name) == value:
+                del os.environ[name]
+        if str(self.folder) not in sys.path:
+            sys.path.append(str(self.folder))
 
     def answer(self, jobs: Sequence[PlannedJob]) -> None:
         os.chdir(self.folder)  # a pool's process may have served another folder

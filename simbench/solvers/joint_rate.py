@@ -15,6 +15,7 @@ from simbench.evaluation.links import MAX_BACK_OFF_DB
 from simbench.hardware import Hardware
 from simbench.solvers.link_rates import Downlink, uplink
 from simbench.solvers.sum_rate import SumRate, phase_slopes
+from simbench.solvers.tx_beamforming import basis_of
 
 _MAX_LOG_WEIGHT = 12.0
 _MAX_BACK_OFF = MAX_BACK_OFF_DB / 20 * math.log(10)  # in nepers
@@ -89,8 +90,8 @@ class JointRate(SumRate):
         ris, combiner, weight = self.unpack(points)
         coupling = self.tx_amplitude / math.sqrt(combiner.shape[2]) * combiner @ self.site.self_interference(ris)
         amplitude = self.amplitude(points)[0]
-        beams = Downlink(amplitude * self.channels(ris)[1], amplitude * weight * coupling, 0).beams
-        return Design(ris, combiner, np.linalg.qr(hermitian(beams)).Q)
+        downlink = Downlink(amplitude * self.channels(ris)[1], amplitude * weight * coupling, 0)
+        return Design(ris, combiner, basis_of(hermitian(downlink.beams), downlink.channel))
 
     def __call__(self, points: Array) -> tuple[Array, Array, Array]:
         setting = self.unpack(points)

@@ -6,7 +6,7 @@ The gradient of a real f with respect to a complex Z is the matrix Z̄ with df =
 import numpy as np
 
 from simbench.arrays import Array, diagonal, hermitian, power, row_energy
-from simbench.evaluation.downlink import water_filling
+from simbench.evaluation.downlink import is_dead, water_filling
 
 _RIDGE = 1e-12  # keeps the Gram matrix of users with identical channels invertible
 
@@ -41,7 +41,11 @@ class Downlink:
     def __init__(
         self, channel: Array, shunned: Array | None, tx_noise_ratio: float, from_users: Array | float = 0.0
     ) -> None:
-        self.channel, self.tx_noise_ratio, self.users = channel, tx_noise_ratio, channel.shape[1]
+        snr = row_energy(channel)
+        dead = is_dead(snr) | (snr < 1e3 * _RIDGE)  # the ridge would give such a user a short beam, and all the power
+        self.channel = channel = channel * ~dead[..., None] if dead.any() else channel
+        self.tx_noise_ratio = tx_noise_ratio
+        self.users = channel.shape[1]
         self.stacked = channel if shunned is None else np.concatenate([channel, shunned], axis=1)
         gram = self.stacked @ hermitian(self.stacked)
         diagonal(gram)[...] *= 1 + _RIDGE
@@ -49,7 +53,7 @@ class Downlink:
         self.inverse = np.linalg.inv(gram)
         self.solved = self.inverse @ self.stacked
         self.beams = self.solved[:, : self.users]  # Vᴴ
-        self.norms = row_energy(self.beams) + 1e-100
+        self.norms = np.where(dead, 1e100, row_energy(self.beams))
         self.powers = water_filling(self.norms, 1)
         self.received = self.powers / self.norms
         self.noise: Array | float = 1 + from_users

@@ -4,13 +4,16 @@ import math
 
 import numpy as np
 
-from simbench.arrays import Array, hermitian, phasor
+from simbench.arrays import Array, diagonal, hermitian, phasor, row_energy
 from simbench.channels import Site
+from simbench.evaluation.downlink import is_dead
 from simbench.hardware import round_phases
 from simbench.solvers.conjugate_gradient import rcg
 from simbench.solvers.newton import newton
 from simbench.solvers.residual import Residual
 from simbench.solvers.solution import Solution
+
+_DEPENDENT = 1e-10  # the least share of a beam that lies outside the span of the others
 
 
 def weakest_directions(channel: Array, count: int) -> Array:
@@ -21,7 +24,23 @@ def weakest_directions(channel: Array, count: int) -> Array:
 def shunning_basis(h_downlink: Array, shunned: Array) -> Array:
     """P for the zero-forcing beams v that are least in ‖v‖² + ‖K v‖², for the rows K. (drops, Mt, Kd)."""
     weight = np.eye(shunned.shape[-1]) + hermitian(shunned) @ shunned
-    return np.linalg.qr(np.linalg.solve(weight, hermitian(h_downlink))).Q
+    alive = h_downlink * ~is_dead(row_energy(h_downlink))[..., None]
+    return basis_of(np.linalg.solve(weight, hermitian(alive)), alive)
+
+
+def basis_of(beams: Array, h_downlink: Array) -> Array:
+    """An orthonormal P in which zero-forcing finds these beams: (drops, Mt, Kd).
+
+    Dead or identical users leave columns to spare. Those point where no user hears them, so that they go unused.
+    """
+    basis, triangle = np.linalg.qr(beams)
+    lengths = np.sqrt(row_energy(beams.mT))
+    for drop in np.flatnonzero((np.abs(diagonal(triangle)) <= _DEPENDENT * lengths).any(axis=-1)):
+        axes, spread, _ = np.linalg.svd(beams[drop] / np.where(lengths[drop], lengths[drop], 1))
+        used, others = np.split(axes, [np.count_nonzero(spread > _DEPENDENT)], axis=1)
+        spare = weakest_directions(h_downlink[drop] @ others, others.shape[1])[:, ::-1]
+        basis[drop] = np.hstack([used, others @ spare])[:, : beams.shape[-1]]
+    return basis
 
 
 def ris_step(site: Site, basis: Array) -> Residual:

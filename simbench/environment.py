@@ -1,0 +1,27 @@
+"""Environment variables that hold only while simbench needs them, since the process may be the user's."""
+
+import os
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+
+# For a child that starts as `python -m`: a signal.py in the current folder must not replace Python's own.
+SAFE_PATH = {"PYTHONSAFEPATH": "simbench"}
+
+
+@contextmanager
+def temporarily(variables: Mapping[str, str]) -> Iterator[None]:
+    earlier = {name: os.environ.get(name) for name in variables}
+    os.environ.update(variables)
+    try:
+        yield
+    finally:
+        for name, value in earlier.items():
+            if value is None:
+                os.environ.pop(name, None)
+            else:
+                os.environ[name] = value
+
+
+def unset(variables: Mapping[str, str]) -> dict[str, str]:
+    """Those that the user has not set."""
+    return {name: value for name, value in variables.items() if name not in os.environ}

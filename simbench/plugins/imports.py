@@ -1,0 +1,135 @@
+"""What a plugin's source draws on: the user's own modules, installed libraries, and the files that it names."""
+
+import ast
+import re
+import site
+import sys
+import sysconfig
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
+from functools import cache
+from importlib import metadata
+from importlib.util import find_spec
+from pathlib import Path
+from typing import NamedTuple
+
+from simbench import paths
+
+_FILE_NAME = r"[^\n\0]{0,300}\w\.[A-Za-z]\w{0,15}"
+
+
+class Import(NamedTuple):
+    level: int  # the dots before a relative one
+    dotted: list[str]
+
+
+class Contents(NamedTuple):
+    imports: list[Import]
+    file_names: set[str]
+
+
+@cache
+def _library_folders() -> tuple[Path, ...]:
+    folders = [sysconfig.get_path(name) for name in ("stdlib", "platstdlib", "purelib", "platlib")]
+    folders += [*site.getsitepackages(), site.getusersitepackages()]
+    return (paths.PACKAGE, *{Path(folder).resolve() for folder in folders})
+
+
+@cache
+def is_installed(path: Path) -> bool:
+    """Whether a file belongs to Python, simbench or a library, and so changes only with a version."""
+    return any(path.resolve().is_relative_to(folder) for folder in _library_folders())
+
+
+def file_names(values: Iterable[object]) -> set[str]:
+    """The texts that read as the name of a file."""
+    return {value for value in values if isinstance(value, str) and re.fullmatch(_FILE_NAME, value)}
+
+
+def contents_of(path: Path) -> Contents:
+    is_simbench = path.is_relative_to(paths.PACKAGE) and not path.is_relative_to(paths.STRATEGIES)
+    return Contents([], set()) if is_simbench or path.suffix != ".py" else _parsed(path.read_bytes())
+
+
+@cache
+def _parsed(source: bytes) -> Contents:
+    try:
+        nodes = list(ast.walk(ast.parse(source)))
+    except (SyntaxError, ValueError):
+        return Contents([], set())
+    imports = [
+        Import(getattr(node, "level", 0), f"{getattr(node, 'module', None) or ''}.{alias.name}".strip(".").split("."))
+        for node in nodes
+        if isinstance(node, ast.Import | ast.ImportFrom)
+        for alias in node.names
+    ]
+    return Contents(imports, file_names(node.value for node in nodes if isinstance(node, ast.Constant)))
+
+
+def with_imported(sources: Iterable[Path]) -> set[Path]:
+    """These files, and all modules outside the installed libraries that they lead to."""
+    found: set[Path] = set()
+    pending = list(sources)
+    while pending:
+        path = pending.pop()
+        if path not in found:
+            found.add(path)
+            for each in contents_of(path).imports:
+                pending.extend(imported_files(each, path))
+    return found
+
+
+def imported_files(imported: Import, importer: Path | None = None) -> Iterator[Path]:
+    """Each file that the import could mean: beside the importer, in its package, here, or on Python's path."""
+    level, dotted = imported
+    if dotted[:2] == ["simbench", "strategies"]:
+        roots = [paths.STRATEGIES]
+        dotted = dotted[2:]
+    elif dotted[0] == "simbench":
+        return
+    elif level and importer:
+        roots = list(importer.parents[level - 1 : level])
+    else:
+        roots = [Path.cwd(), *_roots_on_path(dotted[0])]
+        if importer:
+            roots += [parent.parent for parent in importer.parents if parent.name == dotted[0]]
+            roots += [] if importer.parent.name == "site-packages" else [importer.parent]
+    for root in roots:
+        for depth in range(1, len(dotted) + 1):
+            module = root.joinpath(*dotted[:depth])
+            yield from (file for file in (module.with_suffix(".py"), module / "__init__.py") if file.is_file())
+
+
+def _roots_on_path(name: str) -> list[Path]:
+    """Where a module that is no installed library lies, as after `sys.path.append` or `pip install -e`."""
+    spec = None
+    with suppress(ImportError, ValueError):
+        spec = None if name in sys.stdlib_module_names else find_spec(name)
+    if not spec:
+        return []
+    places = spec.submodule_search_locations or ([spec.origin] if spec.origin and spec.has_location else [])
+    return [Path(place).resolve().parent for place in places if not is_installed(Path(place))]
+
+
+def imported_libraries(sources: Iterable[Path]) -> dict[str, str]:
+    """The versions of the installed libraries that these files import."""
+    imports = [(path, each) for path in sources for each in contents_of(path).imports if not each.level]
+    versions: dict[str, str] = {}
+    for name in {each.dotted[0] for path, each in imports if not (path.parent / f"{each.dotted[0]}.py").exists()}:
+        versions |= library_versions(name)
+    return versions
+
+
+@cache
+def library_versions(module: str) -> dict[str, str]:
+    """Of the distributions that provide a top-level module. The first answer holds, as the first import does."""
+    if module in sys.stdlib_module_names or module in ("simbench", "__main__") or not module:
+        return {}
+    with suppress(metadata.PackageNotFoundError):
+        return {module: metadata.version(module)}
+    return {name: metadata.version(name) for name in _distributions().get(module, ()) if name}
+
+
+@cache
+def _distributions() -> dict[str, list[str]]:
+    return dict(metadata.packages_distributions())  # slow: it reads every library's list of files

@@ -1,0 +1,193 @@
+"""Hashing a strategy that a script or a notebook hands over, by value: its state, its code, and all that they reach."""
+
+import copyreg
+import dis
+import hashlib
+import os
+import secrets
+import sys
+from collections import Counter
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from types import CodeType, FunctionType, MappingProxyType, MethodType, ModuleType
+from typing import Any
+
+import numpy as np
+
+from simbench.config.options import Plugin
+from simbench.plugins import imports
+from simbench.plugins.provenance import Code, code_in, is_built_in, plugin_code, source_file, text_hash
+
+_SCALARS = (type(None), type(...), bool, int, float, complex, str, bytes, range, slice)
+_DYNAMIC = {"globals", "eval", "exec"}  # code that uses these may reach any variable
+# What Python, abc, dataclasses and pickle write into a class or a module.
+_BOOKKEEPING = {"_abc_impl", "__dict__", "__weakref__", "__slotnames__", "__firstlineno__", "__annotations__"}
+_BOOKKEEPING |= {"__dataclass_fields__", "__dataclass_params__", "__doc__", "__orig_bases__", "__parameters__"}
+
+
+@dataclass(frozen=True)
+class Identity:
+    code: Code
+    state: str = ""  # a hash of what the instance holds, unless its options show all of that
+    is_known: bool = True  # if not, the hashes are random, and nothing is reused
+
+
+def identify(plugin: Plugin) -> Identity:
+    kind: type = type(plugin)
+    walk = _Walk()
+    try:
+        state = walk.digest(_attributes(plugin)) if _has_hidden_state(plugin) else ""
+        if is_built_in(kind) and not state:
+            return Identity(plugin_code(kind))
+        by_value = walk.digest(kind)
+    except Exception:  # whatever an object's own code raises when it is asked for its state
+        return Identity(Code(secrets.token_hex(8)), secrets.token_hex(32), is_known=False)
+    files = code_in(walk.modules | {path for base in kind.__mro__ if (path := source_file(base))})
+    code = Code(
+        digest=text_hash([files.digest, by_value])[:16],
+        libraries=dict(files.libraries) | walk.libraries,
+        sources=files.sources | walk.sources,
+        named_files=files.named_files | imports.file_names(walk.texts),
+    )
+    return Identity(code, state)
+
+
+def told_apart(plugins: Sequence[Plugin]) -> list[Identity]:
+    """Their identities. Where two have the same name, options and state, but other code, that goes into the state."""
+    identities = [identify(plugin) for plugin in plugins]
+    looks = [(str(plugin.settings()), each.state) for plugin, each in zip(plugins, identities, strict=True)]
+    codes = Counter(look for look, _ in set(zip(looks, (each.code.digest for each in identities), strict=True)))
+    return [
+        replace(each, state=text_hash([each.state, each.code.digest])) if codes[look] > 1 else each
+        for look, each in zip(looks, identities, strict=True)
+    ]
+
+
+def _attributes(plugin: Plugin) -> dict[str, Any]:
+    state: Any = object.__getstate__(plugin)
+    in_dictionary, in_slots = state if isinstance(state, tuple) else (state, None)
+    return (in_dictionary or {}) | (in_slots or {})
+
+
+def _has_hidden_state(plugin: Plugin) -> bool:
+    def is_plain(value: object) -> bool:
+        if isinstance(value, list | tuple):
+            return all(map(is_plain, value))
+        return isinstance(value, (*_SCALARS, os.PathLike))
+
+    return any(name not in plugin.options() or not is_plain(value) for name, value in _attributes(plugin).items())
+
+
+class _Walk:
+    """A library's functions and classes count by their names and its version; the user's own by what they hold."""
+
+    def __init__(self) -> None:
+        self.libraries: dict[str, str] = {}
+        self.modules: set[Path] = set()
+        self.sources: set[str] = set()
+        self.texts: set[str] = set()
+        self._seen: dict[int, tuple[int, object]] = {}  # it holds each object, so that no other gets its id
+
+    def digest(self, value: Any) -> str:
+        if type(value) in _SCALARS:
+            self.texts.update([value] if isinstance(value, str) else [])
+            return repr(value)
+        if id(value) in self._seen:
+            return f"@{self._seen[id(value)][0]}"
+        if type(value) not in (tuple, frozenset):  # Python shares those as it likes
+            self._seen[id(value)] = len(self._seen), value
+        return text_hash([type(value).__qualname__, *map(self.digest, self._parts(value))])
+
+    def _parts(self, value: Any) -> Sequence[Any]:
+        if type(value) in (list, tuple):
+            return list(value)
+        if type(value) in (dict, MappingProxyType):
+            return list(value.items())
+        if type(value) in (set, frozenset):
+            return sorted(value, key=repr)
+        if type(value) is np.ndarray and not value.dtype.hasobject:
+            return [str(value.dtype), value.shape, hashlib.sha256(value.tobytes()).hexdigest()]
+        if isinstance(value, os.PathLike):
+            return [os.fspath(value)]
+        if isinstance(value, ModuleType):
+            return self._of_module(value)
+        if isinstance(value, FunctionType):
+            return self._of_function(value)
+        if isinstance(value, CodeType):
+            return [value.co_code, value.co_consts, value.co_names, value.co_varnames, value.co_exceptiontable]
+        if isinstance(value, type):
+            return self._of_class(value)
+        return self._of_object(value)
+
+    def _is_library(self, name: str) -> bool:
+        """If so, its version is noted."""
+        top = name.partition(".")[0]
+        file = getattr(sys.modules.get(name), "__file__", None) or getattr(sys.modules.get(top), "__file__", None)
+        is_ours = top == "simbench" or top in sys.stdlib_module_names
+        if top == "__main__" or not (is_ours or (file and imports.is_installed(Path(file)))):
+            return False
+        self.libraries |= imports.library_versions(top)
+        return True
+
+    def _of_module(self, module: ModuleType) -> Sequence[Any]:
+        if self._is_library(module.__name__):
+            return [module.__name__]
+        if file := getattr(module, "__file__", None):
+            self.modules.add(Path(file).resolve())
+        return [(name, value) for name, value in vars(module).items() if not name.startswith("__")]
+
+    def _of_class(self, kind: type) -> Sequence[Any]:
+        if self._is_library(kind.__module__):
+            return [kind.__module__, kind.__qualname__]
+        members = [(name, value) for name, value in vars(kind).items() if name not in _BOOKKEEPING]
+        return [kind.__name__, kind.__bases__, *members]
+
+    def _of_function(self, function: FunctionType) -> Sequence[Any]:
+        code, variables = function.__code__, function.__globals__
+        cells = [cell.cell_contents for cell in function.__closure__ or ()]
+        if code.co_filename == "<string>" and "<locals>" in code.co_qualname and code.co_name.startswith("__"):
+            return [code]  # written by dataclasses
+        if self._is_library(variables.get("__name__", "__main__")):
+            # A decorator's wrapper holds the user's function.
+            inner = [each for each in cells if callable(each)] + [getattr(function, "__wrapped__", None)]
+            return [function.__module__, function.__qualname__, *inner]
+        self.sources.add(code.co_filename)
+        used = list(dict.fromkeys(self._global_names(code)))
+        if _DYNAMIC & (set(used) - variables.keys()):
+            raise LookupError
+        reached = [(name, variables[name]) for name in used if name in variables]
+        return [code, function.__defaults__, function.__kwdefaults__, vars(function), cells, reached]
+
+    def _global_names(self, code: CodeType) -> Iterator[str]:
+        """The modules that the code imports as it runs are noted on the way."""
+        module = ""
+        for step in dis.get_instructions(code):
+            if step.opname in ("LOAD_GLOBAL", "LOAD_NAME"):
+                yield step.argval
+            elif step.opname in ("IMPORT_NAME", "IMPORT_FROM"):
+                module = step.argval if step.opname == "IMPORT_NAME" else module
+                dotted = module.split(".") + [step.argval] * (step.opname == "IMPORT_FROM")
+                if module:
+                    self.modules.update(imports.imported_files(imports.Import(0, dotted)))
+                    self.libraries |= imports.library_versions(dotted[0])
+        for inner in code.co_consts:
+            if isinstance(inner, CodeType):
+                yield from self._global_names(inner)
+
+    def _of_object(self, value: Any) -> Sequence[Any]:
+        if isinstance(value, MethodType):
+            return [value.__func__, value.__self__]
+        if isinstance(value, property):
+            return [value.fget, value.fset]
+        if type(value).__name__ == "cached_property":
+            return [value.func]
+        if hasattr(type(value), "detach") and hasattr(value, "numpy"):  # a tensor, whose pickle holds its address
+            return [value.detach().cpu().resolve_conj().numpy()]
+        if isinstance(value, classmethod | staticmethod) or hasattr(type(value), "cache_info"):
+            return [value.__wrapped__]
+        reduce: Mapping[type, Any] = copyreg.dispatch_table
+        recipe = reduce[type(value)](value) if type(value) in reduce else value.__reduce_ex__(4)
+        if isinstance(recipe, str):  # it is known by its name
+            return [getattr(value, "__module__", None), recipe]
+        return [list(part) if isinstance(part, Iterator) else part for part in recipe]

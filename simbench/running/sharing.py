@@ -1,0 +1,114 @@
+"""Sharing one job's designs with others. A plugin's claim to ignore a key may be stale, so it is not relied on.
+
+Instead, what the plugin looks at is noted, and its designs serve another job only if all of that is the same there.
+"""
+
+from dataclasses import dataclass, field, fields
+from typing import Any
+
+import numpy as np
+
+from simbench.channels.factory import Channels
+from simbench.design import Design
+from simbench.evaluation.probe import ProbeLog
+from simbench.hardware import Hardware
+from simbench.strategy import Problem
+
+
+@dataclass
+class SharedDesigns:
+    """All that one job's strategy did, for the jobs with the same `design_key`. Empty until such a job has ended."""
+
+    chunk_drops: int = 0
+    designs: dict[int, tuple[Design, float]] = field(default_factory=dict)  # by first drop, with the seconds taken
+    probes: list[ProbeLog] = field(default_factory=list)
+    looked_at: set[str] = field(default_factory=set)  # attributes of the Problem and of its Hardware
+    channels: Channels | None = None
+
+    def differing_inputs(self, channels: Channels) -> list[str]:
+        """What the strategy looked at, and would find changed on these channels."""
+        assert self.channels
+        ours, theirs = vars(Hardware.of(channels.scenario)), vars(Hardware.of(self.channels.scenario))
+        ratings = [name for name in ours if name in self.looked_at and ours[name] != theirs[name]]
+        parts = [
+            name
+            for name in ("site", "users", "sample_users", "band", "probe")
+            if name in self.looked_at and _behind(name, channels) != _behind(name, self.channels)
+        ]
+        return [f"hardware.{name}" for name in ratings] + parts
+
+    def has_designs_of(self, other: "SharedDesigns") -> bool:
+        return self.designs.keys() == other.designs.keys() and all(
+            is_same_design(design, other.designs[first][0]) for first, (design, _) in self.designs.items()
+        )
+
+
+def _behind(part: str, channels: Channels) -> list[object]:
+    """The numbers behind a part of the Problem, in every trial."""
+    found: list[Any] = []
+    for trial in range(channels.scenario.trials):
+        if part == "site":
+            found.append(channels.estimate(trial))
+        elif part == "users":
+            found.append(next(channels.chunks(trial))[1])
+        elif part == "sample_users":
+            found.append(channels.draw_users(2, np.random.default_rng(trial)))
+        else:
+            band = channels.estimated_band(trial) if part == "band" else channels.probed_band(trial)
+            found += [band, *band.sites]
+        found = [each if isinstance(each, int) else _digest(each) for each in found]
+    if part == "probe":
+        scenario = channels.scenario
+        found += [scenario.csi.probes, scenario.canceller.taps, scenario.psn.chains, scenario.psn.bits]
+        found += [scenario.ris.bits, scenario.ris.phase_error_deg]
+    return found
+
+
+def _digest(holder: object) -> int:
+    numbers = (value for value in vars(holder).values() if isinstance(value, np.ndarray | float))
+    return hash(tuple(np.asarray(value).tobytes() for value in numbers))
+
+
+class _Noting:
+    """Notes which of its attributes are read, and else passes for its dataclass."""
+
+    def __getattribute__(self, name: str) -> Any:
+        plain = type(self).__bases__[-1]
+        if name == "__class__":
+            return plain
+        looked_at = object.__getattribute__(self, "_looked_at")
+        is_wholesale = name in ("__dict__", "__reduce_ex__")
+        looked_at.update([each.name for each in fields(plain)] if is_wholesale else [name])
+        return object.__getattribute__(self, name)
+
+    def __reduce_ex__(self, _protocol: Any) -> Any:
+        return self.__class__, tuple(vars(self).values())
+
+
+class _NotingHardware(_Noting, Hardware):
+    __slots__ = ("_looked_at",)
+
+
+class _NotingProblem(_Noting, Problem):
+    __slots__ = ("_looked_at",)
+
+
+def noting(problem: Problem, looked_at: set[str]) -> Problem:
+    """The same problem, which adds to `looked_at` the name of each attribute that is read."""
+
+    def copied(kind: type, attributes: dict[str, Any]) -> Any:
+        twin: Any = object.__new__(kind)
+        object.__getattribute__(twin, "__dict__").update(attributes)
+        object.__setattr__(twin, "_looked_at", looked_at)
+        return twin
+
+    return copied(_NotingProblem, vars(problem) | {"hardware": copied(_NotingHardware, vars(problem.hardware))})
+
+
+def is_same_design(first: Design, second: Design) -> bool:
+    """Whether two checked designs agree to the last digit, in what they log too."""
+    one, other = (
+        vars(design) | {"diagnostics": str(design.diagnostics), "trace": str(design.trace)}
+        for design in (first, second)
+    )
+    return all(np.array_equal(one[name], other[name]) for name in one)

@@ -12,13 +12,14 @@ run: $(VENV)/runnable
 # The tests start many processes, which should neither compile the source again nor compete for the cores.
 test: $(VENV)/installed
 	$(BIN)/python -m compileall -q simbench strategies
-	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -n 2 --dist loadgroup
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -n 2 --dist loadgroup -rfEs
 
 lint: $(VENV)/installed
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+	$(BIN)/mh_lint --brief --matlab 2021a simbench/plugins/matlab/runtime
 
 bench: $(VENV)/installed
 	$(BIN)/python -m benchmarks $(ONLY)

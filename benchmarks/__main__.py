@@ -5,7 +5,7 @@ import sys
 
 os.environ.update(dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1"))
 
-from benchmarks import commands, coupling, evaluation, files, released, solvers, testbed
+from benchmarks import commands, coupling, evaluation, files, matlab, released, solvers, testbed
 
 BENCHMARKS = {
     "first_run": released.first_run,
@@ -22,6 +22,7 @@ BENCHMARKS = {
     "coupled_memory": coupling.memory,
     "touchstone": files.touchstone,
     "command": commands.main_command,
+    "matlab": matlab.bridge,
     "sweep": commands.sweep,
     "report": commands.report,
 }

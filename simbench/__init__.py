@@ -7,7 +7,18 @@ import sys
 from types import ModuleType
 
 from simbench import moved, paths
-from simbench.api import compare, draw_channels, evaluate, figures, load_results, make_scenario, run, study, sweep
+from simbench.api import (
+    compare,
+    draw_channels,
+    evaluate,
+    figures,
+    load_results,
+    make_scenario,
+    run,
+    study,
+    sweep,
+    training_problem,
+)
 from simbench.channels import Band, ChannelModel, Site, Users
 from simbench.config.options import option
 from simbench.config.scenario import Scenario
@@ -54,6 +65,7 @@ __all__ = [
     "run",
     "study",
     "sweep",
+    "training_problem",
 ]
 
 

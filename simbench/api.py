@@ -1,5 +1,6 @@
 """The Python API. It changes no folder, writes or logs only when asked, and works inside a Hydra program."""
 
+import sys
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from os import PathLike
@@ -31,6 +32,7 @@ from simbench.results.selection import select
 from simbench.results.store import Store
 from simbench.running.job import Job
 from simbench.running.session import Session
+from simbench.running.training import make_training_problem
 from simbench.running.trials import run_job
 from simbench.strategy import Problem, Strategy
 
@@ -41,6 +43,8 @@ if TYPE_CHECKING:
     from simbench.running.sweep_plan import Plan
 
 Folder = str | PathLike[str]
+
+_BAR_WIDTH = 30
 
 
 def make_scenario(settings: Mapping[str, Any] | None = None, /, **more: Any) -> Scenario:
@@ -58,9 +62,17 @@ def make_scenario(settings: Mapping[str, Any] | None = None, /, **more: Any) -> 
 
 
 def draw_channels(scenario: Scenario) -> tuple[Site, Users]:
-    """The true site, and the users of every drop in the order in which they are scored."""
+    """The true site, and the users of every drop in the order in which they are scored. Never train on them."""
     channels = make_channels(scenario)
     return channels.site.map(np.copy), all_users(channels)
+
+
+def training_problem(scenario: Scenario, drops: int, seed: int = 0) -> Problem:
+    """A Problem to train on, whose users and errors no run ever scores. Each `seed` gives others."""
+    problem, warnings = make_training_problem(scenario, drops, seed)
+    for text in warnings:
+        warn(text, stacklevel=2)
+    return problem
 
 
 def run(
@@ -139,7 +151,7 @@ def _run_plan(plan: "Plan", mlflow: bool) -> "DataFrame":
     from simbench.running.sweep import Sweep
 
     running = Sweep(plan, Session(plan.command, _warn, mlflow))
-    running.run(write_sweep_report, lambda *_progress: None)
+    running.run(write_sweep_report, _show_progress)
     if running.skipped:
         running.session.say(running.skipped_line)
     failures = running.record.failures
@@ -152,6 +164,15 @@ def _run_plan(plan: "Plan", mlflow: bool) -> "DataFrame":
     table.attrs["failures"] = failures
     table.attrs["skipped"] = running.skipped
     return table
+
+
+def _show_progress(count: int, total: int, _line: str) -> None:
+    """One line that is written over, in a notebook or on a terminal."""
+    is_watched = "ipykernel" in sys.modules or (sys.stderr and sys.stderr.isatty())
+    if is_watched and total:
+        filled = _BAR_WIDTH * count // total
+        bar = "#" * filled + "-" * (_BAR_WIDTH - filled)
+        print(f"\r[{bar}] {count} of {total} jobs", end="\n" * (count == total), file=sys.stderr, flush=True)
 
 
 def _warn(text: str) -> None:
@@ -204,6 +225,8 @@ def _strategy(strategy: str | Strategy, options: Mapping[str, Any]) -> Strategy:
 
 
 class _Given(Strategy):
+    is_outside = True
+
     def __init__(self, whole: Design) -> None:
         self.whole = whole
 
@@ -224,7 +247,7 @@ def _table(results: list[Result]) -> "DataFrame":
 
     standings = {}
     for group in by_scenario(latest_of_each(results)):
-        real = best_first(result for result in group if not result.is_bound)
+        real = best_first(result for result in group if not result.mark)
         for rank, result in enumerate(real, 1):
             gap = difference(result, real[0])
             standings[result.id] = {"rank": rank, "gap": gap.mean, "gap_ci95": gap.half_width}

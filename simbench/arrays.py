@@ -12,6 +12,14 @@ Array = NDArray[Any]
 MAX_ISOLATION_DB = 300.0  # about where double precision ends
 
 
+def untracked(value: Any) -> Any:
+    """The value with each tensor in it as an array, whatever its device, its gradients or a lazy conjugate."""
+    if hasattr(value, "detach"):
+        tensor = value.detach().cpu().resolve_conj().resolve_neg()
+        return (tensor if tensor.is_complex() else tensor.double()).numpy()
+    return [untracked(entry) for entry in value] if isinstance(value, list | tuple) else value
+
+
 def hermitian(matrices: Array) -> Array:
     """The conjugate transpose of each matrix in (..., m, n)."""
     return matrices.conj().swapaxes(-1, -2)

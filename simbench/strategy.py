@@ -79,6 +79,7 @@ class Strategy(Plugin, ABC):
     """
 
     key = "strategy"
+    is_outside: ClassVar[bool] = False  # its designs were made elsewhere, and may have seen the true channels
     _ignores: ClassVar[tuple[str, ...]]
 
     def __init_subclass__(cls, ignores: Iterable[str] = (), **kwargs: Any) -> None:

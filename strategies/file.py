@@ -12,6 +12,8 @@ from simbench.design_variables import checked, read_design, read_variables, with
 class FromFile(Strategy, name="file"):
     """A design made elsewhere: the design_* variables of a file, each optional."""
 
+    is_outside = True
+
     path: Path = field(metadata={"help": "a .mat or .npz file"})
     drop_axis: Literal["first", "last"] | None = option(None, "where the drops are in its arrays")
 

@@ -95,6 +95,13 @@ def wait_for(condition, process):
         time.sleep(0.05)
 
 
+def write_matlab(name, body, header="", arguments="problem, options"):
+    path = Path("strategies", f"{name}.m")
+    path.parent.mkdir(parents=True, exist_ok=True)
+    path.write_text(f"function design = {path.stem}({arguments})\n% A test.{header}\n{textwrap.dedent(body)}\nend\n")
+    return path
+
+
 def write_plugin(name, body="return Design()", fields="", file=None):
     path = Path("strategies", f"{file or name}.py")
     path.parent.mkdir(exist_ok=True)

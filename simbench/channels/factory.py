@@ -60,8 +60,9 @@ def scored_offsets_mhz(bandwidth_mhz: float) -> Array:
 class Channels:
     """A scenario with its channel model. Every strategy that runs on it meets the same draws."""
 
-    def __init__(self, scenario: Scenario, model: ChannelModel) -> None:
+    def __init__(self, scenario: Scenario, model: ChannelModel, for_training: bool = False) -> None:
         self.model = model
+        self.for_training = for_training
         with blaming(f"channel {scenario.channel}"):
             self.scenario = dataclasses.replace(model.adapt(scenario), channel_options=model.options())
             stored = model.stored_users()
@@ -79,7 +80,9 @@ class Channels:
         )
 
     def stream(self, trial: int, purpose: Purpose) -> np.random.Generator:
-        return np.random.default_rng(np.random.SeedSequence(self.scenario.seed, spawn_key=(trial, purpose)))
+        # A run's keys have two entries, so no seed leads a run to a stream with three.
+        key = (trial, purpose, 1) if self.for_training else (trial, purpose)
+        return np.random.default_rng(np.random.SeedSequence(self.scenario.seed, spawn_key=key))
 
     @cached_property
     def site(self) -> Site:

@@ -1,8 +1,9 @@
 """The conformance suite: what every strategy must get right, whatever its score."""
 
-from collections.abc import Iterator
+import re
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 from numpy.random import Generator
@@ -10,7 +11,7 @@ from numpy.random import Generator
 from simbench.config.layers import Settings
 from simbench.config.scenario import Scenario
 from simbench.design import Design
-from simbench.errors import DesignError, NotApplicable, SimbenchError
+from simbench.errors import DesignError, InputError, NotApplicable, SimbenchError
 from simbench.plugins.provenance import is_built_in
 from simbench.plugins.registry import make_channels
 from simbench.results.result import Result
@@ -63,6 +64,12 @@ class Verdict:
     status: Literal["ok", "FAILED", "n/a"]
     detail: str = ""
 
+    @property
+    def cause(self) -> str:
+        """The same for details that differ only in sizes, or in what one line of a plugin raised."""
+        places = re.findall(r"(?m)^.*, line \d+.*$", self.detail)
+        return places[-1] if places else re.sub(r"[-+.,e\d]*\d[-+.,e\d ]*", "", self.detail.split(". ")[0])
+
 
 class _Watched(Strategy):
     """A strategy, and a check that it leaves its inputs as they were."""
@@ -85,21 +92,50 @@ class _Watched(Strategy):
         return design
 
 
-def check_strategy(strategy: Strategy) -> Iterator[Verdict]:
-    """Run each case twice: the design must keep the rules, leave its inputs alone, and repeat with the seed."""
+def check_strategy(strategy: Strategy, fixed: Mapping[str, Any] | None = None) -> Iterator[Verdict]:
+    """Run each case twice: the design must keep the rules, leave its inputs alone, and repeat with the seed.
+
+    The keys in `fixed` keep their values in every case.
+    """
+    fixed = fixed or {}
+    _job(strategy, "", fixed)  # a mistake in them is the user's, and no case's
+    tried = set()
     for name, overrides in _CASES.items():
+        overrides = " ".join(_not_fixed(overrides, fixed))
+        if overrides in tried:
+            continue
+        tried.add(overrides)
         case = f"{name} ({overrides})" if 0 < len(overrides) < 70 else name
-        verdict = _check_case(strategy, case, overrides)
+        if overrides != _CASES[name]:  # its name may no longer be true
+            case = overrides
+        verdict = _check_case(strategy, case, overrides, fixed)
         if verdict.status == "n/a":  # a method that needs them would else be checked on few cases
-            equipped = _check_case(strategy, f"{case}, with taps and probes", f"{_EQUIPMENT} {overrides}")
+            equipped = _check_case(strategy, f"{case}, with taps and probes", f"{_EQUIPMENT} {overrides}", fixed)
             verdict = verdict if equipped.status == "n/a" else equipped
         yield verdict
     for base in _CLAIM_BASES:
-        yield from _check_claim(strategy, base)
+        case = f"the keys that it ignores, on {'perfect' if base == _CLAIM_BASES[0] else 'imperfect'} hardware"
+        try:
+            yield from _check_claim(strategy, case, base, fixed)
+        except SimbenchError as error:
+            yield Verdict(case, "n/a" if isinstance(error, InputError) else "FAILED", str(error))
 
 
-def _check_case(strategy: Strategy, case: str, overrides: str) -> Verdict:
-    job = _job(_Watched(strategy), f"trials=2 drops=3 {overrides}")
+def _not_fixed(overrides: str, fixed: Mapping[str, Any]) -> list[str]:
+    held = {*fixed, *(("tx.shape", "rx.shape") if "array" in fixed else ())}
+    return [word for word in overrides.split() if word.partition("=")[0] not in held]
+
+
+def _job(strategy: Strategy, overrides: str, fixed: Mapping[str, Any]) -> Job:
+    settings = dict(word.split("=") for word in _not_fixed(overrides, fixed)) | dict(fixed)
+    return Job(strategy, make_channels(Scenario.from_settings(settings)))
+
+
+def _check_case(strategy: Strategy, case: str, overrides: str, fixed: Mapping[str, Any]) -> Verdict:
+    try:
+        job = _job(_Watched(strategy), f"trials=2 drops=3 {overrides}", fixed)
+    except InputError as error:  # the case does not go with the fixed keys
+        return Verdict(case, "n/a", str(error))
     try:
         first, second = run_job(job), run_job(job)
     except SimbenchError as error:
@@ -108,30 +144,22 @@ def _check_case(strategy: Strategy, case: str, overrides: str) -> Verdict:
     return Verdict(case, "ok") if _same(first, second) else Verdict(case, "FAILED", unsteady)
 
 
-def _job(strategy: Strategy, overrides: str) -> Job:
-    return Job(strategy, make_channels(Scenario.from_settings(dict(word.split("=") for word in overrides.split()))))
-
-
-def _check_claim(strategy: Strategy, base: str) -> Iterator[Verdict]:
-    """Each key that the strategy says it ignores must leave its design as it is."""
-    case = f"the keys that it ignores, on {'perfect' if base == _CLAIM_BASES[0] else 'imperfect'} hardware"
+def _check_claim(strategy: Strategy, case: str, base: str, fixed: Mapping[str, Any]) -> Iterator[Verdict]:
+    """Each key that the strategy says it ignores must leave its designs as they are."""
     trials = 1 if is_built_in(type(strategy)) else _CLAIM_TRIALS
     base = f"trials={trials} drops=2 array=4x1 ris=3x3 psn.chains=2 tx.effective_antennas=all {base}"
-    if not (ignored := strategy.ignored_keys((job := _job(strategy, base)).channels.scenario)):
+    job = _job(strategy, base, fixed)
+    if not (ignored := strategy.ignored_keys(job.channels.scenario)):
         return
-    changes = [change for change in _OTHER_VALUES.split() if change.partition("=")[0] in ignored]
-    try:
-        usual = SharedDesigns()
-        run_job(job, shared=usual)
-        felt, read = [], []
-        for change in changes:
-            other = SharedDesigns()
-            run_job(changed := _job(strategy, f"{base} {change}"), shared=other)
-            felt += [change] * (not other.has_designs_of(usual))
-            read += usual.differing_inputs(changed.channels)
-    except SimbenchError as error:
-        yield Verdict(case, "n/a" if isinstance(error, NotApplicable) else "FAILED", str(error))
-        return
+    usual = SharedDesigns()
+    run_job(job, shared=usual)
+    felt, read = [], []
+    for change in (each for each in _not_fixed(_OTHER_VALUES, fixed) if each.partition("=")[0] in ignored):
+        other = SharedDesigns()
+        changed = _job(strategy, f"{base} {change}", fixed)
+        run_job(changed, shared=other)
+        felt += [change] * (not other.has_designs_of(usual))
+        read += usual.differing_inputs(changed.channels)
     if felt:
         yield Verdict(case, "FAILED", f"its design changes with {' and with '.join(felt)}; take that out of `ignores`.")
     else:

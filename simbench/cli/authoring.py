@@ -2,11 +2,16 @@
 
 import textwrap
 from collections import Counter
+from collections.abc import Iterable
 
 from simbench.checking.channel_models import check_channel_model
-from simbench.checking.strategies import check_strategy
+from simbench.checking.strategies import Verdict, check_strategy
 from simbench.cli.arguments import Arguments
 from simbench.cli.terminal import say
+from simbench.config.command import steers_command
+from simbench.config.composition import compose_settings
+from simbench.config.layers import without
+from simbench.config.scenario import defaults
 from simbench.errors import InputError
 from simbench.plugins.registry import make_strategy
 from simbench.plugins.template import write_strategy
@@ -20,27 +25,47 @@ def _name(arguments: Arguments, command: str) -> str:
 
 def run_new(arguments: Arguments) -> int:
     arguments.only("new", "runs_dir")
-    name = _name(arguments, "new")
-    path = write_strategy(name)
+    path = write_strategy(_name(arguments, "new"))
+    name = path.stem
     say(f"Wrote {path}. Next:\n  simbench strategy={name}\n  simbench check {name}\n  simbench study leaderboard")
     return 0
 
 
 def run_check(arguments: Arguments) -> int:
-    family = "channel" if "channel" in arguments.overrides and not arguments.words else "strategy"
-    settings = {key: value for key, value in arguments.unquoted().items() if key.partition(".")[0] == family}
-    arguments.only("check", "runs_dir", f"{family}.OPTION", *settings)
-    name = settings[family] if family in settings and not arguments.words else _name(arguments, "check")
-    settings[family] = name
-    counts = Counter[str]()
-    causes = set()
-    for verdict in check_channel_model(settings) if family == "channel" else check_strategy(make_strategy(settings)):
-        counts[verdict.status] += 1
-        say(f"{verdict.status:<8}{verdict.case}")
-        if verdict.detail:
-            say(textwrap.indent("as above" if verdict.detail in causes else verdict.detail, " " * 10))
-            causes.add(verdict.detail)
-    say(f"\n{name}: {counts['ok']} cases ok, {counts['FAILED']} failed, {counts['n/a']} not applicable.")
+    overrides = arguments.unquoted()
+    overrides.pop("runs_dir", None)
+    arguments.only(
+        "check", "runs_dir", "--config-dir", "--config-name", *(key for key in overrides if not steers_command(key))
+    )
+    family = "channel" if "channel" in overrides and "strategy" not in overrides and not arguments.words else "strategy"
+    if arguments.words or family not in overrides:
+        overrides[family] = _name(arguments, "check").removesuffix(".m")
+    settings = compose_settings(overrides)
+    fixed = {key: value for key, value in without("strategy", settings).items() if not steers_command(key)}
+    if "channel" not in overrides and fixed["channel"] == defaults()["channel"]:
+        del fixed["channel"]
+    verdicts = check_channel_model(fixed) if family == "channel" else check_strategy(make_strategy(settings), fixed)
+    counts = _show(verdicts)
+    say(f"\n{overrides[family]}: {counts['ok']} cases ok, {counts['FAILED']} failed, {counts['n/a']} not applicable.")
     if not counts["ok"] and not counts["FAILED"]:
         say("It declined every case, so nothing was checked.")
+    if counts["ok"] and counts["FAILED"] and family == "strategy" and not fixed:
+        say(f"If it is meant for one size, hold that fixed: simbench check {overrides[family]} ris=8x8 array=8x1")
     return 1 if counts["FAILED"] or not counts["ok"] else 0
+
+
+def _show(verdicts: Iterable[Verdict]) -> Counter[str]:
+    """A line for each case as it ends, and then each cause once."""
+    counts = Counter[str]()
+    causes: dict[str, list[Verdict]] = {}
+    for verdict in verdicts:
+        counts[verdict.status] += 1
+        pointer = ""
+        if verdict.detail:
+            causes.setdefault(verdict.cause, []).append(verdict)
+            pointer = f"  [{list(causes).index(verdict.cause) + 1}]"
+        say(f"{verdict.status:<8}{verdict.case}{pointer}")
+    for number, (first, *others) in enumerate(causes.values(), 1):
+        more = f", and {len(others)} more" if others else ""
+        say(f"\n[{number}] {first.case}{more}:\n{textwrap.indent(first.detail, '    ')}")
+    return counts

@@ -12,10 +12,11 @@ from simbench.files.variables import write_variables
 from simbench.plugins.provenance import text_hash
 from simbench.plugins.registry import make_channels
 from simbench.results import atomic
-from simbench.results.export import channel_variables, run_variables
+from simbench.results.export import channel_variables, problem_variables, run_variables
 from simbench.results.selection import select
 from simbench.running.launchers import hydra_overrides
 from simbench.running.session import Session
+from simbench.running.training import make_training_problem
 
 _SUFFIXES = (".mat", ".npz")
 
@@ -30,18 +31,24 @@ def run_export(arguments: Arguments) -> int:
     overrides = arguments.unquoted()
     suffix = "." + choice("mat", "npz").parse("format", overrides.pop("format", "mat"))
     overwrite = BOOLEAN.parse("overwrite", overrides.pop("overwrite", False))
+    for_training = BOOLEAN.parse("training", overrides.pop("training", False))
     settings = compose_settings(overrides)
     session = Session(settings)
     if hydra_overrides(settings):
         raise InputError("`export` launches no jobs, so it takes no hydra.* settings.")
 
-    omissions: list[str] = []
+    warnings: list[str] = []
     if runs:
         results, _ = select(session.store, runs)
         if len(results) > 1:
             raise InputError(f"{runs[0]}: this is a sweep of {len(results)} runs; name one run by its id or folder.")
-        variables, omissions = run_variables(results[0])
+        variables, warnings = run_variables(results[0])
         name = f"{results[0].strategy}_{results[0].id}"
+    elif for_training:
+        scenario = Scenario.from_settings(settings)
+        problem, warnings = make_training_problem(scenario, scenario.trials * scenario.drops, scenario.seed)
+        variables = problem_variables(problem)
+        name = f"training_{text_hash([str(scenario.settings())])[:10]}"
     else:
         channels = make_channels(Scenario.from_settings(settings))
         variables = channel_variables(channels)
@@ -54,8 +61,8 @@ def run_export(arguments: Arguments) -> int:
             write_variables(scratch, path.suffix.lower(), variables)
     except OSError as error:
         raise InputError(f"{path}: cannot be written: {error.strerror}.") from None
-    for omission in omissions:
-        remark(f"Warning: {omission}")
+    for warning in warnings:
+        remark(f"Warning: {warning}")
     say(f"Wrote {path}")
     for variable, value in variables.items():
         say(f"  {variable:<26}{' x '.join(map(str, getattr(value, 'shape', ())))}".rstrip())

@@ -16,9 +16,9 @@ Usage
   simbench report [SWEEP|RUN ...]    figures, rankings and report.html; KEY=VALUE filters the runs
   simbench ui [port=5000]            open the runs in MLflow
   simbench sync                      index result folders into MLflow
-  simbench export [RUN] [FILE]       write a scenario's channels, or a run, as .mat or .npz
-  simbench new NAME                  write strategies/NAME.py, a working strategy to edit
-  simbench check NAME                run the conformance suite on a strategy; `check channel=NAME` on a channel model
+  simbench export [RUN] [FILE]       channels or a run, as .mat or .npz; training=true gives drops to train on
+  simbench new NAME                  write strategies/NAME.py, a working strategy; NAME.m for MATLAB or Octave
+  simbench check NAME [KEY=VALUE]    test a strategy with those keys held fixed, or with channel=NAME a model
   simbench list                      strategies and their options, channel models, studies
 Every command takes runs_dir=FOLDER.
 

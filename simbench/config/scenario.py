@@ -176,11 +176,25 @@ class Scenario:
         options = {f"channel.{name}": plain(value) for name, value in self.channel_options.items()}
         return {"array": str(self.tx.shape)} | flat | {"channel": self.channel} | options
 
+    def __repr__(self) -> str:
+        """What differs from the defaults."""
+        settings = self.settings()
+        usual = Scenario.from_settings({}).settings() | dict.fromkeys(("tx.shape", "rx.shape"), settings["array"])
+        changed = {key: value for key, value in settings.items() if key == "ris" or usual.get(key) != value}
+        return f"<Scenario {' '.join(f'{key}={show(value)}' for key, value in changed.items())}>"
+
     def updated(self, changes: Mapping[str, Any]) -> "Scenario":
         """A copy with some keys changed: `scenario.updated({"adc.enob": 8})`."""
         changed = Scenario.from_settings(overlay(self.settings(), flatten(changes)))
         named = {*flatten(changes), *(("tx.shape", "rx.shape") if "array" in changes else ())}
         return dataclasses.replace(changed, given=self.given | named)
+
+    @property
+    def hides_truth(self) -> bool:
+        """Whether a design is scored on anything that a strategy is not told."""
+        errors = (self.csi.error, self.ris.phase_error_deg, self.echoes.count, self.bandwidth_mhz)
+        drifts_db = [self.canceller.error_db] * bool(self.canceller.taps)
+        return any(errors) or any(map(math.isfinite, [self.csi.nmse_db, *drifts_db]))
 
     def check(self) -> None:
         """Refuse values that do not go together. It runs once the channel model has settled the sizes."""

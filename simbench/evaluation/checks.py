@@ -6,12 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from simbench.arrays import Array, hermitian, row_energy
+from simbench.arrays import Array, hermitian, row_energy, untracked
 from simbench.design import ARRAY_AXES, Design
 from simbench.errors import DesignError
 from simbench.hardware import Hardware, round_phases
 
-TOLERANCE = 1e-6  # admits designs saved in single precision
+TOLERANCE = 1e-4  # admits single precision; what it admits is put back onto the constraint
+_ROUNDING = 1e-12  # a smaller error is left as it is
 MIN_SINGULAR_RATIO = 1e-4
 METRICS = (
     "sum_rate",
@@ -51,7 +52,7 @@ def checked(design: Any, hardware: Hardware, drops: int, strategy: str) -> Desig
             **_logs(design),
         )
     except DesignError as error:
-        raise DesignError(f"strategy {strategy} broke a rule: {error}.") from None
+        raise DesignError(f"strategy {strategy} broke a rule: {str(error).rstrip('.')}.") from None
 
 
 def has_full_rank(combiner: Array) -> Array:
@@ -61,7 +62,7 @@ def has_full_rank(combiner: Array) -> Array:
 
 def _numeric(name: str, given: Any, drops: int) -> Array:
     try:
-        array = np.array(given, dtype=complex, order="C")
+        array = np.array(untracked(given), dtype=complex, order="C")
     except (TypeError, ValueError):
         raise DesignError(f"{name} must be an array of numbers") from None
     axes = ARRAY_AXES[name]
@@ -69,42 +70,71 @@ def _numeric(name: str, given: Any, drops: int) -> Array:
     if array.ndim != axes and (array.ndim != axes + 1 or len(array) != drops):
         raise DesignError(
             f"{name} has shape {array.shape}; it must be {axes}-dimensional, "
-            f"after an optional first axis of {drops} drops"
+            f"after an optional first axis of {drops} drops.{_fix_for_axes(array, axes, drops)}"
         )
     if not np.isfinite(array).all():
         raise DesignError(f"{name} must be finite, but holds NaN or infinity")
     return array
 
 
-def _check_phase_shifters(name: str, array: Array, bits_key: str, bits: float) -> None:
-    modulus = np.abs(array)
-    if np.abs(modulus - 1).max() > TOLERANCE:
-        worst = modulus.flat[np.abs(modulus - 1).argmax()]
-        raise DesignError(f"{name} can only shift phases, so each entry must have modulus 1; one has {worst:.7g}")
-    if np.isfinite(bits) and np.abs(array - round_phases(array, bits)).max() > min(TOLERANCE, 2**-bits):
-        raise DesignError(f"{name} has phases off the grid 2πk/{2**bits:.0f} of {bits_key}={bits:g}")
+def _fix_for_axes(array: Array, axes: int, drops: int) -> str:
+    if array.ndim == axes + 1 and array.shape[-1] == drops:
+        return " Move the drops to the front, as with np.moveaxis(x, -1, 0)."
+    if array.ndim > axes and 1 in array.shape:
+        return " Take out the axis of length 1."
+    if axes == 1 and array.ndim == 2 and array.shape[0] == array.shape[1]:
+        return " If it is a diagonal matrix, give np.diag(x)."
+    return ""
+
+
+def _fix_by_transposing(array: Array, rows: int | None, columns: int | None) -> str:
+    fits = all(wanted in (None, size) for wanted, size in zip((rows, columns), array.shape[:-3:-1], strict=False))
+    return " It looks transposed." * (fits and array.ndim > 1)
+
+
+def _as_phase_shifts(name: str, array: Array, bits_key: str, bits: float) -> Array:
+    errors = np.abs(np.abs(array) - 1)
+    if errors.max() > TOLERANCE:
+        fix = "Divide it by its absolute value" if array.imag.any() else "If these are phases θ, give exp(1j*θ)"
+        raise DesignError(
+            f"{name} can only shift phases, so each entry must have modulus 1 to within {TOLERANCE:g}; "
+            f"one has {abs(array.flat[errors.argmax()]):.7g}. {fix}"
+        )
+    if np.isinf(bits) and errors.max() <= _ROUNDING:
+        return array
+    exact = round_phases(array, bits)
+    if (off_rad := np.abs(np.angle(array / exact)).max()) > TOLERANCE:
+        raise DesignError(
+            f"{name} has phases off the grid 2πk/{2**bits:.0f} of {bits_key}={bits:g}, by up to {off_rad:.2g} rad, "
+            f"where {TOLERANCE:g} is allowed. Round them, as simbench.solvers.round_phases does"
+        )
+    return array if np.abs(array - exact).max() <= _ROUNDING else exact
 
 
 def _ris(ris: Array, hardware: Hardware) -> Array | None:
     if ris.shape[-1] != hardware.ris_elements:
-        raise DesignError(f"ris has shape {ris.shape}, but the RIS has {hardware.ris_elements} elements")
-    if not ris.any():
-        return None
-    _check_phase_shifters("ris", ris, "ris.bits", hardware.ris_bits)
-    return ris
+        fix = _fix_by_transposing(ris, None, hardware.ris_elements)
+        raise DesignError(f"ris has shape {ris.shape}, but the RIS has {hardware.ris_elements} elements.{fix}")
+    return _as_phase_shifts("ris", ris, "ris.bits", hardware.ris_bits) if ris.any() else None
 
 
 def _combiner(combiner: Array, hardware: Hardware) -> Array | None:
     chains, antennas = combiner.shape[-2:]
     if antennas != hardware.rx_antennas:
-        raise DesignError(f"combiner has shape {combiner.shape}, but needs {hardware.rx_antennas} columns, one per Rx")
+        raise DesignError(
+            f"combiner has shape {combiner.shape}, but needs {hardware.rx_antennas} columns, one per Rx antenna."
+            + _fix_by_transposing(combiner, None, hardware.rx_antennas)
+        )
     if chains == antennas > 1 and (combiner == np.eye(antennas)).all():
         return None
     if not 1 <= chains <= hardware.psn_chains:
         raise DesignError(f"combiner uses {chains} chains, but psn.chains={hardware.psn_chains}")
-    _check_phase_shifters("combiner", combiner, "psn.bits", hardware.psn_bits)
+    combiner = _as_phase_shifts("combiner", combiner, "psn.bits", hardware.psn_bits)
     if not has_full_rank(combiner).all():
-        raise DesignError("combiner must have full rank, but its rows repeat or depend on each other")
+        raise DesignError(
+            "combiner must have full rank, but its rows repeat or depend on each other: its singular values must lie "
+            f"within a factor of {1 / MIN_SINGULAR_RATIO:g}. Leave out a row that adds nothing"
+        )
     return combiner
 
 
@@ -113,27 +143,52 @@ def _tx_basis(basis: Array, hardware: Hardware) -> Array:
     if antennas != hardware.tx_antennas or not hardware.downlink_users <= dimensions <= antennas:
         raise DesignError(
             f"tx_basis has shape {basis.shape}, but needs {hardware.tx_antennas} rows, one per Tx antenna, and "
-            f"from {hardware.downlink_users} columns, one per downlink user, to {hardware.tx_antennas}"
+            f"from {hardware.downlink_users} columns, one per downlink user, to {hardware.tx_antennas}."
+            + _fix_by_transposing(basis, hardware.tx_antennas, None)
         )
-    if np.abs(hermitian(basis) @ basis - np.eye(dimensions)).max() > TOLERANCE:
-        raise DesignError("tx_basis must have orthonormal columns")
-    return basis
+    if (error := np.abs(hermitian(basis) @ basis - np.eye(dimensions)).max()) > TOLERANCE:
+        raise DesignError(
+            f"tx_basis must have orthonormal columns, but PᴴP is off by {error:.2g}, where {TOLERANCE:g} is allowed. "
+            "Give the Q of its QR decomposition"
+        )
+    if error <= _ROUNDING:
+        return basis
+    left, _, right = np.linalg.svd(basis, full_matrices=False)
+    return left @ right  # the nearest orthonormal one
 
 
 def _precoder(weights: Array, hardware: Hardware) -> Array:
     if weights.shape[-2:] != (needed := (hardware.tx_antennas, hardware.downlink_users)):
-        raise DesignError(f"precoder has shape {weights.shape}, but needs {needed}: Tx antennas by downlink users")
-    if (most_mw := row_energy(weights).sum(axis=-1).max()) > hardware.tx_power_mw * (1 + TOLERANCE):
-        raise DesignError(f"precoder sends {most_mw:.7g} mW, but tx.power_dbm allows {hardware.tx_power_mw:.7g} mW")
-    return weights
+        raise DesignError(
+            f"precoder has shape {weights.shape}, but needs {needed}: Tx antennas by downlink users."
+            + _fix_by_transposing(weights, *needed)
+        )
+    shares = row_energy(weights).sum(axis=-1) / hardware.tx_power_mw
+    if shares.max() > 1 + TOLERANCE:
+        raise DesignError(
+            f"precoder sends {shares.max() * hardware.tx_power_mw:.7g} mW, but tx.power_dbm allows "
+            f"{hardware.tx_power_mw:.7g} mW. Its entries are in √mW; scale it down"
+        )
+    return weights / np.sqrt(_excess(shares))[..., None, None]
+
+
+def _excess(shares: Array) -> Array:
+    return np.where(shares > 1 + _ROUNDING, shares, 1)
 
 
 def _user_power(shares: Array, hardware: Hardware) -> Array:
     if shares.shape[-1] != hardware.uplink_users:
-        raise DesignError(f"user_power has shape {shares.shape}, but there are {hardware.uplink_users} uplink users")
-    if shares.imag.any() or shares.real.min() < 0 or shares.real.max() > 1 + TOLERANCE:
-        raise DesignError("user_power holds each user's share of its power, which must be from 0 to 1")
-    return shares.real.copy()
+        raise DesignError(
+            f"user_power has shape {shares.shape}, but there are {hardware.uplink_users} uplink users."
+            + _fix_by_transposing(shares, None, hardware.uplink_users)
+        )
+    within = shares.real.clip(0, 1)
+    if (errors := np.abs(shares - within)).max() > TOLERANCE:
+        worst = np.real_if_close(shares.flat[errors.argmax()])
+        raise DesignError(
+            f"user_power must be from 0 to 1, but holds {worst:.7g}. Each is a share of the user's power, not mW or dB"
+        )
+    return within
 
 
 def _taps(taps: Array, hardware: Hardware, chains: int) -> Array | None:
@@ -147,9 +202,11 @@ def _taps(taps: Array, hardware: Hardware, chains: int) -> Array | None:
         raise DesignError(f"it uses {len(taps)} taps, but canceller.taps={hardware.taps}")
     for column, what, count in ((0, "chains", chains), (1, "Tx antennas", hardware.tx_antennas)):
         if not np.isin(taps[:, column].real, range(count)).all():
-            raise DesignError(f"each tap must be on one of the {count} {what}")
+            raise DesignError(f"each tap must be on one of the {count} {what}; Python counts from 0, MATLAB from 1")
     if (gain := np.abs(taps[:, 2]).max(initial=0)) > 1 + TOLERANCE:
         raise DesignError(f"a tap cannot amplify, so its weight must have modulus 1 or less; one has {gain:.7g}")
+    taps = taps.copy()
+    taps[:, 2] /= _excess(np.abs(taps[:, 2]))
     if (taps[:, 3].real < 0).any():
         raise DesignError("a tap's delay cannot be negative")
     return taps if len(taps) else None
@@ -157,8 +214,8 @@ def _taps(taps: Array, hardware: Hardware, chains: int) -> Array | None:
 
 def _logs(design: Design) -> dict[str, Any]:
     try:
-        trace = tuple(float(value) for value in design.trace)
-        diagnostics = {str(name): float(value) for name, value in design.diagnostics.items()}
+        trace = tuple(float(value) for value in untracked(design.trace))
+        diagnostics = {str(name): float(untracked(value)) for name, value in design.diagnostics.items()}
     except (TypeError, ValueError, AttributeError):
         raise DesignError("trace must list real numbers, and diagnostics must map names to real numbers") from None
     for name in diagnostics:

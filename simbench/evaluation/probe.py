@@ -4,7 +4,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from simbench.arrays import Array, complex_normal, from_db, power
+from simbench.arrays import Array, complex_normal, from_db, power, untracked
 from simbench.channels import Band
 from simbench.design import Design
 from simbench.errors import DesignError
@@ -29,13 +29,11 @@ class Prober:
     def __init__(
         self, band: Band, ris_error: Array, hardware: Hardware, rng: np.random.Generator, strategy: str
     ) -> None:
-        self._band, self._ris_error, self._hardware, self._rng, self._strategy = (
-            band,
-            ris_error,
-            hardware,
-            rng,
-            strategy,
-        )
+        self._band = band
+        self._ris_error = ris_error
+        self._hardware = hardware
+        self._rng = rng
+        self._strategy = strategy
         self.log = ProbeLog()
         self.broken_rule: DesignError | None = None  # kept, in case the strategy catches it
 
@@ -61,6 +59,6 @@ class Prober:
             raise DesignError(f"{rule}: it asked for probe {allowed + 1} of a trial, but csi.probes={allowed}.")
         if isinstance(design, Design):
             design = replace(design, tx_basis=None, precoder=None, user_power=None)  # F·G does not depend on them
-            if design.per_drop:
+            if Design(**{name: untracked(array) for name, array in design.arrays.items()}).per_drop:
                 raise DesignError(f"{rule}: a probe measures one setting, so its design must have no drop axis.")
         return checked(design, self._hardware, 1, self._strategy)

@@ -15,6 +15,7 @@ from typing import Any
 
 import numpy as np
 
+from simbench.arrays import untracked
 from simbench.config.options import Plugin
 from simbench.plugins import imports
 from simbench.plugins.provenance import Code, code_in, is_built_in, plugin_code, source_file, text_hash
@@ -35,6 +36,8 @@ class Identity:
 
 def identify(plugin: Plugin) -> Identity:
     kind: type = type(plugin)
+    if "own_code" in vars(kind):
+        return Identity(plugin_code(kind))
     walk = _Walk()
     try:
         state = walk.digest(_attributes(plugin)) if _has_hidden_state(plugin) else ""
@@ -183,7 +186,7 @@ class _Walk:
         if type(value).__name__ == "cached_property":
             return [value.func]
         if hasattr(type(value), "detach") and hasattr(value, "numpy"):  # a tensor, whose pickle holds its address
-            return [value.detach().cpu().resolve_conj().numpy()]
+            return [untracked(value)]
         if isinstance(value, classmethod | staticmethod) or hasattr(type(value), "cache_info"):
             return [value.__wrapped__]
         reduce: Mapping[type, Any] = copyreg.dispatch_table

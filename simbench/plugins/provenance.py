@@ -107,9 +107,8 @@ def text_hash(parts: Iterable[str]) -> str:
 @cache
 def versions() -> dict[str, str]:
     """The versions of simbench, Python and the numerical libraries, and a hash of simbench's numerical code."""
-    sources = (
-        path for path in paths.PACKAGE.rglob("*.py") if path.relative_to(paths.PACKAGE).parts[0] not in _PRESENTATION
-    )
+    everything = (*paths.PACKAGE.rglob("*.py"), *paths.PACKAGE.glob("plugins/matlab/runtime/*.m"))
+    sources = (path for path in everything if path.relative_to(paths.PACKAGE).parts[0] not in _PRESENTATION)
     return {
         "simbench": __version__,
         "simbench_source": text_hash(sorted(map(file_hash, sources)))[:16],
@@ -129,6 +128,8 @@ def plugin_hash(plugin: type) -> str:
 @cache
 def plugin_code(plugin: type) -> Code:
     """The first call fixes it, so make that call as soon as the plugin is loaded."""
+    if own := vars(plugin).get("own_code"):  # of one in another language
+        return own
     if any(base.__module__ == "__main__" and not source_file(base) for base in plugin.__mro__):
         return Code(secrets.token_hex(8))  # a notebook's cell has no file to hash
     return code_in(path for base in plugin.__mro__ if (path := source_file(base)))

@@ -8,7 +8,7 @@ import os
 import sys
 import threading
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from functools import cache
 from importlib.util import source_from_cache
@@ -90,6 +90,13 @@ def watching(codes: Iterable[Code] = ()) -> Iterator[Reads]:
         reads |= each
     for name in reads.keys() - _inputs(reads).keys():
         del reads[name]
+
+
+def note(files: Sequence[Path]) -> None:
+    """Count these among the reads of the plugin at work."""
+    for seen in list(_watches.values()):
+        with unwatched():
+            seen |= {str(path): state_of(str(path)) for path in files if str(path) not in seen}
 
 
 @contextmanager

@@ -20,7 +20,7 @@ from simbench.config.scenario import Scenario, defaults
 from simbench.errors import BadSetting, InputError, suggestion
 from simbench.files.limits import file_version
 from simbench.plugins import reads
-from simbench.plugins.provenance import is_built_in, plugin_code
+from simbench.plugins.provenance import files_under, is_built_in, plugin_code
 from simbench.strategy import Strategy
 
 P = TypeVar("P", bound=Plugin)
@@ -41,6 +41,8 @@ BUILT_IN_STRATEGIES = (
     "wmmse",
 )
 BUILT_IN_CHANNELS = ("dipoles", "file", "near_field")
+
+_last_seen: dict[tuple[Path, str], "Registry[Any]"] = {}  # by the current folder, and the family
 
 
 @dataclass(frozen=True)
@@ -175,8 +177,10 @@ def _load_outside(registry: Registry[P], folder: Path, sources: list[Path]) -> R
 
 def _state(folder: Path) -> tuple[object, ...]:
     """Changes when a file in the folder does, or one that its plugins have read, so that a notebook sees edits."""
-    files = [file_version(path) for path in folder.glob("*.py") if path.is_file()]
-    return (*files, reads.outdated_under(folder))
+    files = [path for path in folder.glob("*.py") if path.is_file()]
+    if any(folder.glob("*.m")):
+        files = [*files_under(folder), *(path for path in folder.parent.glob("*.m") if path.is_file())]
+    return (*map(file_version, files), reads.outdated_under(folder))
 
 
 @lru_cache(maxsize=1)
@@ -187,7 +191,20 @@ def _strategies(folder: Path, _folder_state: object) -> Registry[Strategy]:
     # In a checkout, ./strategies also holds the built-in ones, whichever copy of simbench is running.
     is_checkout = (folder.parent / "simbench" / "strategy.py").exists()
     local = [path for path in _sources(folder) if not is_checkout or path.stem not in BUILT_IN_STRATEGIES]
+    _load_matlab(registry, folder)
     return _load_outside(registry, folder, local)
+
+
+def _load_matlab(registry: Registry[Strategy], folder: Path) -> None:
+    for path in sorted(folder.glob("[!.]*.m")):
+        from simbench.plugins.matlab.strategy import load_strategy  # most folders have no .m file
+
+        origin = f"./{folder.name}/{path.name}"
+        try:
+            if strategy := load_strategy(path):
+                registry.entries.setdefault(strategy.name, []).append(Entry(strategy, origin))
+        except ValueError as error:
+            registry.broken.append(Broken(path.stem, origin, f"{origin}: {error}"))
 
 
 @lru_cache(maxsize=1)
@@ -201,12 +218,21 @@ def _channel_models(folder: Path, _folder_state: object) -> Registry[ChannelMode
 
 def strategies() -> Registry[Strategy]:
     folder = Path.cwd().resolve() / "strategies"
-    return _strategies(folder, _state(folder))
+    found = _last_seen[Path.cwd(), "strategy"] = _strategies(folder, _state(folder))
+    return found
 
 
 def channel_models() -> Registry[ChannelModel]:
     folder = Path.cwd().resolve() / "channels"
-    return _channel_models(folder, _state(folder))
+    found = _last_seen[Path.cwd(), "channel"] = _channel_models(folder, _state(folder))
+    return found
+
+
+def as_last_seen(family: str) -> Registry[Any]:
+    """For naming runs, which asks far too often to look at the folder each time."""
+    if (key := (Path.cwd(), family)) not in _last_seen:
+        return strategies() if family == "strategy" else channel_models()
+    return _last_seen[key]
 
 
 def runnable_strategies() -> list[str]:

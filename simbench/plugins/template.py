@@ -9,24 +9,32 @@ from simbench.plugins import registry
 
 # The first would be read as something else in a command or study; Windows gives no file the others.
 _RESERVED = r"all|none|null|con|prn|aux|nul|com\d|lpt\d"
+_MATLAB_KEYWORDS = (
+    "break|case|catch|continue|do|else|elseif|end|for|function|global|if|otherwise|return|switch|try|while"
+)
 
 
 def write_strategy(name: str) -> Path:
+    """In Python, or for MATLAB and Octave if the name ends in .m."""
     from jinja2 import Template  # slow to import
 
-    if not re.fullmatch(NAME_PATTERN, name) or re.fullmatch(_RESERVED, name):
+    suffix = ".m" if name.endswith(".m") else ".py"
+    name = name.removesuffix(suffix)
+    reserved = f"{_RESERVED}|{_MATLAB_KEYWORDS}" if suffix == ".m" else _RESERVED
+    if not re.fullmatch(NAME_PATTERN, name) or re.fullmatch(reserved, name):
         cleaned = re.sub(r"[^a-z0-9]+", "_", name).strip("_")
         example = cleaned if cleaned != name and re.fullmatch(NAME_PATTERN, cleaned) else "my_method"
         raise InputError(f"{name}: a name is a letter, then letters, digits or _, and no reserved word. Try {example}.")
-    path = Path("strategies", f"{name}.py")
+    path = Path("strategies", f"{name}{suffix}")
     if not path.exists() and (taken := registry.strategies().entries.get(name)):
         raise InputError(f"{name}: there is a strategy of this name already ({taken[0].origin}).")
-    template = Template(Path(__file__).with_name("strategy.py.jinja").read_text("utf-8"), keep_trailing_newline=True)
-    class_name = name.title().replace("_", "") + "Strategy"
+    source = Path(__file__).with_name(f"strategy{suffix}.jinja").read_text("utf-8")
+    words = {"class_name": name.title().replace("_", "") + "Strategy", "label": name.replace("_", " ").capitalize()}
+    text = Template(source, keep_trailing_newline=True).render(name=name, **words)
     try:
         path.parent.mkdir(exist_ok=True)
         with path.open("x", encoding="utf-8") as file:
-            file.write(template.render(name=name, class_name=class_name))
+            file.write(text)
     except OSError as error:
         cause = "it exists already, and is left as it is" if path.exists() else error.strerror
         raise InputError(f"{path} was not written: {cause}.") from None

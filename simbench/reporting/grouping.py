@@ -78,8 +78,8 @@ def _identity(settings: Settings) -> tuple[tuple[str, str], ...]:
 
 
 def entry_name(result: Result, keys: Iterable[str] = ()) -> str:
-    """The strategy, marked if it is a bound, with those of its options that are among `keys`."""
+    """The strategy, marked if it is not ranked, with those of its options that are among `keys`."""
     settings = described(result)
     options = [key for key in keys if key.startswith("strategy.") and key in settings]
     words = [result.strategy, *(f"{key.removeprefix('strategy.')}={show(settings[key])}" for key in options)]
-    return " ".join(words + ["(bound)"] * result.is_bound)
+    return " ".join(words) + result.suffix

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from simbench.reporting.grouping import best_first, by_scenario, latest_of_each, swept_keys
-from simbench.reporting.summary import MAX_KEY_COLUMNS, cost_columns, from_columns, shared_setting
+from simbench.reporting.summary import MAX_KEY_COLUMNS, cost_columns, from_columns, mark_notes, shared_setting
 from simbench.reporting.tables import Table
 from simbench.reporting.wording import TYPED, Wording
 from simbench.results.result import Result
@@ -26,15 +26,17 @@ def rankings(results: Sequence[Result], wording: Wording = TYPED) -> list[Table]
 
 
 def _ranking(results: Sequence[Result], swept: Sequence[str], wording: Wording) -> Table:
-    options, ordered = swept_keys(results), best_first(results)
-    bounds, real = ([result for result in ordered if result.is_bound == kind] for kind in (True, False))
-    ordered, blank = bounds + real, [""] * len(bounds)
+    options = swept_keys(results)
+    unranked = best_first(result for result in results if result.mark)
+    real = best_first(result for result in results if not result.mark)
+    ordered = unranked + real
+    blank = [""] * len(unranked)
 
     def gap(result: Result, rivals: Sequence[Result]) -> str:
         return difference(result, rivals[0]).text("+.2f") if rivals and result is not rivals[0] else ""
 
     columns = {
-        "rank": ["-"] * len(bounds) + [str(place + 1) for place in range(len(real))],
+        "rank": ["-"] * len(unranked) + [str(place + 1) for place in range(len(real))],
         "strategy": [wording.run(result, options) for result in ordered],
         "sum rate": [result.estimate().text() for result in ordered],
         "to the best": [gap(result, real) for result in ordered],
@@ -42,10 +44,11 @@ def _ranking(results: Sequence[Result], swept: Sequence[str], wording: Wording) 
         **cost_columns(ordered),
     }
     # A page has no room for the printed names.
-    names = columns["rank" if wording.is_formal else "strategy"][len(bounds) :]
+    names = columns["rank" if wording.is_formal else "strategy"][len(unranked) :]
     ties = [_ties(real, place, names) for place in range(len(real))]
     columns["tied with" if wording.is_formal else "cannot be told from"] = blank + ties
     notes = ["Sum rates are in bit/s/Hz. Differences are paired by trial, with 95% intervals. Bounds are not ranked."]
+    notes += mark_notes(results, wording)
     if wording.is_formal:
         notes.append("Two ranks are tied if the interval of their difference holds zero.")
     if results[0].settings["trials"] == 1:

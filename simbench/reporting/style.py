@@ -1,5 +1,6 @@
 """The look of every figure: sized for one IEEE column, with one colour and marker for each strategy."""
 
+import io
 import re
 import zlib
 from collections.abc import Iterator
@@ -115,6 +116,12 @@ class _StyledFigure(Figure):
         font_type: Any = {"pdf.fonttype": _font_type_of(fname)} if isinstance(fname, PdfPages) else {}
         with styled(), mpl.rc_context(font_type):
             super().savefig(fname, **options)
+
+    def _repr_png_(self) -> bytes:
+        """What a notebook shows."""
+        image = io.BytesIO()
+        self.savefig(image, format="png")
+        return image.getvalue()
 
 
 def _font_type_of(pages: Any) -> int:

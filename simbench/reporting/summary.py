@@ -9,7 +9,7 @@ from simbench.reporting.grouping import described, group_by, swept_keys
 from simbench.reporting.tables import Table
 from simbench.reporting.wording import TYPED, Wording
 from simbench.results.naming import changed_settings
-from simbench.results.result import Result
+from simbench.results.result import OUTSIDE_NOTE, Result
 
 MAX_KEY_COLUMNS = 3
 _NOISE = {"antenna": "Noise enters at the antennas", "chain": "Noise enters at the chains, after any PSN"}
@@ -91,7 +91,14 @@ def _notes(results: Sequence[Result], swept: Sequence[str], wording: Wording) ->
         notes.append("With noise at the chains a PSN has a gain that a bound without one lacks, and can exceed it.")
     if any(result.settings["trials"] == 1 for result in results):
         notes.append("A single trial gives no interval.")
-    return [*notes, *dict.fromkeys(note for result in results for note in wording.notes(result))]
+    notes += [note for result in results for note in wording.notes(result)]
+    return list(dict.fromkeys([*notes, *mark_notes(results, wording)]))
+
+
+def mark_notes(results: Sequence[Result], wording: Wording) -> list[str]:
+    """What the marks on these runs mean. Advice on commands is not for a paper."""
+    outside = OUTSIDE_NOTE.partition(" To enter")[0] if wording.is_formal else OUTSIDE_NOTE
+    return [outside] * any(result.may_know_truth for result in results)
 
 
 def records(results: Sequence[Result]) -> list[dict[str, Any]]:
@@ -99,7 +106,7 @@ def records(results: Sequence[Result]) -> list[dict[str, Any]]:
     return [
         described(result)
         | {name: value for name, value in result.metrics.items() if name not in result.settings}
-        | {"bound": result.is_bound, "per_drop": result.per_drop}
+        | {"bound": result.is_bound, "per_drop": result.per_drop, "may_know_truth": result.may_know_truth}
         | {"id": result.id, "created": result.created, "sweep": result.sweep}
         for result in results
     ]

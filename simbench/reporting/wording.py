@@ -13,7 +13,7 @@ class Wording:
     is_formal = False
 
     def run(self, result: Result, keys: Iterable[str] = ()) -> str:
-        """The strategy, marked if it is a bound, with those of its options that are among `keys`."""
+        """The strategy, marked if it is not ranked, with those of its options that are among `keys`."""
         return entry_name(result, keys)
 
     def setting(self, settings: Mapping[str, Any]) -> str:
@@ -38,7 +38,7 @@ class _Formal(Wording):
         options = [
             labels.legend_text(key, settings[key]) for key in keys if key.startswith("strategy.") and key in settings
         ]
-        return ", ".join([labels.strategy_label(result), *options]) + " (bound)" * result.is_bound
+        return ", ".join([labels.strategy_label(result), *options]) + result.suffix
 
     def setting(self, settings: Mapping[str, Any]) -> str:
         if settings.get("array") == settings.get("tx.shape"):

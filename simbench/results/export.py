@@ -16,18 +16,23 @@ from simbench.files.limits import COMPLEX_BYTES, MAX_UNPACKED_BYTES
 from simbench.hardware import Hardware
 from simbench.plugins.registry import make_channels
 from simbench.results.result import Result
+from simbench.strategy import Problem
+
+
+def require_room(channels: Channels, drops: int) -> None:
+    hardware = Hardware.of(channels.scenario)
+    uplink = hardware.uplink_users * (hardware.rx_antennas + hardware.ris_elements)
+    downlink = hardware.downlink_users * (hardware.tx_antennas + hardware.ris_elements)
+    if (size := COMPLEX_BYTES * drops * (uplink + downlink)) > MAX_UNPACKED_BYTES:
+        raise InputError(
+            f"The channels of {drops:,} drops take {size / 2**30:,.1f} GiB; "
+            f"the limit is {MAX_UNPACKED_BYTES / 2**30:g} GiB. Use fewer drops or trials."
+        )
 
 
 def all_users(channels: Channels) -> Users:
     """Every drop of every trial, in order."""
-    hardware = Hardware.of(channels.scenario)
-    uplink = hardware.uplink_users * (hardware.rx_antennas + hardware.ris_elements)
-    downlink = hardware.downlink_users * (hardware.tx_antennas + hardware.ris_elements)
-    if (size := COMPLEX_BYTES * channels.total_drops * (uplink + downlink)) > MAX_UNPACKED_BYTES:
-        raise InputError(
-            f"The channels of {channels.total_drops:,} drops take {size / 2**30:,.1f} GiB; "
-            f"the limit is {MAX_UNPACKED_BYTES / 2**30:g} GiB. Use fewer drops or trials."
-        )
+    require_room(channels, channels.total_drops)
     chunks = [
         users.matrices.values() for trial in range(channels.scenario.trials) for _, users in channels.chunks(trial)
     ]
@@ -43,9 +48,19 @@ def channel_variables(channels: Channels) -> dict[str, Any]:
     return variables
 
 
+def problem_variables(problem: Problem) -> dict[str, Any]:
+    """The channels as a strategy sees them."""
+    variables = as_variables(problem.site) | as_variables(problem.users)
+    if problem.hardware.bandwidth_mhz:
+        variables[BAND_OFFSETS] = problem.band.offsets_mhz
+        variables |= as_variables(stack_sites(problem.band.sites), "_band")
+    return variables
+
+
 def run_variables(result: Result) -> tuple[dict[str, Any], list[str]]:
     """A run's rates, designs and channels, and the reason for each part that had to be left out."""
-    scenario, drops = Scenario.from_settings(without("strategy", result.settings)), result.drops
+    scenario = Scenario.from_settings(without("strategy", result.settings))
+    drops = result.drops
     variables: dict[str, Any] = {f"design_{name}": drops[name] for name in ("ul_rate", "dl_rate", "sum_rate")}
     variables["trial"] = drops["trial"] + 1.0
     omissions = []

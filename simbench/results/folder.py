@@ -10,14 +10,15 @@ import numpy as np
 import yaml
 
 from simbench.config.added_keys import with_added_keys
-from simbench.config.layers import nest
+from simbench.config.layers import Settings, nest, without
+from simbench.config.scenario import Scenario
 from simbench.design import ARRAY_AXES, FLAGS, Design
 from simbench.errors import InputError
 from simbench.results import atomic
 from simbench.results.result import Details, Result
 
 _RECORDED = [field.name for field in dataclasses.fields(Result) if field.name not in ("details", "folder")]
-_ADDED = ("budget_dbm", "curves", "label", "reads")  # which earlier releases did not store
+_ADDED = ("budget_dbm", "curves", "label", "reads", "may_know_truth")  # which earlier releases did not store
 _CSV_BLOCK_ROWS = 100_000
 
 
@@ -40,9 +41,15 @@ def read_result(folder: Path) -> Result:
                 raise InputError(f"{folder / name} is missing or cut off.")
         fields = {name: record[name] for name in _RECORDED if name in record or name not in _ADDED}
         fields["settings"] = with_added_keys(record["settings"])
+        if "may_know_truth" not in record and _was_made_outside(fields["settings"]):
+            fields["may_know_truth"] = Scenario.from_settings(without("strategy", fields["settings"])).hides_truth
     except KeyError as missing:
         raise InputError(f"{folder / 'result.json'} is damaged: it lacks {missing}.") from None
     return Result(**fields, details=partial(_read_details, folder), folder=folder)
+
+
+def _was_made_outside(settings: Settings) -> bool:
+    return settings["strategy"] == "file" or (settings["strategy"] == "design" and "strategy.hash" in settings)
 
 
 def _write_drops(result: Result, path: Path) -> None:

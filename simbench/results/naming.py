@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from functools import cache
 from typing import Any
 
-from simbench.config.layers import Settings
+from simbench.config.layers import FAMILIES, Settings
 from simbench.config.scenario import Scenario
 from simbench.config.values import plain, show
 from simbench.plugins import registry
@@ -19,7 +19,7 @@ def _default_settings() -> Settings:
 def changed_settings(settings: Mapping[str, Any]) -> Settings:
     """The settings that differ from the defaults, apart from the strategy's name."""
     usual = _default_settings() | {"tx.shape": settings["array"], "rx.shape": settings["array"]}
-    for family in (registry.strategies(), registry.channel_models()):
+    for family in map(registry.as_last_seen, FAMILIES):
         for entry in family.entries.get(settings[family.base.key], [])[:1]:
             for name, field in entry.plugin.option_fields().items():
                 if field.default is not dataclasses.MISSING:

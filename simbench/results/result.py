@@ -12,6 +12,11 @@ from simbench.config.layers import Settings
 from simbench.design import Design
 from simbench.results.statistics import Estimate
 
+OUTSIDE_NOTE = (
+    "A design made outside may have seen the true channels, which this scenario hides from strategies, so it is not "
+    "ranked. To enter on equal terms, make it a strategy: `simbench new NAME.m` for MATLAB or Octave, or `new NAME`."
+)
+
 
 def now() -> str:
     return datetime.now(UTC).isoformat(timespec="microseconds")
@@ -41,6 +46,7 @@ class Result:
         budget_dbm: the self-interference at each stage, and the noise and signal beside it, unless they are zero.
         curves: `band_isolation_db` from edge to edge, and `probed_isolation_db`, the best after each probe.
         reads: the SHA-256 of each file that a plugin read by itself or names in its source, by its path.
+        may_know_truth: the design was made outside, and the scenario hides something from strategies.
     """
 
     settings: Settings
@@ -65,6 +71,17 @@ class Result:
     curves: dict[str, list[float]] = field(default_factory=dict)
     label: str = ""  # the strategy's name in figures, if it gave one
     reads: dict[str, str] = field(default_factory=dict)
+    may_know_truth: bool = False
+
+    @property
+    def mark(self) -> str:
+        """Why it is left out of the ranks, if it is."""
+        return "bound" if self.is_bound else "made outside" if self.may_know_truth else ""
+
+    @property
+    def suffix(self) -> str:
+        """Its mark, to follow a name."""
+        return f" ({self.mark})" if self.mark else ""
 
     @property
     def strategy(self) -> str:
@@ -95,5 +112,4 @@ class Result:
         return self.details
 
     def __repr__(self) -> str:
-        kind = " (bound)" if self.is_bound else ""
-        return f"<Result {self.strategy}{kind} ris={self.settings['ris']}: {self.estimate().text()} bit/s/Hz>"
+        return f"<Result {self.strategy}{self.suffix} ris={self.settings['ris']}: {self.estimate().text()} bit/s/Hz>"

@@ -79,7 +79,7 @@ class Tracker:
                 "simbench.folder": result.folder.name if result.folder else "",
                 "mlflow.note.content": "\n\n".join(result.notes),
             } | {f"version.{name}": version for name, version in result.versions.items()}
-            name = ("[bound] " if result.is_bound else "") + run_name(result.settings)
+            name = (f"[{result.mark}] " if result.mark else "") + run_name(result.settings)
             started = ended - int(1000 * result.metrics["design_seconds"])
             run = run or self._create(result.tracking_experiment, name, tags, result.sweep, started)
             stride = len(result.trace) // _MAX_TRACE_POINTS + 1

@@ -189,7 +189,7 @@ class Sweep:
             return "failed"
         result = self.done[fingerprint] = read_result(self.session.store.results_dir / outcome["folder"])
         self.session.index(lambda tracker: tracker.log_result(result))
-        verdict = f"{result.estimate().text()} bit/s/Hz" + " (bound)" * result.is_bound
+        verdict = f"{result.estimate().text()} bit/s/Hz{result.suffix}"
         is_outdated = any(result.reads[name] != reads.UNKNOWN for name in reads.outdated(result.reads))
         if result.fingerprint != fingerprint or is_outdated:
             verdict += "; its code or input files differ from those that the sweep began with"

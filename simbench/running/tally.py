@@ -12,7 +12,7 @@ from simbench.errors import InputError
 from simbench.evaluation.budget import budget_mw
 from simbench.evaluation.evaluator import Scores, Transmission, orthogonality_error
 from simbench.evaluation.probe import ProbeLog
-from simbench.results.result import Details, Result
+from simbench.results.result import OUTSIDE_NOTE, Details, Result
 from simbench.results.statistics import half_width
 from simbench.running.job import Job
 
@@ -23,7 +23,10 @@ Progress = Callable[[int, float], None]  # the drops done so far, and their mean
 
 class Tally:
     def __init__(self, job: Job, progress: Progress | None) -> None:
-        self.job, self.progress, self.scenario = job, progress, job.channels.scenario
+        self.job = job
+        self.progress = progress
+        self.scenario = job.channels.scenario
+        self.may_know_truth = job.strategy.is_outside and self.scenario.hides_truth
         self.scores = Scores(*np.empty((3, job.channels.total_drops)))
         self.designs: list[tuple[range, Design]] = []
         self.diagnostics: dict[str, list[float]] = defaultdict(list)
@@ -32,7 +35,9 @@ class Tally:
         self.band_leakages: dict[int, Array] = {}  # by trial: at each frequency, summed over the drops that send
         self.sending = Counter[int]()
         self.probed: list[list[float]] = []
-        self.design_bytes, self.seconds, self.rate_sum = 0, 0.0, 0.0
+        self.design_bytes = 0
+        self.seconds = 0.0
+        self.rate_sum = 0.0
         self.is_bound = self.per_drop = False
 
     def add_design(self, design: Design, drops: range, seconds: float) -> None:
@@ -119,6 +124,7 @@ class Tally:
             budget_dbm=budget_dbm,
             curves=curves,
             label=job.strategy.figure_label(),
+            may_know_truth=self.may_know_truth,
         )
 
     def _probe_curve(self) -> dict[str, list[float]]:
@@ -134,4 +140,4 @@ class Tally:
         notes = [*channels.notes(), *dict.fromkeys(note for _, design in self.designs for note in design.notes)]
         if (kept := self.designs[-1][0].stop) < channels.total_drops:
             notes.append(f"To bound their size, designs are kept for the first {kept:,} drops only.")
-        return notes
+        return notes + [OUTSIDE_NOTE] * self.may_know_truth

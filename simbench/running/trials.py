@@ -17,12 +17,12 @@ from simbench.evaluation.checks import checked
 from simbench.evaluation.evaluator import Transmission
 from simbench.evaluation.probe import Prober
 from simbench.hardware import Hardware
+from simbench.noting import noting
 from simbench.plugins.provenance import is_built_in
 from simbench.results.result import Result
 from simbench.running.job import Job
 from simbench.running.sharing import SharedDesigns as SharedDesigns
 from simbench.running.sharing import is_same_design as is_same_design
-from simbench.running.sharing import noting
 from simbench.running.tally import MAX_KEPT_DESIGN_BYTES as MAX_KEPT_DESIGN_BYTES
 from simbench.running.tally import Progress, Tally
 from simbench.strategy import Problem

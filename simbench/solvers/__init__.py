@@ -6,7 +6,7 @@ from simbench.evaluation.duplex import FDD_BAND_SHARE, in_fdd_bands
 from simbench.hardware import round_phases
 from simbench.solvers.ascent import Ascent, ascend
 from simbench.solvers.conjugate_gradient import rcg
-from simbench.solvers.joint_rate import JointRate
+from simbench.solvers.joint_rate import JointRate, Rates
 from simbench.solvers.levenberg_marquardt import NullProblem, gauss_newton
 from simbench.solvers.mmse import FullDuplexRate, on_fewer_antennas, weighted_mmse
 from simbench.solvers.nulling import joint_null
@@ -30,6 +30,7 @@ __all__ = [
     "JointRate",
     "Null",
     "NullProblem",
+    "Rates",
     "Relaxation",
     "Residual",
     "Solution",

@@ -2,11 +2,11 @@
 
 import copy
 import math
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
-from simbench.arrays import Array, diagonal, energy, flat_product, hermitian, phasor, power, row_energy
+from simbench.arrays import Array, diagonal, energy, flat_product, hermitian, phasor, power, row_energy, untracked
 from simbench.channels import Site, Users
 from simbench.channels.estimation import error_variance
 from simbench.channels.ris import cascade
@@ -40,10 +40,19 @@ def unknown_si_covariance(site: Site, hardware: Hardware) -> Array:
     return (to_rx * spread) @ hermitian(to_rx) + np.diag(white + direct + hardware.echo_ratio)
 
 
+class Rates(NamedTuple):
+    """Of a batch of points, one for each drop."""
+
+    rates: Array  # the sum rates in bit/s/Hz: (drops,)
+    gradient: Array  # of each drop's rate in its own point: (drops, size)
+    curvature: Array  # a positive guess at the diagonal of minus the Hessian, to scale steps: (drops, size)
+
+
 class JointRate(SumRate):
     """Each drop's sum rate in bit/s/Hz, as the evaluator scores it, with the errors replaced by their expectation.
 
-    A point is [RIS phases, PSN phases, t]. The precoder is W ∝ B⁻¹Hdᴴ(Hd B⁻¹Hdᴴ)⁻¹ with B = I + μ(FG)ᴴ(FG),
+    A point is [RIS phases, PSN phases row by row, t], in radians and on no grid.
+     The precoder is W ∝ B⁻¹Hdᴴ(Hd B⁻¹Hdᴴ)⁻¹ with B = I + μ(FG)ᴴ(FG),
     where μ is exp(2t) times the value at which the two links' losses balance. Under power control a point ends with
     one more number, s, and the Tx power is lowered by 40·sin²(s/3) dB.
     """
@@ -55,6 +64,12 @@ class JointRate(SumRate):
         self.balanced_weight = math.sqrt(harm / hardware.rx_antennas / hardware.downlink_users)
         self.holds_power = False
 
+    @property
+    def size(self) -> int:
+        """How many numbers a point has."""
+        hardware = self.hardware
+        return hardware.ris_elements + hardware.psn_chains * hardware.rx_antennas + 1 + hardware.power_control
+
     def softened(self, decibels: float) -> Self:
         """The same objective with the self-interference weaker by this much, and the Tx power held."""
         soft = copy.copy(self)
@@ -64,6 +79,7 @@ class JointRate(SumRate):
         return soft
 
     def pack(self, ris: Array, combiner: Array) -> Array:
+        """The points of these settings, with or without a drop axis: (drops, size)."""
         drops = len(self.direct[0])
         phases: tuple[Array, ...] = (np.angle(ris), np.angle(combiner).reshape(*combiner.shape[:-2], -1), np.zeros(1))
         phases += (np.array([_FIRST_BACK_OFF]),) * self.hardware.power_control
@@ -87,13 +103,18 @@ class JointRate(SumRate):
 
         The evaluator's power control then finds the best power for it.
         """
+        points = np.asarray(untracked(points), float)
         ris, combiner, weight = self.unpack(points)
         coupling = self.tx_amplitude / math.sqrt(combiner.shape[2]) * combiner @ self.site.self_interference(ris)
         amplitude = self.amplitude(points)[0]
         downlink = Downlink(amplitude * self.channels(ris)[1], amplitude * weight * coupling, 0)
         return Design(ris, combiner, basis_of(hermitian(downlink.beams), downlink.channel))
 
-    def __call__(self, points: Array) -> tuple[Array, Array, Array]:
+    def __call__(self, points: Array) -> Rates:
+        """The rates at points (drops, size), and their gradient. It serves as a loss, and takes tensors too."""
+        points = np.asarray(untracked(points), float)
+        if points.ndim != 2 or len(points) != len(self.from_users):
+            raise ValueError(f"points has shape {points.shape}, but needs {len(self.from_users), self.size}")
         setting = self.unpack(points)
         sent = _Sent(self.linearised(setting[0]), *setting, self.amplitude(points)[0])
         received = _Received(sent)
@@ -104,7 +125,7 @@ class JointRate(SumRate):
         gradient = gradient[:, : points.shape[1]]
         curvature = np.full_like(gradient, _PSN_CURVATURE / self.hardware.rx_antennas)
         curvature[:, : ris_curvature.shape[1]] = ris_curvature
-        return (received.rate + sent.downlink.rate) / math.log(2), gradient, curvature
+        return Rates((received.rate + sent.downlink.rate) / math.log(2), gradient, curvature)
 
 
 class _Sent:

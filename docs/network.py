@@ -1,0 +1,49 @@
+"""A network that sets the PSN from the uplink channels. Copy this file into ./strategies, and run it to train."""
+
+import numpy as np
+import torch
+
+import simbench
+from simbench.solvers import JointRate
+
+WEIGHTS = "network.pt"
+
+
+class Network(torch.nn.Module):
+    """From H_rx_ul (drops, 8, 3) to the points of JointRate: 64 RIS phases, 3 x 8 PSN phases, and t."""
+
+    def __init__(self):
+        super().__init__()
+        self.ris = torch.nn.Parameter(torch.zeros(64))
+        self.t = torch.nn.Parameter(torch.zeros(1))
+        self.psn = torch.nn.Sequential(torch.nn.Linear(16, 128), torch.nn.GELU(), torch.nn.Linear(128, 16))
+
+    def forward(self, users):
+        rows = torch.tensor(1e4 * users.h_rx_ul.mT, dtype=torch.complex64)  # one for each user, and so for each chain
+        psn = torch.complex(*self.psn(torch.cat([rows.real, rows.imag], -1)).chunk(2, -1)).angle()
+        return torch.cat([self.ris.expand(users.drops, -1), psn.flatten(1), self.t.expand(users.drops, -1)], 1)
+
+
+class Learned(simbench.Strategy, name="network"):
+    """A trained network, for the default sizes."""
+
+    def design(self, problem, rng):
+        network = Network()
+        network.load_state_dict(torch.load(WEIGHTS))
+        return JointRate(problem.site, problem.users, problem.hardware).design(network(problem.users))
+
+
+if __name__ == "__main__":
+    torch.manual_seed(0)
+    problem = simbench.training_problem(simbench.make_scenario(), drops=5000)
+    network = Network()
+    optimiser = torch.optim.Adam(network.parameters(), 3e-3)
+    for batch in np.random.default_rng(0).integers(5000, size=(1500, 64)):
+        users = problem.users.take(batch)
+        points = network(users)
+        found = JointRate(problem.site, users, problem.hardware)(points)
+        optimiser.zero_grad()
+        points.backward(torch.tensor(-found.gradient / len(batch), dtype=points.dtype))  # the loss is minus the rate
+        optimiser.step()
+    torch.save(network.state_dict(), WEIGHTS)
+    print(simbench.compare([Learned(), "joint", "simrp_newton"])[["rank", "strategy", "sum_rate", "sum_rate_ci95"]])

@@ -1,0 +1,1 @@
+"""The bridge to strategies that are written for MATLAB or Octave. Nothing below it knows of them."""

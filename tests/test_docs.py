@@ -2,6 +2,7 @@
 
 import re
 import shlex
+import shutil
 from pathlib import Path
 
 import pytest
@@ -35,6 +36,8 @@ def test_commands_and_code_run_as_written(cli, page):
         elif language == "python":
             exec(code, {})
         for line in re.findall(r"(?m)^python -m simbench (?!ui)(.*)", code):
+            if "strategy=my_matlab" in line and not shutil.which("octave"):
+                continue
             words = shlex.split(line, comments=True)
             computes = words[0] in ("-m", "study") or "=" in words[0]
             brief = ["strategy.alternations=3", "strategy.solver=rcg"] if words[:2] == ["study", "paper"] else []
@@ -77,4 +80,4 @@ def test_links_lead_somewhere(page):
     for path, anchor in re.findall(r"\]\((?!http)([^)#]+)#?([^)]*)\)", text_of(page)):
         assert (page.parent / path).exists()
         if anchor:
-            assert f"# {anchor.replace('-', ' ')}\n" in text_of(page.parent / path).lower()
+            assert f"# {anchor.replace('-', ' ')}\n" in text_of(page.parent / path).lower().replace("'", "")

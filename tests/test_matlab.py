@@ -139,7 +139,7 @@ def test_probes_and_taps_score_as_in_python_on_the_testbed():
     write_plugin("twin", TAPS_IN_PYTHON)
     ours, _ = assert_twins("experiment=testbed trials=2 drops=2")
     assert (ours.metrics["probes"], ours.metrics["taps"]) == (3, 64)
-    assert ours.metrics["isolation_db"] > 55
+    assert ours.metrics["isolation_db"] > ours.budget_dbm["sent"] - ours.budget_dbm["at_antennas"] + 10
 
 
 @needs_octave

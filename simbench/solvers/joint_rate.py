@@ -98,12 +98,20 @@ class JointRate(SumRate):
         turn = points[:, -1] / 3 * self.hardware.power_control
         return np.exp(-_MAX_BACK_OFF * np.sin(turn) ** 2)[:, None, None], -_MAX_BACK_OFF / 3 * np.sin(2 * turn)
 
+    def _checked(self, given: Array) -> Array:
+        """A point may have fewer chains than the hardware allows."""
+        points = np.asarray(untracked(given), float)
+        needed = len(self.from_users), self.size
+        if points.ndim != 2 or len(points) != needed[0] or (points.shape[1] - self.size) % self.hardware.rx_antennas:
+            raise ValueError(f"points has shape {points.shape}, but this problem needs {needed}: drops by `size`")
+        return points
+
     def design(self, points: Array) -> Design:
         """Zero-forcing inside the span of W is W itself, so that span serves as the Tx basis.
 
         The evaluator's power control then finds the best power for it.
         """
-        points = np.asarray(untracked(points), float)
+        points = self._checked(points)
         ris, combiner, weight = self.unpack(points)
         coupling = self.tx_amplitude / math.sqrt(combiner.shape[2]) * combiner @ self.site.self_interference(ris)
         amplitude = self.amplitude(points)[0]
@@ -112,9 +120,7 @@ class JointRate(SumRate):
 
     def __call__(self, points: Array) -> Rates:
         """The rates at points (drops, size), and their gradient. It serves as a loss, and takes tensors too."""
-        points = np.asarray(untracked(points), float)
-        if points.ndim != 2 or len(points) != len(self.from_users):
-            raise ValueError(f"points has shape {points.shape}, but needs {len(self.from_users), self.size}")
+        points = self._checked(points)
         setting = self.unpack(points)
         sent = _Sent(self.linearised(setting[0]), *setting, self.amplitude(points)[0])
         received = _Received(sent)

@@ -121,7 +121,7 @@ def test_built_in_strategies_conform(cli, name):
     ("body", "complaint"),
     [
         ("return Design(ris=problem.hardware.random_ris(np.random.default_rng()))", "the same seed gave another"),
-        ("return Design(ris=np.ones(64))", "the RIS has 16 elements"),
+        ("return Design(ris=np.ones(64))", "the RIS has 120 elements"),
         ("return Design(ris=np.exp(0.1j) * np.ones(problem.hardware.ris_elements))", "off the grid"),
         ("h = problem.site.h_rx_tx\nh.flags.writeable = True\nh *= 2\nreturn Design()", "changed its input h_rx_tx"),
         ("raise NotApplicable('never')", "declined every case"),

@@ -89,8 +89,9 @@ def test_a_file_that_was_missing_counts_once_it_is_there():
 def test_a_plugins_own_log_is_no_input_but_another_program_may_be():
     write_plugin("logs", "with open('log.txt', 'a') as log: log.write('called')\nreturn Design()")
     write_plugin("calls", "os.system('exit 0')\nreturn Design()")
-    first, second = (swept("logs", "calls")["id"] for _ in range(2))
-    assert (first == second).tolist() == [True, False]
+    write_plugin("counts", "with open('n', 'a') as log: log.write('x')\n" + TURNED.format("len(Path('n').read_text())"))
+    first, second = (swept("logs", "calls", "counts")["id"] for _ in range(2))
+    assert (first == second).tolist() == [True, False, False]
 
 
 def test_a_librarys_version_and_code_on_the_path_count(monkeypatch):

@@ -27,6 +27,7 @@ Reads = dict[str, str]  # a hash for each path
 ABSENT = "absent"
 UNKNOWN = "unknown"  # equals no hash, so the result is never reused
 _WRITTEN = "written"  # the plugin's own output, which is no input
+_APPENDED = "appended"  # nor is this, unless it is read back
 _OUTSIDE = {
     "subprocess.Popen": "<another program>",
     "os.system": "<another program>",
@@ -111,7 +112,7 @@ def unwatched() -> Iterator[None]:
 
 
 def _inputs(reads: Reads) -> Reads:
-    return {name: digest for name, digest in reads.items() if digest != _WRITTEN}
+    return {name: digest for name, digest in reads.items() if digest not in (_WRITTEN, _APPENDED)}
 
 
 @cache
@@ -139,10 +140,9 @@ def _record(event: str, arguments: tuple[Any, ...]) -> None:
     for seen in list(_watches.values()):
         for name, digest in list(found.items()):
             first = seen.setdefault(name, digest)
-            if first == _WRITTEN:
-                found[name] = _WRITTEN
-            elif first != digest:
-                found[name] = seen[name] = first if digest == _WRITTEN else UNKNOWN
+            if first != _WRITTEN and digest not in (first, _WRITTEN, _APPENDED):
+                seen[name] = UNKNOWN  # it has changed under the plugin's hands
+            found[name] = seen[name]
     for source in {code.co_filename for code in stack}:
         if not Path(source).is_relative_to(paths.PACKAGE):
             _by_source[Path.cwd(), source if source.startswith("<") else os.path.realpath(source)].update(found)
@@ -157,8 +157,9 @@ def _opened(event: str, arguments: tuple[Any, ...]) -> Reads:
     if name.startswith(_SYSTEM) or is_installed(Path(name).absolute()):
         return {}
     flags = arguments[2] if event == "open" else 0
-    is_output = flags & (os.O_WRONLY | os.O_TRUNC | os.O_EXCL)
-    return dict.fromkeys(_names(name), _WRITTEN if is_output else state_of(name))
+    if flags & (os.O_TRUNC | os.O_EXCL):
+        return dict.fromkeys(_names(name), _WRITTEN)
+    return dict.fromkeys(_names(name), _APPENDED if flags & os.O_WRONLY else state_of(name))
 
 
 def _names(name: str) -> set[str]:

@@ -2,7 +2,6 @@
 
 from simbench import shadowing as shadowing  # isort: skip  # before any other import
 
-import importlib
 import sys
 from types import ModuleType
 
@@ -70,6 +69,4 @@ __all__ = [
 
 
 def __getattr__(name: str) -> ModuleType:
-    if name not in moved.MOVED:
-        raise AttributeError(f"module 'simbench' has no attribute {name!r}")
-    return importlib.import_module(f"simbench.{name}")
+    return moved.module_under(__name__, name)

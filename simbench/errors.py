@@ -45,7 +45,7 @@ def suggestion(word: str, known: Iterable[str]) -> str:
 
 def _is_ours(frame: traceback.FrameSummary) -> bool:
     folder = Path(frame.filename).parent
-    return folder in [Path(__file__).parent / part for part in ("", "channels", "checking", "running")]
+    return folder in [Path(__file__).parent / part for part in ("", "channels", "channel_files", "checking", "running")]
 
 
 @contextmanager

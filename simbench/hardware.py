@@ -49,6 +49,12 @@ class Hardware:
     taps: int = 0
     tap_error_ratio: float = 0.0  # the power of a tap's drift over its own
     power_control: bool = False
+    ris_drift_rad2: float = 0.0  # the variance by which each phase moves after the last probe
+    psn_drift_rad2: float = 0.0
+    psn_loss: float = 1.0  # the factor on the noise of a design with a PSN
+    tap_loss: float = 1.0  # and of one with taps
+    residual_tx_noise_ratio: float = 1.0  # the share of the Tx noise that digital cancellation leaves
+    user_power_control: bool = False
 
     @classmethod
     def of(cls, scenario: Scenario) -> "Hardware":
@@ -79,6 +85,12 @@ class Hardware:
             taps=scenario.canceller.taps,
             tap_error_ratio=from_db(scenario.canceller.error_db),
             power_control=scenario.tx.power_control,
+            ris_drift_rad2=from_db(scenario.ris.drift_db),
+            psn_drift_rad2=from_db(scenario.psn.drift_db),
+            psn_loss=from_db(scenario.psn.loss_db),
+            tap_loss=from_db(scenario.canceller.loss_db),
+            residual_tx_noise_ratio=from_db(-scenario.adc.distortion_cancellation_db),
+            user_power_control=scenario.users.power_control,
         )
 
     @property
@@ -98,11 +110,11 @@ class Hardware:
     @property
     def phase_variance(self) -> float:
         """The variance, in rad², that a strategy should expect in the phase of each path through the RIS."""
-        return self.phase_error_rad**2 / 3 + self.band_phase_variance
+        return self.phase_error_rad**2 / 3 + self.ris_drift_rad2 + self.band_phase_variance
 
     @property
     def is_uncertain(self) -> bool:
-        """Whether the true self-interference differs from what the estimates say."""
+        """Whether a probe would find the self-interference other than the estimates say."""
         return bool(self.csi_error or self.csi_nmse or self.phase_error_rad or self.echo_ratio)
 
     def random_ris(self, rng: np.random.Generator) -> Array:

@@ -12,12 +12,26 @@ MOVED = {
     "provenance": ["plugins.provenance"],
     "registry": ["plugins.registry"],
     "trials": ["running.trials"],
+    "channels.file": ["channel_files.model"],
+    "channels.file_contents": ["channel_files.contents"],
+    "channels.file_fitting": ["channel_files.fitting"],
+    "channels.file_matrices": ["channel_files.matrices"],
+    "channels.file_options": ["channel_files.options"],
+    "channels.named_variables": ["channel_files.named_variables"],
+    "channels.ports": ["channel_files.ports"],
     "cli.composition": ["config.composition", "running.axes"],
     "cli.interrupts": ["running.interrupts"],
     "cli.plan": ["running.sweep_plan"],
     "cli.session": ["running.session"],
     "config.yaml_files": ["config.yaml_text", "config.composition"],
 }
+
+
+def module_under(package: str, name: str) -> ModuleType:
+    """For a package's `__getattr__`: a moved module was an attribute of its package."""
+    if f"{package}.{name}".removeprefix("simbench.") not in MOVED:
+        raise AttributeError(f"module {package!r} has no attribute {name!r}")
+    return importlib.import_module(f"{package}.{name}")
 
 
 class MovedModules:

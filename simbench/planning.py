@@ -5,12 +5,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from simbench.arrays import Array, phasor
-from simbench.channels import Site
+from simbench.arrays import Array, complex_normal, phasor
+from simbench.channels import Band, Site
 from simbench.channels.estimation import estimate, with_nmse, with_same_errors
-from simbench.channels.factory import Truth
+from simbench.channels.factory import Truth, phase_drift
 from simbench.design import Design
 from simbench.evaluation.evaluator import Transmission, score
+from simbench.evaluation.links import at_chains
 from simbench.hardware import Hardware
 from simbench.strategy import Problem
 
@@ -50,18 +51,38 @@ def choose_effective_antennas(problem: Problem, rng: np.random.Generator, design
 
 
 def expected_rates(problem: Problem, design: Design, rng: np.random.Generator, measured: Array | None = None) -> Array:
-    """Each drop's sum rate across the band: under one draw of errors of the rated sizes, or on a `measured` F·G."""
+    """Each drop's sum rate across the band, under one draw of errors of the rated sizes.
+
+    `measured` is what a probe of this design gave. It stands in for all errors but the drift that follows.
+    """
     site, band, hardware = problem.site, problem.band, problem.hardware
     if measured is None:
         imagined = _imagined(site, hardware, rng)
         sites = [with_same_errors(each, site, imagined) for each in band.sites]
-        ris_error = _phase_error(replace(hardware, relative_bandwidth=0), rng)
+        ris_error = _phase_error(replace(hardware, relative_bandwidth=0, ris_drift_rad2=0), rng)
     else:
-        channels = measured if design.combiner is None else np.linalg.pinv(design.combiner) @ measured
-        sites, ris_error = [Site(each, 0 * site.h_rx_ris, site.h_ris_tx) for each in channels], None
-    return (
-        Transmission(design, Truth(site, sites, band.offsets_mhz, ris_error), problem.users, hardware).scores().sum_rate
+        sites = _as_measured(band, design, measured)
+        ris_error = None
+    truth = Truth(
+        site,
+        sites,
+        band.offsets_mhz,
+        ris_error,
+        tap_error=np.sqrt(hardware.tap_error_ratio) * complex_normal(rng, (design.tap_count,)),
+        ris_drift=phase_drift(hardware.ris_drift_rad2, (hardware.ris_elements,), rng),
+        psn_drift=phase_drift(hardware.psn_drift_rad2, (hardware.psn_chains, hardware.rx_antennas), rng),
     )
+    return Transmission(design, truth, problem.users, hardware).scores().sum_rate
+
+
+def _as_measured(band: Band, design: Design, measured: Array) -> list[Site]:
+    """The band, with the least change to its direct paths that explains the measurement."""
+    tangents = [site if design.ris is None else site.linearised(design.ris) for site in band.sites]
+    modelled = at_chains(design, [site.self_interference(design.ris) for site in tangents], band.offsets_mhz)
+    changes = measured - modelled
+    if design.combiner is not None:
+        changes = np.linalg.pinv(design.combiner) @ changes
+    return [replace(site, h_rx_tx=site.h_rx_tx + change) for site, change in zip(tangents, changes, strict=True)]
 
 
 def _imagined(site: Site, hardware: Hardware, rng: np.random.Generator) -> Site:

@@ -22,7 +22,7 @@ IGNORABLE = [key for key in KINDS if key not in ("array", "ris", "tx.shape", "rx
 
 # For `ignores`: what a design on the site alone does not depend on; and one made at the carrier, without probes.
 LINK_BUDGET = ("adc.*", "noise.*", "tx.power_*", "tx.evm_db", "users.*")
-UNSEEN = ("bandwidth_mhz", "ris.phase_error_deg", "echoes.*", "csi.probes")
+UNSEEN = ("bandwidth_mhz", "ris.phase_error_deg", "echoes.*", "csi.probes", "*.drift_db")
 
 
 def _no_probe(_design: Design) -> Array:

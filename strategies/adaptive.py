@@ -7,7 +7,7 @@ from simbench.solvers import band_null
 
 
 @dataclass
-class Adaptive(Strategy, name="adaptive", ignores=(*LINK_BUDGET, "canceller.*")):
+class Adaptive(Strategy, name="adaptive", ignores=(*LINK_BUDGET, "canceller.*", "psn.loss_db")):
     """Nulls the SI across the band with the RIS and the PSN, and corrects the null by probes. Our own."""
 
     starts: int = option(4, "starts of the design on the estimates", low=1)

@@ -54,18 +54,22 @@ class Joint(Strategy, name="joint"):
 
     def _held(self, problem: Problem, rng: Generator) -> tuple[Design, Array]:
         """The design of `adaptive` with each drop's best Tx basis, and the rates to expect."""
-        hardware, key = problem.hardware, ("null", problem.trial_drops.start)
+        hardware = problem.hardware
+        key = "null", problem.trial_drops.start
         if key not in problem.cache:
             problem.cache[key] = band_null(problem.band, hardware, problem.probe, rng)
         null: BandNull = problem.cache[key]
-        h_downlink, rows = problem.users.downlink(problem.site, null.ris), np.concatenate(null.coupling)
+        h_downlink = problem.users.downlink(problem.site, null.ris)
+        rows = np.concatenate(null.coupling)
         rows = rows / (np.linalg.norm(rows, 2) or 1)
         bases = np.array([shunning_basis(h_downlink, weight * rows) for weight in SHUNNING])
-        held, measured = Design(null.ris, null.combiner), null.coupling if null.is_measured else None
+        held = Design(null.ris, null.combiner)
+        measured = null.coupling if null.is_measured else None
         rates = np.array(
             [expected_rates(problem, replace(held, tx_basis=each), deepcopy(rng), measured) for each in bases]
         )
-        basis, rates = bases[rates.argmax(axis=0), range(len(h_downlink))], rates.max(axis=0)
+        basis = bases[rates.argmax(axis=0), range(len(h_downlink))]
+        rates = rates.max(axis=0)
         diagnostics = {"expected_sum_rate": rates.mean(), "ris_in_use": float(null.ris is not None)}
         return replace(held, tx_basis=basis, trace=null.trace, diagnostics=diagnostics), rates
 
@@ -148,7 +152,8 @@ class Joint(Strategy, name="joint"):
         """
         hardware = objective.hardware
         is_cramped = hardware.tx_antennas - hardware.downlink_users < hardware.psn_chains
-        share = hardware.tx_noise_ratio + is_cramped * (hardware.quantisation_ratio + hardware.residual_si_ratio)
+        share = hardware.tx_noise_ratio * hardware.residual_tx_noise_ratio
+        share += is_cramped * (hardware.quantisation_ratio + hardware.residual_si_ratio)
         ratio = share * objective.tx_amplitude**2 * power(objective.site.h_rx_tx).mean()
         return int(10 * math.log10(max(ratio, 1)))
 

@@ -6,7 +6,7 @@ from simbench import UNSEEN, Design, Problem, Strategy, option
 from simbench.arrays import phasor
 from simbench.solvers import FDD_BAND_SHARE, RATE_LABEL, in_fdd_bands, maximise_sum_rate
 
-_IN_FULL_DUPLEX_ONLY = ("adc.cancellation_db", "psn.*", "canceller.*", "tx.power_control", "users.interference")
+_IN_FULL_DUPLEX_ONLY = ("adc.*cancellation_db", "psn.*", "canceller.*", "*.power_control", "users.interference")
 
 
 @dataclass

@@ -17,7 +17,8 @@ class AnalogTaps(Strategy, name="taps", ignores=LINK_BUDGET):
         hardware, band = problem.hardware, problem.band
         if not hardware.taps:
             raise NotApplicable("it needs analog taps, such as canceller.taps=64.")
-        coupling, combiner = np.array([site.h_rx_tx for site in band.sites]), None
+        coupling = np.array([site.h_rx_tx for site in band.sites])
+        combiner = None
         if hardware.taps < coupling[0].size and hardware.psn_chains < hardware.rx_antennas:
             # Behind a PSN there are fewer paths to cancel, and it can turn away from the strongest.
             bare = band.map(lambda site: site.without_ris())

@@ -7,7 +7,7 @@ import pytest
 from helpers import run, unit, world
 
 from simbench import Design, Users
-from simbench.channels.named_variables import as_variables
+from simbench.channel_files.named_variables import as_variables
 from simbench.evaluation.evaluator import score
 from simbench.plugins import registry
 

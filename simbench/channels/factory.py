@@ -35,6 +35,8 @@ class Purpose(IntEnum):
     ECHOES = 5
     PROBES = 6
     TAP_ERROR = 7
+    RIS_DRIFT = 8
+    PSN_DRIFT = 9
 
 
 @dataclasses.dataclass(frozen=True)
@@ -46,6 +48,12 @@ class Truth:
     offsets_mhz: Array  # of `band`, from the carrier
     ris_error: Array | None = None  # the factor by which each element is off
     tap_error: Array | None = None  # each tap's drift ε
+    ris_drift: Array | None = None  # the factor by which each element moves after the last probe
+    psn_drift: Array | None = None  # and each phase of the PSN: (chains, Mr)
+
+
+def phase_drift(variance_rad2: float, shape: tuple[int, ...], rng: np.random.Generator) -> Array | None:
+    return phasor(np.sqrt(variance_rad2) * rng.standard_normal(shape)) if variance_rad2 else None
 
 
 def band_ghz(scenario: Scenario) -> Array:
@@ -107,14 +115,24 @@ class Channels:
         return [*self.model.notes(), *zeros, *path_loss.range_notes(self.scenario)]
 
     def truth(self, trial: int) -> Truth:
-        offsets_mhz, canceller = scored_offsets_mhz(self.scenario.bandwidth_mhz), self.scenario.canceller
-        drift = self.stream(trial, Purpose.TAP_ERROR).standard_normal(2 * canceller.taps).view(complex)
-        band, drift = self._with_echoes(trial, self.band, offsets_mhz), np.sqrt(from_db(canceller.error_db) / 2) * drift
-        return Truth(self.site, band, offsets_mhz, self.ris_error(trial), drift)
+        scenario = self.scenario
+        offsets_mhz = scored_offsets_mhz(scenario.bandwidth_mhz)
+        tap_drift = self.stream(trial, Purpose.TAP_ERROR).standard_normal(2 * scenario.canceller.taps).view(complex)
+        ris_size, psn_size = (scenario.ris.shape.size,), (scenario.psn.chains, scenario.rx.shape.size)
+        return Truth(
+            site=self.site,
+            band=self._with_echoes(trial, self.band, offsets_mhz),
+            offsets_mhz=offsets_mhz,
+            ris_error=self.ris_error(trial),
+            tap_error=np.sqrt(from_db(scenario.canceller.error_db) / 2) * tap_drift,
+            ris_drift=phase_drift(from_db(scenario.ris.drift_db), ris_size, self.stream(trial, Purpose.RIS_DRIFT)),
+            psn_drift=phase_drift(from_db(scenario.psn.drift_db), psn_size, self.stream(trial, Purpose.PSN_DRIFT)),
+        )
 
     def probed_band(self, trial: int) -> Band:
         """The true site at the frequencies that a strategy is told of."""
-        band, offsets_mhz = self._middles, self._middles.offsets_mhz
+        band = self._middles
+        offsets_mhz = band.offsets_mhz
         return Band(self.scenario.carrier_ghz, offsets_mhz, lambda: self._with_echoes(trial, band.sites, offsets_mhz))
 
     def estimate(self, trial: int) -> Site:
@@ -139,7 +157,8 @@ class Channels:
 
     def _require_path_loss(self) -> None:
         """Users from a file, or from a model that has a path loss of its own, would ignore the key."""
-        scenario, usual = self.scenario, dataclasses.replace(self.scenario.users, path_loss="free_space")
+        scenario = self.scenario
+        usual = dataclasses.replace(scenario.users, path_loss="free_space")
         if scenario.users != usual:
             with blaming(f"channel {scenario.channel}"):
                 both = (scenario, dataclasses.replace(scenario, users=usual))
@@ -164,15 +183,18 @@ class Channels:
     def chunk_drops(self) -> int:
         """As many drops as bounded memory allows at a time."""
         scenario = self.scenario
-        rx, tx, users = scenario.rx.shape.size, scenario.tx.shape.size, scenario.users.uplink + scenario.users.downlink
+        rx, tx = scenario.rx.shape.size, scenario.tx.shape.size
+        users = scenario.users.uplink + scenario.users.downlink
         entries = (scenario.ris.shape.size + rx + tx) * (users + rx) * (2 if scenario.bandwidth_mhz else 1)
         entries *= 1 if self.site.is_linear else 4  # each drop then has a linearised site of its own
         return min(max(_CHUNK_ENTRIES // entries, 1), _MAX_CHUNK_DROPS, scenario.drops)
 
     def chunks(self, trial: int) -> Iterator[tuple[range, Users]]:
         """The trial's drops and their numbers, a chunk at a time."""
-        size, stored = self.chunk_drops, self.stored
-        rng, drops = self.stream(trial, Purpose.USERS), self.trial_drops(trial)
+        size = self.chunk_drops
+        stored = self.stored
+        rng = self.stream(trial, Purpose.USERS)
+        drops = self.trial_drops(trial)
         for first in range(0, len(drops), size):
             chunk = drops[first : first + size]
             yield chunk, stored.take(slice(chunk.start, chunk.stop)) if stored else self.draw_users(len(chunk), rng)

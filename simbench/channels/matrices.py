@@ -1,7 +1,9 @@
 """The channel matrices, and the effective channels that a RIS setting makes of them."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+
+import numpy as np
 
 from simbench.arrays import Array, side_by_side
 from simbench.channels.ris import tangent, through
@@ -54,6 +56,26 @@ class Site(_Matrices):
             return self
         to_rx, from_tx, rest = tangent(self.h_rx_ris, ris, self.h_ris_tx, self.h_ris_ris, self.min_amplitude)
         return Site(self.h_rx_tx + rest, to_rx, from_tx)
+
+    def holding(self, ris: Array, free: Array) -> "Site":
+        """The site of the `free` elements alone, in that order, with the others held at `ris` as part of the scene."""
+        held = np.setdiff1d(np.arange(len(ris)), free)
+        rx, tx = self.h_rx_tx.shape
+        if self.h_ris_ris is None:
+            rest = through(self.h_rx_ris[:, held], ris[held], self.h_ris_tx[held], None, self.min_amplitude)
+            return Site(self.h_rx_tx + rest, self.h_rx_ris[:, free], self.h_ris_tx[free], None, self.min_amplitude)
+        rows, columns = (np.concatenate([np.arange(ports), ports + free]) for ports in (rx, tx))
+        whole = np.block([[self.h_rx_tx, self.h_rx_ris], [self.h_ris_tx, self.h_ris_ris]])
+        kept = whole[np.ix_(rows, columns)]
+        if len(held):
+            left, right = whole[np.ix_(rows, tx + held)], whole[np.ix_(rx + held, columns)]
+            kept += through(left, ris[held], right, self.h_ris_ris[np.ix_(held, held)], self.min_amplitude)
+        among = kept[rx:, tx:].astype(self.h_ris_ris.dtype) if len(free) else None
+        return Site(kept[:rx, :tx], kept[:rx, tx:], kept[rx:, :tx], among, self.min_amplitude)
+
+    def in_single_precision(self) -> "Site":
+        """A coupled RIS is then solved faster, and G is still exact to about −120 dB of itself."""
+        return self if self.h_ris_ris is None else replace(self, h_ris_ris=self.h_ris_ris.astype(np.complex64))
 
     def uncoupled(self) -> "Site":
         """The site as the paper models it: without coupling between the elements, and without their loss."""
@@ -111,3 +133,8 @@ class Users(_Matrices):
 
     def take(self, drops: slice | Array) -> "Users":
         return self.map(lambda matrices: matrices[drops])
+
+
+def stack_sites(sites: Sequence[Site]) -> Site:
+    """One Site whose matrices have a leading frequency axis."""
+    return Site(*map(np.stack, zip(*(site.matrices.values() for site in sites), strict=True)))  # type: ignore[arg-type]

@@ -65,7 +65,8 @@ def _with_bounces(left: Array, gains: Array, right: Array | None, h_ris_ris: Arr
     from scipy.linalg.lapack import get_lapack_funcs  # slow to import
 
     factorise, solve = get_lapack_funcs(("getrf", "getrs"), (h_ris_ris,))
-    dtype, elements = h_ris_ris.dtype, len(h_ris_ris)
+    dtype = h_ris_ris.dtype
+    elements = len(h_ris_ris)
     right = np.zeros((elements, 0)) if right is None else right
     # (I − H Γ)⁻¹ = I + H (I − Γ H)⁻¹ Γ needs no Γ⁻¹, which an absorbing element lacks.
     rows, columns = left, right.mT * gains[..., None, :]

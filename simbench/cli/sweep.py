@@ -8,7 +8,7 @@ from simbench.cli.settings_view import show_settings
 from simbench.cli.terminal import progress_bar, remark, say, show_table
 from simbench.errors import InputError
 from simbench.reporting import write_sweep_report
-from simbench.reporting.claims import CLAIM_SETS
+from simbench.reporting.claims import claim_tables
 from simbench.reporting.grouping import by_scenario
 from simbench.reporting.ranking import rankings
 from simbench.reporting.summary import summary_table
@@ -16,6 +16,8 @@ from simbench.running.session import Session
 from simbench.running.studies import plan_study
 from simbench.running.sweep import Sweep
 from simbench.running.sweep_plan import Plan, plan_sweep
+
+_MAX_RANKINGS = 3
 
 
 def run_multirun(arguments: Arguments) -> int:
@@ -53,16 +55,15 @@ def _run(plan: Plan, arguments: Arguments) -> int:
 
 
 def _show(sweep: Sweep) -> None:
-    plan, results = sweep.plan, sweep.results
+    plan = sweep.plan
+    results = sweep.results
     if sweep.skipped:
         say(sweep.skipped_line)
     if results:
         show_table(summary_table(results, steps=sweep.record.step_names))
-        if plan.claims:
-            show_table(CLAIM_SETS[plan.claims](results))
-        elif plan.name != "sweep" and len(by_scenario(results)) <= 3:
-            for ranking in rankings(results):
-                show_table(ranking)
+        is_ranked = plan.name != "sweep" and len(by_scenario(results)) <= _MAX_RANKINGS
+        for table in claim_tables(results, sweep.record) or (rankings(results) if is_ranked else []):
+            show_table(table)
         say(f"\nReport: {sweep.page}\nMLflow: {sweep.session.index_line}")
     for reason in dict.fromkeys(sweep.record.declined.values()):
         remark(f"Passed over: {reason}")

@@ -21,6 +21,8 @@ NO_RIS = Shape(0, 0)
 _ARRAY = shape(MAX_ANTENNAS)
 _BITS = integer(1, 24).or_words(inf=math.inf)
 _POWER_DBM = number(-100, 100)
+_DRIFT_DB = number(-200, 0).or_words(off=-math.inf)
+_LOSS_DB = number(0, 100).or_words(off=0.0)
 _USERS = integer(1, MAX_ANTENNAS)
 
 
@@ -38,6 +40,8 @@ class Ris:
         "each element is off by up to this much", "RIS phase error (± degrees)", "phase error ±{}°")
     min_amplitude: float = key(1, number(0, 1).or_words(off=1.0),
         "an element's least amplitude over its phases", "Least RIS amplitude", "least RIS amplitude {}", before=1)
+    drift_db: float = key("off", _DRIFT_DB,
+        "each phase's variance in rad², after the last probe", "RIS drift (dB)", "RIS drift {} dB", before="-inf")
 
 
 @dataclass(frozen=True)
@@ -68,6 +72,10 @@ class Psn:
         "ADC chains behind the phase shifter network, up to Mr", "ADC chains behind the PSN", "{} chains")
     bits: float = key("inf", _BITS,
         "resolution of the PSN phases", "PSN resolution (bits)", "{}-bit PSN")
+    drift_db: float = key("off", _DRIFT_DB,
+        "each phase's variance in rad², after the last probe", "PSN drift (dB)", "PSN drift {} dB", before="-inf")
+    loss_db: float = key(0, _LOSS_DB,
+        "a design with a PSN has this much more noise", "PSN loss (dB)", "PSN loss {} dB", before=0)
 
 
 @dataclass(frozen=True)
@@ -76,6 +84,8 @@ class Adc:
         "effective number of bits", "ADC resolution, ENOB (bits)", "ENOB {}")
     cancellation_db: float = key("off", number(0, 400).or_words(off=math.inf),
         "limit of the digital SI cancellation", "Digital cancellation (dB)", "digital cancellation {} dB")
+    distortion_cancellation_db: float = key(0, number(0, 400).or_words(off=0.0),
+        "digital cancellation of the Tx noise", "Tx noise cancellation (dB)", "Tx noise cancellation {} dB", before=0)
 
 
 @dataclass(frozen=True)
@@ -100,6 +110,8 @@ class Population:
         "uplink users disturb downlink users", "Interference between users", "user interference {}", before=False)
     path_loss: Literal["free_space", "umi"] = key("free_space", choice("free_space", "umi"),
         "umi is 3GPP's street canyon", "Path loss", "{} path loss", before="free_space")
+    power_control: bool = key(False, BOOLEAN,
+        "lower each uplink user for the best sum rate", "Uplink power control", "uplink power control {}", before=False)
 
 
 @dataclass(frozen=True)
@@ -126,8 +138,10 @@ class Reflectors:
 class Canceller:
     taps: int = key(0, integer(0, 2**17),
         "analog taps that a design may use", "Analog taps", "{} taps", before=0)
-    error_db: float = key(-40, number(-200, 0).or_words(off=-math.inf),
+    error_db: float = key(-40, _DRIFT_DB,
         "each tap's drift", "Tap drift (dB)", "tap drift {} dB", before=-40)
+    loss_db: float = key(0, _LOSS_DB,
+        "a design with taps has this much more noise", "Coupler loss (dB)", "coupler loss {} dB", before=0)
 
 
 @dataclass(frozen=True)
@@ -193,12 +207,13 @@ class Scenario:
     def hides_truth(self) -> bool:
         """Whether a design is scored on anything that a strategy is not told."""
         errors = (self.csi.error, self.ris.phase_error_deg, self.echoes.count, self.bandwidth_mhz)
-        drifts_db = [self.canceller.error_db] * bool(self.canceller.taps)
+        drifts_db = [self.ris.drift_db, self.psn.drift_db] + [self.canceller.error_db] * bool(self.canceller.taps)
         return any(errors) or any(map(math.isfinite, [self.csi.nmse_db, *drifts_db]))
 
     def check(self) -> None:
         """Refuse values that do not go together. It runs once the channel model has settled the sizes."""
-        receive, transmit, downlink = self.rx.shape.size, self.tx.shape.size, self.users.downlink
+        receive, transmit = self.rx.shape.size, self.tx.shape.size
+        downlink = self.users.downlink
         effective = self.tx.effective_antennas
         if downlink > transmit:
             raise InputError(f"users.downlink={downlink}: must be from 1 to {transmit}, the number of Tx antennas.")

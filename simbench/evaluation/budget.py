@@ -4,11 +4,14 @@ import numpy as np
 
 from simbench.arrays import Array, diagonal, power, row_energy
 from simbench.evaluation.evaluator import Transmission
+from simbench.evaluation.links import at_chains
 
 
 def budget_mw(transmission: Transmission) -> dict[str, float]:
     """Means over the drops and the band. All but `sent` are referred to one Rx antenna, as the isolation is."""
-    links, weights, hardware = transmission.links, transmission.weights, transmission.links.hardware
+    links = transmission.links
+    hardware = links.hardware
+    weights = transmission.weights
 
     def per_antenna(at_chains_mw: Array) -> float:
         return float(at_chains_mw.sum(axis=-1).mean()) / transmission.combiner_energy
@@ -23,4 +26,18 @@ def budget_mw(transmission: Transmission) -> dict[str, float]:
             heard = (np.einsum("...nt,...t->...n", power(coupling), noise_mw) for coupling in links.couplings)
             levels["tx_noise"] = float(np.mean([per_antenna(each) for each in heard]))
     levels["quantisation"] = hardware.quantisation_ratio * float(sum(levels.values()) + stages.get("at_adcs", 0))
+    if "tx_noise" in levels and hardware.residual_tx_noise_ratio < 1:
+        levels["tx_noise_after_digital"] = hardware.residual_tx_noise_ratio * levels["tx_noise"]
+    if transmission.leaks and (transmission.drifted is not transmission.as_probed or transmission.drifted.tap_count):
+        levels["drift"] = per_antenna(row_energy(_drift(transmission) @ weights))
     return {name: float(mw) for name, mw in ({"sent": transmission.sent_mw.mean()} | stages | levels).items()}
+
+
+def _drift(transmission: Transmission) -> Array:
+    """What the drift of the RIS, the PSN and the taps adds to F·G at the carrier."""
+    truth = transmission.truth
+    before, after = transmission.as_probed, transmission.drifted
+    channels = [truth.site.self_interference(design.ris) for design in (before, after)]
+    (probed,) = at_chains(before, channels[:1], np.zeros(1))
+    (drifted,) = at_chains(after, channels[1:], np.zeros(1), truth.tap_error)
+    return drifted - probed

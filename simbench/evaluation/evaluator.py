@@ -14,6 +14,7 @@ from simbench.design import Design
 from simbench.evaluation.downlink import precoder
 from simbench.evaluation.duplex import FDD_BAND_SHARE, in_fdd_bands
 from simbench.evaluation.links import Links, at_chains
+from simbench.evaluation.power_control import with_best_powers
 from simbench.hardware import Hardware
 
 
@@ -40,24 +41,21 @@ class Transmission:
             hardware = dataclasses.replace(hardware, enob=math.inf)
         if design.ris is not None and truth.ris_error is not None:
             design = dataclasses.replace(design, ris=design.ris * truth.ris_error)
+        self.truth = truth
+        self.as_probed = design
+        self.drifted = design = _drifted(design, truth)
         interfering = truth.band if design.self_interference and not design.fdd else []
         self.at_antennas = [site.self_interference(design.ris) for site in interfering]
         couplings = at_chains(design, self.at_antennas, truth.offsets_mhz, truth.tap_error)
-        self.links = links = Links.of(design, truth.site, users, hardware, couplings)
+        self.links, self.weights = _at_their_powers(design, Links.of(design, truth.site, users, hardware, couplings))
         self.band_share = FDD_BAND_SHARE if design.fdd else 1
         self.combiner_energy = hardware.rx_antennas * (1 if design.combiner is None else design.combiner.shape[-2])
 
         self.sent_mw: Array = np.full(users.drops, hardware.tx_power_mw)
-        if design.precoder is not None:
-            self.weights = np.broadcast_to(design.precoder, links.downlink.mT.shape)
-        else:
-            self.weights = precoder(links.downlink, design.tx_basis, hardware)
-            if hardware.power_control and couplings:  # without self-interference, full power is best
-                self.weights = links.backed_off(self.weights)
         is_unheard = not self.weights[:, 0].all()  # perhaps a drop has no downlink user alive
         if design.precoder is not None or hardware.power_control or is_unheard:
             self.sent_mw = row_energy(self.weights).sum(axis=-1)
-        self.leaks = links.leaks(self.weights)
+        self.leaks = self.links.leaks(self.weights)
 
     def leakages(self) -> Array:
         """The inverse of the isolation: (frequencies, drops). It is NaN in a drop where nothing is sent."""
@@ -68,6 +66,28 @@ class Transmission:
         ul_rate, dl_rate = self.links.rates(self.weights, self.leaks)
         leakage = self.leakages().mean(axis=0) if self.leaks else np.full(len(ul_rate), np.nan)
         return Scores(self.band_share * ul_rate, self.band_share * dl_rate, leakage)
+
+
+def _drifted(design: Design, truth: Truth) -> Design:
+    if design.ris is not None and truth.ris_drift is not None:
+        design = dataclasses.replace(design, ris=design.ris * truth.ris_drift)
+    if design.combiner is not None and truth.psn_drift is not None:
+        design = dataclasses.replace(design, combiner=design.combiner * truth.psn_drift[: design.combiner.shape[-2]])
+    return design
+
+
+def _at_their_powers(design: Design, links: Links) -> tuple[Links, Array]:
+    """The links and the precoder, after any power control that the design leaves to the evaluator."""
+    hardware = links.hardware
+    if design.precoder is None:
+        weights = precoder(links.downlink, design.tx_basis, hardware)
+    else:
+        weights = np.broadcast_to(design.precoder, links.downlink.mT.shape)
+    # Whoever disturbs nobody is best at full power.
+    may_back_off = hardware.power_control and design.precoder is None and bool(links.couplings)
+    if hardware.user_power_control and design.user_power is None and links.between_mw is not None:
+        return with_best_powers(links, weights, may_back_off)
+    return links, links.backed_off(weights) if may_back_off else weights
 
 
 def score(

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -15,7 +15,8 @@ from simbench.evaluation.uplink import thermal_noise, uplink_rate
 from simbench.hardware import Hardware
 
 MAX_BACK_OFF_DB = 40.0
-_COARSE_STEP_DB, _HALVINGS = 4.0, 5
+_COARSE_STEP_DB = 4.0
+_HALVINGS = 5
 
 
 def at_chains(design: Design, channels: Sequence[Array], offsets_mhz: Array, drift: Array | None = None) -> list[Array]:
@@ -39,18 +40,25 @@ class Links:
     noise: Array  # the thermal noise covariance at the ADCs
     couplings: Sequence[Array]  # F G at each frequency; empty without self-interference
     from_users_mw: Array | None  # what each downlink user hears of the uplink: (drops, Kd)
+    between_mw: Array | None = None  # and of each uplink user: (drops, Kd, Ku)
 
     @classmethod
     def of(cls, design: Design, site: Site, users: Users, hardware: Hardware, couplings: Sequence[Array]) -> "Links":
-        uplink, shares = users.uplink(site, design.ris), design.user_power
+        uplink = users.uplink(site, design.ris)
         signal = math.sqrt(hardware.user_power_mw) * (uplink if design.combiner is None else design.combiner @ uplink)
-        from_users_mw = None
-        if users.h_dl_ul is not None:
-            heard = power(users.h_dl_ul) * (1 if shares is None else shares[..., None, :])
-            from_users_mw = hardware.user_power_mw * heard.sum(axis=-1)
-        signal = signal if shares is None else signal * np.sqrt(shares)[..., None, :]
-        noise = thermal_noise(design.combiner, hardware)
-        return cls(hardware, users.downlink(site, design.ris), signal, noise, couplings, from_users_mw)
+        between_mw = None if users.h_dl_ul is None else hardware.user_power_mw * power(users.h_dl_ul)
+        noise = thermal_noise(design.combiner, hardware, has_taps=bool(design.tap_count) and not design.fdd)
+        from_users_mw = None if between_mw is None else between_mw.sum(axis=-1)
+        links = cls(hardware, users.downlink(site, design.ris), signal, noise, couplings, from_users_mw, between_mw)
+        return links if design.user_power is None else links.at_user_power(design.user_power)
+
+    def at_user_power(self, shares: Array) -> "Links":
+        """With each uplink user lowered to this share of its power: (..., Ku)."""
+        signal = self.signal * np.sqrt(shares)[..., None, :]
+        if self.between_mw is None:
+            return replace(self, signal=signal)
+        between_mw = self.between_mw * shares[..., None, :]
+        return replace(self, signal=signal, from_users_mw=between_mw.sum(axis=-1), between_mw=between_mw)
 
     def tx_noise_mw(self, weights: Array) -> Array | None:
         return self.hardware.tx_noise_ratio * row_energy(weights) if self.hardware.tx_noise_ratio else None
@@ -60,7 +68,8 @@ class Links:
 
     def rates(self, weights: Array, leaks: Sequence[Array] | None = None) -> tuple[Array, Array]:
         """The uplink's and the downlink's, for the precoder W: (drops, Mt, Kd)."""
-        tx_noise_mw, leaks = self.tx_noise_mw(weights), self.leaks(weights) if leaks is None else leaks
+        tx_noise_mw = self.tx_noise_mw(weights)
+        leaks = self.leaks(weights) if leaks is None else leaks
         return (
             uplink_rate(self.signal, self.noise, self.couplings, leaks, tx_noise_mw, self.hardware),
             downlink_rate(self.downlink, weights, tx_noise_mw, self.hardware, self.from_users_mw),
@@ -77,7 +86,8 @@ class Links:
             np.copyto(best_db, decibels, where=rate > best_rate)
             np.maximum(best_rate, rate, out=best_rate)
 
-        best_db, best_rate = np.zeros(len(weights)), np.full(len(weights), -np.inf)
+        best_db = np.zeros(len(weights))
+        best_rate = np.full(len(weights), -np.inf)
         for decibels in np.arange(0, MAX_BACK_OFF_DB + 1, _COARSE_STEP_DB):  # the rate may have several peaks
             try_out(np.full(len(weights), decibels))
         for step in _COARSE_STEP_DB / 2 ** np.arange(1, _HALVINGS + 1):

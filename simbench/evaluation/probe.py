@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from simbench.arrays import Array, complex_normal, from_db, power, untracked
-from simbench.channels import Band
+from simbench.channels import Band, Site
 from simbench.design import Design
 from simbench.errors import DesignError
 from simbench.evaluation.checks import checked
@@ -29,7 +29,7 @@ class Prober:
     def __init__(
         self, band: Band, ris_error: Array, hardware: Hardware, rng: np.random.Generator, strategy: str
     ) -> None:
-        self._band = band
+        self._band = band.map(Site.in_single_precision)  # whose error lies far under the probe's own
         self._ris_error = ris_error
         self._hardware = hardware
         self._rng = rng

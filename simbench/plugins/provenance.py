@@ -117,7 +117,7 @@ def versions() -> dict[str, str]:
 
 
 def is_built_in(plugin: type) -> bool:
-    return plugin.__module__.startswith(("simbench.strategies.", "simbench.channels."))
+    return plugin.__module__.startswith(("simbench.strategies.", "simbench.channels.", "simbench.channel_files."))
 
 
 def plugin_hash(plugin: type) -> str:

@@ -28,7 +28,9 @@ P = TypeVar("P", bound=Plugin)
 BUILT_IN = "built-in"
 BUILT_IN_STRATEGIES = (
     "adaptive",
+    "fdd",
     "file",
+    "hybrid",
     "ideal",
     "joint",
     "rafdd",
@@ -40,7 +42,8 @@ BUILT_IN_STRATEGIES = (
     "unmitigated",
     "wmmse",
 )
-BUILT_IN_CHANNELS = ("dipoles", "file", "near_field")
+_CHANNEL_MODULES = {"dipoles": "channels.dipoles", "file": "channel_files.model", "near_field": "channels.near_field"}
+BUILT_IN_CHANNELS = tuple(_CHANNEL_MODULES)
 
 _last_seen: dict[tuple[Path, str], "Registry[Any]"] = {}  # by the current folder, and the family
 
@@ -76,7 +79,8 @@ class Registry(Generic[P]):
         return [name for name in self.names() if not self.entries[name][0].plugin.required_options()]
 
     def get(self, name: str) -> type[P]:
-        key, wanted = self.base.key, name.strip().lower()
+        key = self.base.key
+        wanted = name.strip().lower()
         entries = self.entries.get(wanted, [])
         if len(entries) == 1:
             return entries[0].plugin
@@ -211,7 +215,7 @@ def _load_matlab(registry: Registry[Strategy], folder: Path) -> None:
 def _channel_models(folder: Path, _folder_state: object) -> Registry[ChannelModel]:
     registry = Registry(ChannelModel)  # type: ignore[type-abstract]
     for name in BUILT_IN_CHANNELS:
-        registry.load(name, BUILT_IN, partial(importlib.import_module, f"simbench.channels.{name}"))
+        registry.load(name, BUILT_IN, partial(importlib.import_module, f"simbench.{_CHANNEL_MODULES[name]}"))
     # A folder of this name often holds data scripts, which must not be run.
     return _load_outside(registry, folder, [path for path in _sources(folder) if b"ChannelModel" in path.read_bytes()])
 

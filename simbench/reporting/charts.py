@@ -8,13 +8,14 @@ from simbench.reporting.curves import ITERATION, Plot, curve_chart
 from simbench.reporting.grouping import best_first, group_by, latest_of_each, main_scenario, swept_keys, values_of
 from simbench.reporting.radio_charts import band_chart, budget_chart, probes_chart
 from simbench.reporting.scenario_charts import cdf_chart, geometry_chart, phases_chart, split_chart
+from simbench.reporting.sensitivity_chart import sensitivity_chart
 from simbench.reporting.style import DASHES, Chart, styled
 from simbench.reporting.summary import shared_setting
 from simbench.reporting.tables import as_csv
 from simbench.results import atomic
 from simbench.results.result import Result
 from simbench.results.store import slug
-from simbench.results.sweep_record import Panel
+from simbench.results.sweep_record import VARIATION, Panel
 
 MAX_LINES = 14
 MAX_FIGURES_PER_KEY = 4
@@ -27,7 +28,8 @@ def make_charts(
 
     `brief` keeps to the main figures.
     """
-    results, notes = latest_of_each(results), list[str]()
+    results = latest_of_each(results)
+    notes: list[str] = []
     with styled():
         charts = list(_planned(results, planned) if planned else _for_swept_keys(results, notes))
         shown = best_first(main := main_scenario(results))[:MAX_LINES]
@@ -58,7 +60,10 @@ def _planned(results: Sequence[Result], planned: Mapping[str, Sequence[Panel]]) 
         for panel in panels:
             if runs := found(panel.fingerprints):
                 steps = {step: found(jobs) for step, jobs in panel.steps.items()}
-                plots.append(Plot(panel.x, panel.y, runs, panel.title, panel.along, steps, panel.reference))
+                if panel.x != VARIATION:
+                    plots.append(Plot(panel.x, panel.y, runs, panel.title, panel.along, steps, panel.reference))
+                elif chart := sensitivity_chart(name if len(panels) == 1 else f"{name}_{panel.y}", steps, panel.y):
+                    yield chart
         if plots:
             yield curve_chart(name, plots)
 

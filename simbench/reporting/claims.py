@@ -8,9 +8,12 @@ from typing import Any
 from simbench.config.values import show
 from simbench.reporting.grouping import group_by
 from simbench.reporting.ranking import difference
+from simbench.reporting.sensitivity import lead_tables
 from simbench.reporting.tables import Table
+from simbench.reporting.wording import TYPED, Wording
 from simbench.results.result import Result
 from simbench.results.statistics import Estimate, paired_difference, paired_ratio
+from simbench.results.sweep_record import SweepRecord
 
 ENOBS = (8, 9, 10, 11, 12)
 RIS_BITS = (4, 5, 6, 7)
@@ -155,3 +158,9 @@ def paper_claims(results: Sequence[Result]) -> Table:
 
 
 CLAIM_SETS = {"paper": paper_claims}
+
+
+def claim_tables(results: Sequence[Result], sweep: SweepRecord | None, wording: Wording = TYPED) -> list[Table]:
+    """What a study sets out to test: a paper's claims, or the orderings over its variations."""
+    stated = [CLAIM_SETS[sweep.claims](results)] if sweep and sweep.claims else []
+    return stated + lead_tables(results, sweep, wording)

@@ -21,6 +21,7 @@ from simbench.reporting.style import (
     legend_below,
     look,
     new_figure,
+    ring_one_sided,
 )
 from simbench.reporting.summary import shared_setting
 from simbench.reporting.wording import FORMAL
@@ -74,7 +75,8 @@ def _caption(plots: Sequence[Plot]) -> str:
         *first, last = dict.fromkeys(labels.in_sentence(name) for name in names)
         return f"{', '.join(first)} and {last}" if first else last
 
-    results, first = [result for plot in plots for result in plot.results], plots[0]
+    results = [result for plot in plots for result in plot.results]
+    first = plots[0]
     setting = shared_setting(results, swept_keys(results), wording=FORMAL)
     setting = f" ({setting})" if setting else ""
     if first.x == ITERATION:
@@ -91,11 +93,13 @@ def _caption(plots: Sequence[Plot]) -> str:
 
 
 def _draw(axes: Axes, plot: Plot, dashes: dict[str, list[str]]) -> list[dict[str, Any]]:
-    variants, data = plot.variants, []
+    variants = plot.variants
+    data = []
     axes.set(xlabel=labels.axis_label(plot.x), ylabel=labels.metric_label(plot.y))
     place = _trace_axes(axes, plot) if plot.x == ITERATION else {} if plot.along else _swept_axes(axes, plot)
     for line in plot.lines():
-        first, settings = line[0], described(line[0])
+        first = line[0]
+        settings = described(first)
         telling = swept_keys([result for result in plot.results if result.strategy == first.strategy])
         telling += changed_settings(first.settings)
         words = [labels.legend_text(key, settings[key]) for key in variants if key in settings and key in telling]
@@ -115,6 +119,8 @@ def _draw(axes: Axes, plot: Plot, dashes: dict[str, list[str]]) -> list[dict[str
             axes.plot(x[-1], mean[-1], color=colour, marker=marker, markersize=8)
         else:
             axes.fill_between(x, low, high, color=colour, alpha=0.18, linewidth=0)
+        if plot.y == "sum_rate":
+            ring_one_sided(axes, x, mean, [point.get("one_sided", False) for point in points])
         data += [{"panel": plot.title, "series": label, "strategy": first.strategy} | point for point in points]
     return data
 
@@ -131,6 +137,7 @@ def _points(plot: Plot, line: Sequence[Result]) -> list[dict[str, Any]]:
         {key: result.settings[key]}
         | ({plot.x: result.estimate(plot.x).mean} if plot.along else {})
         | {"metric": plot.y, "mean": value.mean, "low": value.low, "high": value.high}
+        | {"one_sided": result.is_one_sided}
         for result in sorted(usable, key=lambda result: labels.sort_key(result.settings[key]))
         for value in [result.estimate(plot.y)]
     ]

@@ -21,7 +21,9 @@ METRICS = {
 _STRATEGIES = {
     "adaptive": "Adaptive null",
     "design": "Given design",
+    "fdd": "FDD",
     "file": "Given design",
+    "hybrid": "RIS and taps",
     "ideal": "Ideal IBFD",
     "joint": "Joint design",
     "rafdd": "RAFDD",

@@ -22,10 +22,13 @@ _STAGES = {
 }
 _LEVELS = {
     "tx_noise": ("Tx noise", "#D55E00", "v"),
+    "tx_noise_after_digital": ("Tx noise after digital cancellation", "#E69F00", "v"),
+    "drift": ("SI from drift", "#332288", "D"),
     "quantisation": ("Quantisation noise", "#CC79A7", "s"),
-    "thermal": ("Thermal floor", "#000000", "|"),
+    "thermal": ("Thermal floor, with losses", "#000000", "|"),
     "signal": ("Uplink signal", "#009E73", "o"),
 }
+_ROW_SHIFTS = {"tx_noise": -0.18, "tx_noise_after_digital": -0.18, "drift": 0.1, "quantisation": 0.18}
 _DEPTH_DB = 25  # how far the axis reaches under the thermal floor
 
 
@@ -47,9 +50,12 @@ def budget_chart(results: Sequence[Result]) -> Chart | None:
     sns.barplot(x=np.array(lengths), y=np.array(places), hue=np.array(stages), orient="y", left=edge, ax=axes, **style)
     for label, colour in _STAGES.values():
         axes.fill([], [], color=colour, linewidth=0, label=label)
-    for place, (level, (label, colour, marker)) in enumerate(_LEVELS.items()):
+    for level, (label, colour, marker) in _LEVELS.items():
+        if not any(level in budget for budget in budgets.values()):
+            continue
         levels = [max(budget.get(level, np.nan), edge) for budget in budgets.values()]
-        rows, is_floor = np.arange(len(budgets)) + (0.18 * (2 * place - 1) if place < 2 else 0), marker == "|"
+        rows = np.arange(len(budgets)) + _ROW_SHIFTS.get(level, 0)
+        is_floor = marker == "|"
         marks: dict[str, Any] = {
             "markersize": 20 if is_floor else 6,
             "markeredgecolor": colour if is_floor else "white",
@@ -74,15 +80,17 @@ def budget_chart(results: Sequence[Result]) -> Chart | None:
 
 def band_chart(results: Sequence[Result]) -> Chart | None:
     offsets_mhz = scored_offsets_mhz(results[0].settings["bandwidth_mhz"])
-    axis, caption = ("offset_mhz", "Offset from the carrier (MHz)"), "Isolation across the band, as a mean over trials"
+    axis = "offset_mhz", "Offset from the carrier (MHz)"
+    caption = "Isolation across the band, as a mean over trials"
     return _isolation_chart(
         "isolation_vs_frequency", "band_isolation_db", results, lambda _: offsets_mhz, axis, caption
     )
 
 
 def probes_chart(results: Sequence[Result]) -> Chart | None:
-    caption = "The best isolation among the settings probed so far, with the power spread evenly and no tap drift"
-    name, axis = "isolation_vs_probes", ("probes", "Probes")
+    caption = "The best isolation among the settings probed so far, with the power spread evenly and no drift"
+    name = "isolation_vs_probes"
+    axis = "probes", "Probes"
     return _isolation_chart(name, "probed_isolation_db", results, lambda count: np.arange(1, count + 1), axis, caption)
 
 
@@ -98,11 +106,15 @@ def _isolation_chart(
         return None
     named, setting = named_runs(results)
     figure = new_figure(2.4)
-    axes, data, drawn = figure.add_subplot(xlabel=axis[1], ylabel=METRICS["isolation_db"]), [], list[str]()
+    axes = figure.add_subplot(xlabel=axis[1], ylabel=METRICS["isolation_db"])
+    data = []
+    drawn: list[str] = []
     for label, result in named.items():
         if values := result.curves.get(curve):
-            x, (colour, marker) = places(len(values)), look(result.strategy)
-            dashes, every = DASHES[drawn.count(result.strategy) % len(DASHES)], max(len(x) // 5, 1)
+            x = places(len(values))
+            colour, marker = look(result.strategy)
+            dashes = DASHES[drawn.count(result.strategy) % len(DASHES)]
+            every = max(len(x) // 5, 1)
             marks: dict[str, Any] = {"marker": marker, "markersize": 4.5, "markevery": (len(drawn) % every, every)}
             draw_line(axes, x, np.array(values), label, color=colour, linestyle=dashes, **marks)
             drawn.append(result.strategy)

@@ -3,7 +3,14 @@
 from collections.abc import Sequence
 
 from simbench.reporting.grouping import best_first, by_scenario, latest_of_each, swept_keys
-from simbench.reporting.summary import MAX_KEY_COLUMNS, cost_columns, from_columns, mark_notes, shared_setting
+from simbench.reporting.summary import (
+    MAX_KEY_COLUMNS,
+    cost_columns,
+    entry_cell,
+    from_columns,
+    mark_notes,
+    shared_setting,
+)
 from simbench.reporting.tables import Table
 from simbench.reporting.wording import TYPED, Wording
 from simbench.results.result import Result
@@ -37,8 +44,9 @@ def _ranking(results: Sequence[Result], swept: Sequence[str], wording: Wording) 
 
     columns = {
         "rank": ["-"] * len(unranked) + [str(place + 1) for place in range(len(real))],
-        "strategy": [wording.run(result, options) for result in ordered],
+        "strategy": [entry_cell(result, wording, options) for result in ordered],
         "sum rate": [result.estimate().text() for result in ordered],
+        "uplink": [f"{result.metrics['ul_rate']:.1f}" for result in ordered],
         "to the best": [gap(result, real) for result in ordered],
         "to the one above": blank + [gap(result, real[max(place - 1, 0) :]) for place, result in enumerate(real)],
         **cost_columns(ordered),
@@ -55,8 +63,8 @@ def _ranking(results: Sequence[Result], swept: Sequence[str], wording: Wording) 
         notes.append("With a single trial nothing can be told apart.")
     if len({result.versions["simbench_source"] for result in results}) > 1:
         notes.append("These runs were made with different versions of simbench's code.")
-    title = f"Ranking {'with' if wording.is_formal else 'at'} {shared_setting(results, options, swept, wording)}"
-    expendable = ("to the one above", "tuned", "Tx dBm", "probes", "taps", "ADCs")
+    title = wording.titled("Ranking", shared_setting(results, options, swept, wording))
+    expendable = ("to the one above", "tuned", "Tx dBm", "probes", "taps", "ADCs", "uplink")
     return from_columns(title, columns, notes, expendable, wording)
 
 

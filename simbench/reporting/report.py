@@ -8,7 +8,7 @@ from pathlib import Path
 from jinja2 import Environment
 
 from simbench.reporting.charts import make_charts, save_chart
-from simbench.reporting.claims import CLAIM_SETS
+from simbench.reporting.claims import claim_tables
 from simbench.reporting.grouping import by_scenario, latest_of_each, main_scenario
 from simbench.reporting.ranking import rankings
 from simbench.reporting.style import has_formula
@@ -71,7 +71,7 @@ def write_report(
 def _tables(results: Sequence[Result], sweep: SweepRecord | None, wording: Wording) -> dict[str, list[Table]]:
     main = {result.id for result in main_scenario(results)}
     return {
-        "claims": [CLAIM_SETS[sweep.claims](results)] if sweep and sweep.claims else [],
+        "claims": claim_tables(results, sweep, wording),
         "ranking": rankings(sorted(results, key=lambda result: result.id not in main), wording),
         "results": [summary_table(results, wording, sweep.step_names if sweep else None)],
     }

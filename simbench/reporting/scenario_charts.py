@@ -22,7 +22,8 @@ _RATES = ("dl_rate", "ul_rate", "sum_rate")
 
 def named_runs(results: Sequence[Result]) -> tuple[dict[str, Result], str]:
     """The runs by name, best first, and their setting as the end of a sentence."""
-    options, named = swept_keys(results), dict[str, Result]()
+    options = swept_keys(results)
+    named: dict[str, Result] = {}
     for result in best_first(results):
         name = FORMAL.run(result, options)
         named[f"{name} ({result.strategy})" if name in named else name] = result
@@ -58,7 +59,9 @@ def split_chart(results: Sequence[Result]) -> Chart:
 def cdf_chart(results: Sequence[Result]) -> Chart:
     named, setting = named_runs(results)
     figure = new_figure(2.3)
-    axes, data, drawn = figure.add_subplot(), [], list[str]()
+    axes = figure.add_subplot()
+    data = []
+    drawn: list[str] = []
     for name, result in named.items():
         rates = result.drops["sum_rate"]
         count = min(len(rates), _MAX_CDF_POINTS)

@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 
 from simbench.reporting import labels
 from simbench.reporting.grouping import group_by, swept_keys
-from simbench.reporting.style import DASHES, draw_line, look
+from simbench.reporting.style import DASHES, draw_line, look, ring_one_sided
 from simbench.reporting.wording import FORMAL
 from simbench.results.result import Result
 
@@ -17,14 +17,19 @@ def draw_steps(axes: Axes, steps: dict[str, list[Result]], metric: str, referenc
     rows = {result.id: row for row, results in enumerate(steps.values()) for result in results}
     results = [result for results in steps.values() for result in results if metric in result.metrics]
     options = swept_keys(results) if swept_keys(next(iter(steps.values()), [])) else []
-    data, drawn = [], list[str]()
+    data = []
+    drawn: list[str] = []
     for label, line in group_by(results, lambda result: FORMAL.run(result, options)).items():
-        y, strategy = np.array([rows[result.id] for result in line]), line[0].strategy
+        y = np.array([rows[result.id] for result in line])
+        strategy = line[0].strategy
         mean, half_width = np.array([result.estimate(metric) for result in line]).T
-        (colour, marker), dashes = look(strategy), DASHES[drawn.count(strategy) % len(DASHES)]
+        colour, marker = look(strategy)
+        dashes = DASHES[drawn.count(strategy) % len(DASHES)]
         size = 7.5 if marker == "*" else 5
         draw_line(axes, mean, y, label, color=colour, marker=marker, markersize=size, linestyle=dashes)
         axes.fill_betweenx(y, mean - half_width, mean + half_width, color=colour, alpha=0.18, linewidth=0)
+        if metric == "sum_rate":
+            ring_one_sided(axes, mean, y, [result.is_one_sided for result in line])
         if strategy == reference:
             edges = np.concatenate([[-0.5], y, [len(steps) - 0.5]])
             behind: dict[str, Any] = {"color": colour, "alpha": 0.1, "linewidth": 0, "label": f"Behind {label}"}

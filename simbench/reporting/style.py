@@ -35,9 +35,11 @@ _LOOKS = {
     "adaptive": ("#332288", "p"),
     "taps": ("#999933", "<"),
     "wmmse": ("#777777", ">"),
+    "hybrid": ("#CC3311", "h"),
+    "fdd": ("#44AA99", "d"),
 }
 # For plugins: colours from Paul Tol's other palettes, and markers of their own.
-_OTHER_COLOURS = ("#EE3377", "#117733", "#AA4499", "#44AA99", "#CC3311", "#664400", "#004488")
+_OTHER_COLOURS = ("#EE3377", "#117733", "#AA4499", "#33BBEE", "#EE7733", "#664400", "#004488")
 _OTHER_MARKERS = ("h", "d", "H", "8")
 DASHES = ("-", (0, (4, 1.5)), (0, (1, 1)), (0, (4, 1.2, 1, 1.2)), (0, (2.2, 2.2)), (0, (3, 1, 1, 1, 1, 1)))
 
@@ -146,6 +148,12 @@ def draw_line(axes: Axes, x: Array, y: Array, label: str, **style: Any) -> None:
     """Through these very points, in their order."""
     edge = {"markeredgecolor": "white", "markeredgewidth": 0.3}
     sns.lineplot(x=x, y=y, ax=axes, estimator=None, sort=False, legend=False, label=entry(label), **edge, **style)
+
+
+def ring_one_sided(axes: Axes, x: Array, y: Array, is_one_sided: list[bool]) -> None:
+    if any(is_one_sided):
+        ring: dict[str, Any] = {"markerfacecolor": "none", "color": "0.15", "markersize": 8, "markeredgewidth": 0.6}
+        axes.plot(x[is_one_sided], y[is_one_sided], "o", label="One link under 10%", **ring)
 
 
 def legend_below(figure: Figure, marker_scale: float = 1) -> None:

@@ -8,28 +8,39 @@ from simbench.config.layers import without
 from simbench.reporting.grouping import described, group_by, swept_keys
 from simbench.reporting.tables import Table
 from simbench.reporting.wording import TYPED, Wording
-from simbench.results.naming import changed_settings
+from simbench.results.naming import brief_settings, changed_settings
 from simbench.results.result import OUTSIDE_NOTE, Result
 
 MAX_KEY_COLUMNS = 3
+ONE_SIDED = "†"
+_TUNINGS = {
+    "fitted": "A design that is fitted is set once for a trial, but with the channels of its scored users in view.",
+    "once?": "Where once has a question mark, it is not known whether the design saw the scored users.",
+}
 _NOISE = {"antenna": "Noise enters at the antennas", "chain": "Noise enters at the chains, after any PSN"}
 
 
 def shared_setting(
     results: Sequence[Result], swept: Sequence[str], always: Sequence[str] = (), wording: Wording = TYPED
 ) -> str:
-    """What these runs have in common beyond the defaults, and in the keys `always`."""
+    """What these runs have in common beyond the defaults or the testbed, and in the keys `always`."""
     first = results[0].settings
-    common = {key: first[key] for key in ("ris", *always) if key in first} | changed_settings(first)
+    common = brief_settings(first, always)
+    if "experiment" in common and not all("experiment" in brief_settings(result.settings) for result in results):
+        common = {key: first[key] for key in ("ris", *always) if key in first} | changed_settings(first)
     if len({result.strategy for result in results}) > 1:
         common = without("strategy", common)
-    shared = {key: value for key, value in common.items() if all(r.settings.get(key) == value for r in results)}
-    return wording.setting({key: value for key, value in shared.items() if key not in swept})
+    shared = [key for key in common if all(result.settings.get(key) == first.get(key) for result in results)]
+    return wording.setting({key: common[key] for key in shared if key not in swept})
+
+
+def entry_cell(result: Result, wording: Wording, options: Sequence[str] = ()) -> str:
+    return wording.run(result, options) + f" {ONE_SIDED}" * result.is_one_sided
 
 
 def cost_cells(result: Result) -> list[str]:
     """What every strategy spends: its ADC chains, and how often it retunes."""
-    return [f"{result.metrics['adc_chains']:.0f}", "per drop" if result.per_drop else "once"]
+    return [f"{result.metrics['adc_chains']:.0f}", result.tuned]
 
 
 def cost_columns(results: Sequence[Result]) -> dict[str, list[str]]:
@@ -56,13 +67,16 @@ def from_columns(
 
 
 def _departures(result: Result, swept: Sequence[str], wording: Wording) -> str:
-    settings = {key: value for key, value in changed_settings(described(result)).items() if key in swept}
-    return wording.setting(settings) or "defaults"
+    brief = brief_settings(described(result))
+    if "experiment" not in brief:
+        brief = changed_settings(described(result))
+    return wording.setting({key: value for key, value in brief.items() if key in (*swept, "experiment")}) or "defaults"
 
 
 def summary_table(results: Sequence[Result], wording: Wording = TYPED, steps: Mapping[str, str] | None = None) -> Table:
-    swept, settings = swept_keys(results), [described(result) for result in results]
-    columns = {"strategy": [wording.run(result) for result in results]}
+    swept = swept_keys(results)
+    settings = [described(result) for result in results]
+    columns = {"strategy": [entry_cell(result, wording) for result in results]}
     keys = swept
     if steps:  # a step's name stands for the keys that it changes
         columns = {"step": [steps.get(result.fingerprint, "") for result in results]} | columns
@@ -77,7 +91,7 @@ def summary_table(results: Sequence[Result], wording: Wording = TYPED, steps: Ma
         columns[name] = [result.estimate(metric).text() for result in results]
     columns["isolation"] = [f"{r.metrics['isolation_db']:.1f}" if "isolation_db" in r.metrics else "-" for r in results]
     title = shared_setting(results, swept, wording=wording)
-    title = f"Rates and isolation with {title}" if title and wording.is_formal else title or "All runs"
+    title = wording.titled("Rates and isolation", title) if title and wording.is_formal else title or "All runs"
     expendable = ("downlink", "tuned", "uplink") if len(costs := cost_columns(results)) > 2 else ("downlink", "uplink")
     return from_columns(title, columns | costs, _notes(results, swept, wording), expendable, wording)
 
@@ -98,7 +112,10 @@ def _notes(results: Sequence[Result], swept: Sequence[str], wording: Wording) ->
 def mark_notes(results: Sequence[Result], wording: Wording) -> list[str]:
     """What the marks on these runs mean. Advice on commands is not for a paper."""
     outside = OUTSIDE_NOTE.partition(" To enter")[0] if wording.is_formal else OUTSIDE_NOTE
-    return [outside] * any(result.may_know_truth for result in results)
+    notes = [outside] * any(result.may_know_truth for result in results)
+    if any(result.is_one_sided for result in results):
+        notes.append(f"{ONE_SIDED} One-sided: its weaker link has under a tenth of its sum rate.")
+    return notes + [note for word, note in _TUNINGS.items() if any(result.tuned == word for result in results)]
 
 
 def records(results: Sequence[Result]) -> list[dict[str, Any]]:
@@ -107,6 +124,7 @@ def records(results: Sequence[Result]) -> list[dict[str, Any]]:
         described(result)
         | {name: value for name, value in result.metrics.items() if name not in result.settings}
         | {"bound": result.is_bound, "per_drop": result.per_drop, "may_know_truth": result.may_know_truth}
+        | {"tuned": result.tuned, "one_sided": result.is_one_sided}
         | {"id": result.id, "created": result.created, "sweep": result.sweep}
         for result in results
     ]

@@ -27,6 +27,7 @@ _LATEX = {
     "²": "$^2$",
     "°": r"$^\circ$",
     "–": "--",
+    "†": r"$\dagger$",
 } | {character: f"\\{character}" for character in "&%$#_{}"}
 
 
@@ -48,7 +49,8 @@ class Table:
 
     def fitted(self, width: int) -> "Table":
         """The table made narrower, as far as needed and possible: tighter intervals, then fewer columns."""
-        table, dropped = self, []
+        table = self
+        dropped = []
         if table._least_width() > width:
             table = replace(table, rows=[[cell.replace(" ± ", "±") for cell in row] for row in table.rows])
         for name in (name for name in self.expendable if name in self.header):

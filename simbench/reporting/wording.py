@@ -8,6 +8,8 @@ from simbench.reporting.grouping import described, entry_name
 from simbench.results.naming import as_overrides
 from simbench.results.result import Result
 
+THE_TESTBED = "the testbed"
+
 
 class Wording:
     is_formal = False
@@ -17,6 +19,17 @@ class Wording:
         return entry_name(result, keys)
 
     def setting(self, settings: Mapping[str, Any]) -> str:
+        """Of `brief_settings`, or of some of them."""
+        keys = self._keys({key: value for key, value in settings.items() if key != "experiment"})
+        if "experiment" not in settings:
+            return keys
+        return f"{THE_TESTBED}, but {keys}" if keys else THE_TESTBED
+
+    def titled(self, subject: str, setting: str) -> str:
+        preposition = "on" if setting.startswith(THE_TESTBED) else "with" if self.is_formal else "at"
+        return f"{subject} {preposition} {setting}"
+
+    def _keys(self, settings: Mapping[str, Any]) -> str:
         return as_overrides(settings)
 
     def heading(self, text: str) -> str:
@@ -40,7 +53,7 @@ class _Formal(Wording):
         ]
         return ", ".join([labels.strategy_label(result), *options]) + result.suffix
 
-    def setting(self, settings: Mapping[str, Any]) -> str:
+    def _keys(self, settings: Mapping[str, Any]) -> str:
         if settings.get("array") == settings.get("tx.shape"):
             settings = {key: value for key, value in settings.items() if key != "tx.shape"}
         return ", ".join(labels.legend_text(key, value) for key, value in settings.items())

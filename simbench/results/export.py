@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 
 from simbench import design_variables
+from simbench.channel_files.named_variables import BAND_OFFSETS, as_variables, stack_sites
 from simbench.channels import Users
 from simbench.channels.factory import Channels, band_ghz
-from simbench.channels.named_variables import BAND_OFFSETS, as_variables, stack_sites
 from simbench.config.layers import without
 from simbench.config.scenario import Scenario
 from simbench.errors import InputError, SimbenchError

@@ -18,7 +18,16 @@ from simbench.results import atomic
 from simbench.results.result import Details, Result
 
 _RECORDED = [field.name for field in dataclasses.fields(Result) if field.name not in ("details", "folder")]
-_ADDED = ("budget_dbm", "curves", "label", "reads", "may_know_truth")  # which earlier releases did not store
+_ADDED = (
+    "budget_dbm",
+    "curves",
+    "label",
+    "reads",
+    "may_know_truth",
+    "saw_users",
+)  # which earlier releases did not store
+# In the releases that did not note it, these built-in strategies never looked at the scored users.
+_BLIND_TO_USERS = ("adaptive", "raibfd", "simrp", "simrp_newton", "softnull", "taps", "unmitigated")
 _CSV_BLOCK_ROWS = 100_000
 
 
@@ -43,6 +52,8 @@ def read_result(folder: Path) -> Result:
         fields["settings"] = with_added_keys(record["settings"])
         if "may_know_truth" not in record and _was_made_outside(fields["settings"]):
             fields["may_know_truth"] = Scenario.from_settings(without("strategy", fields["settings"])).hides_truth
+        if "saw_users" not in record and fields["settings"]["strategy"] in _BLIND_TO_USERS:
+            fields["saw_users"] = False
     except KeyError as missing:
         raise InputError(f"{folder / 'result.json'} is damaged: it lacks {missing}.") from None
     return Result(**fields, details=partial(_read_details, folder), folder=folder)

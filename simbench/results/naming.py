@@ -1,14 +1,18 @@
 """Short, readable names for runs."""
 
 import dataclasses
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import cache
 from typing import Any
 
-from simbench.config.layers import FAMILIES, Settings
+from simbench import paths
+from simbench.config.layers import FAMILIES, Settings, flatten
 from simbench.config.scenario import Scenario
 from simbench.config.values import plain, show
+from simbench.config.yaml_text import read_yaml
 from simbench.plugins import registry
+
+TESTBED = "testbed"
 
 
 @cache
@@ -27,10 +31,28 @@ def changed_settings(settings: Mapping[str, Any]) -> Settings:
     return {key: value for key, value in settings.items() if key != "strategy" and usual.get(key, ...) != value}
 
 
+@cache
+def _testbed_settings() -> Settings:
+    return Scenario.from_settings(flatten(read_yaml(paths.CONF / "experiment" / f"{TESTBED}.yaml"))).settings()
+
+
+def brief_settings(settings: Mapping[str, Any], always: Sequence[str] = ()) -> Settings:
+    """The keys `always`, and what differs from the defaults or, if that is shorter, from the testbed."""
+    kept = {key: settings[key] for key in always if key in settings}
+    changed = changed_settings(settings)
+    testbed = _testbed_settings() | dict.fromkeys(("tx.shape", "rx.shape"), settings["array"])
+    departures = {
+        key: value for key, value in settings.items() if (testbed[key] != value if key in testbed else key in changed)
+    }
+    if len(departures) + 1 < len(changed):
+        return {"experiment": TESTBED} | kept | departures
+    return {"ris": settings["ris"]} | kept | changed
+
+
 def as_overrides(settings: Mapping[str, Any]) -> str:
     return " ".join(f"{key}={show(value)}" for key, value in settings.items())
 
 
 def run_name(settings: Mapping[str, Any]) -> str:
     """Such as `simrp ris=16x16 adc.enob=8`."""
-    return f"{settings['strategy']} {as_overrides({'ris': settings['ris']} | changed_settings(settings))}"
+    return f"{settings['strategy']} {as_overrides(brief_settings(settings))}"

@@ -12,6 +12,8 @@ from simbench.config.layers import Settings
 from simbench.design import Design
 from simbench.results.statistics import Estimate
 
+_LEAST_LINK_SHARE = 0.1
+
 OUTSIDE_NOTE = (
     "A design made outside may have seen the true channels, which this scenario hides from strategies, so it is not "
     "ranked. To enter on equal terms, make it a strategy: `simbench new NAME.m` for MATLAB or Octave, or `new NAME`."
@@ -47,6 +49,7 @@ class Result:
         curves: `band_isolation_db` from edge to edge, and `probed_isolation_db`, the best after each probe.
         reads: the SHA-256 of each file that a plugin read by itself or names in its source, by its path.
         may_know_truth: the design was made outside, and the scenario hides something from strategies.
+        saw_users: the strategy looked at the channels of the scored users. None if that is not known.
     """
 
     settings: Settings
@@ -72,6 +75,7 @@ class Result:
     label: str = ""  # the strategy's name in figures, if it gave one
     reads: dict[str, str] = field(default_factory=dict)
     may_know_truth: bool = False
+    saw_users: bool | None = None
 
     @property
     def mark(self) -> str:
@@ -82,6 +86,16 @@ class Result:
     def suffix(self) -> str:
         """Its mark, to follow a name."""
         return f" ({self.mark})" if self.mark else ""
+
+    @property
+    def is_one_sided(self) -> bool:
+        """Whether its weaker link has under a tenth of its sum rate."""
+        return min(self.metrics["ul_rate"], self.metrics["dl_rate"]) < _LEAST_LINK_SHARE * self.sum_rate
+
+    @property
+    def tuned(self) -> str:
+        """`fitted` is one design for a trial that was made with that trial's own users in view."""
+        return "per drop" if self.per_drop else {False: "once", True: "fitted", None: "once?"}[self.saw_users]
 
     @property
     def strategy(self) -> str:

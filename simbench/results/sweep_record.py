@@ -10,6 +10,8 @@ from simbench.results.result import now
 
 Status = Literal["RUNNING", "FINISHED", "FAILED", "KILLED"]
 CLAIM_SET_NAMES = ("paper",)
+VARIATION = "variation"
+ROWS = ("step", VARIATION)
 
 
 @dataclass
@@ -21,7 +23,7 @@ class Panel:
     title: str
     fingerprints: list[str]
     along: str = ""  # where `x` is a metric too: the key that a line follows
-    steps: dict[str, list[str]] = field(default_factory=dict)  # where `x` is `step`: each one's jobs, by its name
+    steps: dict[str, list[str]] = field(default_factory=dict)  # where `x` is one of ROWS: each one's jobs, by its name
     reference: str = ""  # a strategy to beat: the region under its line is shaded
 
 

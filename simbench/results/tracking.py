@@ -75,6 +75,8 @@ class Tracker:
                 _ID_TAG: result.id,
                 "simbench.bound": show(result.is_bound),
                 "simbench.per_drop": show(result.per_drop),
+                "simbench.tuned": result.tuned,
+                "simbench.one_sided": show(result.is_one_sided),
                 "simbench.convergence": result.trace_label,
                 "simbench.folder": result.folder.name if result.folder else "",
                 "mlflow.note.content": "\n\n".join(result.notes),
@@ -105,7 +107,8 @@ class Tracker:
     def log_sweep(self, record: SweepRecord) -> None:
         """Create or update the parent run of a sweep, with its tables and figures once it has ended."""
         with self._session():
-            name, tags = f"{record.name}: {record.title}", {_ID_TAG: record.id}
+            name = f"{record.name}: {record.title}"
+            tags = {_ID_TAG: record.id}
             run = self._find(record.id)
             run = run or self._create(record.tracking_experiment, name, tags, None, _milliseconds(record.created))
             if run.info.lifecycle_stage != "active":

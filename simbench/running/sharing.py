@@ -4,7 +4,6 @@ Instead, what the plugin looks at is noted, and its designs serve another job on
 """
 
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
 
@@ -12,6 +11,7 @@ from simbench.channels.factory import Channels
 from simbench.design import Design
 from simbench.evaluation.probe import ProbeLog
 from simbench.hardware import Hardware
+from simbench.noting import SCORED_USERS
 
 
 @dataclass
@@ -27,13 +27,11 @@ class SharedDesigns:
     def differing_inputs(self, channels: Channels) -> list[str]:
         """What the strategy looked at, and would find changed on these channels."""
         assert self.channels
-        ours, theirs = vars(Hardware.of(channels.scenario)), vars(Hardware.of(self.channels.scenario))
+        ours, theirs = (vars(Hardware.of(each.scenario)) for each in (channels, self.channels))
         ratings = [name for name in ours if name in self.looked_at and ours[name] != theirs[name]]
-        parts = [
-            name
-            for name in ("site", "users", "sample_users", "band", "probe")
-            if name in self.looked_at and _behind(name, channels) != _behind(name, self.channels)
-        ]
+        seen: list[str] = [part for part in ("site", "sample_users", "band", "probe") if part in self.looked_at]
+        seen += ["users"] * (SCORED_USERS in self.looked_at)
+        parts = [part for part in seen if _behind(part, channels) != _behind(part, self.channels)]
         return [f"hardware.{name}" for name in ratings] + parts
 
     def has_designs_of(self, other: "SharedDesigns") -> bool:
@@ -44,18 +42,19 @@ class SharedDesigns:
 
 def _behind(part: str, channels: Channels) -> list[object]:
     """The numbers behind a part of the Problem, in every trial."""
-    found: list[Any] = []
+    found: list[object] = []
     for trial in range(channels.scenario.trials):
+        holders: list[object]
         if part == "site":
-            found.append(channels.estimate(trial))
+            holders = [channels.estimate(trial)]
         elif part == "users":
-            found.append(next(channels.chunks(trial))[1])
+            holders = [next(channels.chunks(trial))[1]]
         elif part == "sample_users":
-            found.append(channels.draw_users(2, np.random.default_rng(trial)))
+            holders = [channels.draw_users(2, np.random.default_rng(trial))]
         else:
             band = channels.estimated_band(trial) if part == "band" else channels.probed_band(trial)
-            found += [band, *band.sites]
-        found = [each if isinstance(each, int) else _digest(each) for each in found]
+            holders = [*band.sites, band]
+        found += map(_digest, holders)
     if part == "probe":
         scenario = channels.scenario
         found += [scenario.csi.probes, scenario.canceller.taps, scenario.psn.chains, scenario.psn.bits]

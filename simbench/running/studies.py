@@ -10,7 +10,7 @@ from simbench.config.values import TEXT, choice
 from simbench.config.yaml_text import find_file, read_yaml
 from simbench.errors import InputError, suggestion
 from simbench.evaluation.checks import METRICS
-from simbench.results.sweep_record import CLAIM_SET_NAMES, Panel
+from simbench.results.sweep_record import CLAIM_SET_NAMES, ROWS, VARIATION, Panel
 from simbench.running.axes import Axes, axes_of, combinations
 from simbench.running.sweep_plan import Plan
 
@@ -24,15 +24,21 @@ class _Study:
     """Reads a study into a plan. Overrides win over the file, also over the values that it sweeps."""
 
     def __init__(self, path: Path, overrides: Axes) -> None:
-        self.path, self.overrides = path, overrides
-        tree = self._mapping(read_yaml(path), "the study", "title", "settings", "sweep", "steps", "figures", "claims")
+        self.path = path
+        self.overrides = overrides
+        parts = "title", "settings", "sweep", "steps", "variations", "figures", "claims"
+        tree = self._mapping(read_yaml(path), "the study", *parts)
+        if "steps" in tree and "variations" in tree:
+            raise InputError(f"{path}: a study has `steps` or `variations`, and not both.")
         self.settings = flatten(self._mapping(tree.get("settings") or {}, "settings"))
-        self.steps = self._steps(tree.get("steps") or {"": {}})
+        self.row = VARIATION if "variations" in tree else "step"
+        self.steps = self._steps(tree.get(f"{self.row}s") or {"": {}})
         self.plan = Plan(path.stem, TEXT.parse("title", tree.get("title", path.stem)))
         if "claims" in tree:
             self.plan.claims = choice(*CLAIM_SET_NAMES).parse("claims", tree["claims"])
         jobs = self._jobs(tree["sweep"]) if "sweep" in tree else []
-        shared, panels = slice(0, len(jobs)), []
+        shared = slice(0, len(jobs))
+        panels = []
         for name, figure in self._mapping(tree.get("figures") or {}, "figures").items():
             for given in figure if isinstance(figure, list) else [figure]:
                 panel = self._mapping(given, f"figure {name}", "x", "y", "title", "sweep", "along", "reference")
@@ -47,10 +53,12 @@ class _Study:
             self.plan.figures.setdefault(name, []).append(self._panel(name, panel, planned[span]))
 
     def _steps(self, steps: Any) -> dict[str, Settings]:
-        """Each step's settings, over those of the steps before it."""
-        settings, named = self.settings, {}
-        for name, changes in self._mapping(steps, "steps").items():
-            settings = named[name] = overlay(settings, flatten(self._mapping(changes or {}, f"step {name}")))
+        """Each step's settings, over those of the steps before it. A variation's go over the study's alone."""
+        base = self.settings
+        named = {}
+        for name, changes in self._mapping(steps, f"{self.row}s").items():
+            named[name] = overlay(base, flatten(self._mapping(changes or {}, f"{self.row} {name}")))
+            base = self.settings if self.row == VARIATION else named[name]
         return named
 
     def _jobs(self, sweep: Any) -> list[tuple[str, Settings]]:
@@ -70,7 +78,7 @@ class _Study:
         panel = Panel(**{"x": "", "y": "sum_rate", "title": ""} | texts, fingerprints=[], steps={})
         keys = {*KINDS, *(key for job in self.plan.jobs.values() for key in job.resolved)}
         rules = {
-            "x": (keys | {"iteration", "step"}, "a config key"),
+            "x": (keys | {"iteration", self.row}, "a config key"),
             "y": (set(METRICS), "a metric or diagnostics.NAME"),
         }
         if panel.along or panel.x in METRICS:
@@ -82,7 +90,7 @@ class _Study:
                 raise InputError(f"{self.path}: figure {name} has {part}={value}, which must be {meaning}.{hint}")
         panel.y = panel.y.removeprefix("diagnostics.")
         panel.fingerprints = list(dict.fromkeys(job for _, job in planned if job))
-        if panel.x == "step":
+        if panel.x in ROWS:
             panel.steps = {step: [job for at, job in planned if job and at == step] for step in self.steps}
         return panel
 

@@ -17,7 +17,7 @@ from simbench.evaluation.checks import checked
 from simbench.evaluation.evaluator import Transmission
 from simbench.evaluation.probe import Prober
 from simbench.hardware import Hardware
-from simbench.noting import noting
+from simbench.noting import SCORED_USERS, noting
 from simbench.plugins.provenance import is_built_in
 from simbench.results.result import Result
 from simbench.running.job import Job
@@ -44,6 +44,7 @@ def run_job(job: Job, progress: Progress | None = None, shared: SharedDesigns | 
         made = _run_trials(job, tally, None if differing else offered, is_doubted)
     result = tally.result()
     result.reads = reads
+    result.saw_users = None if job.strategy.is_outside else SCORED_USERS in made.looked_at
     if offered and differing and not made.has_designs_of(offered):
         result.notes.append(
             f"Warning: the `ignores` of {result.strategy} is wrong: its design changes with "
@@ -58,11 +59,12 @@ def _run_trials(job: Job, tally: Tally, given: SharedDesigns | None, is_doubted:
     channels = job.channels
     hardware = Hardware.of(channels.scenario)
     made = SharedDesigns(channels.chunk_drops, channels=channels)
+    made.looked_at |= given.looked_at if given else set()
     trials_differ = hardware.csi_error or hardware.csi_nmse or hardware.probes
     common_cache: dict[Hashable, Any] = {}
     for trial in range(channels.scenario.trials):
         cache = {} if trials_differ else common_cache
-        designer = _Designer(job, trial, hardware, cache, made.looked_at if is_doubted else None)
+        designer = _Designer(job, trial, hardware, cache, made.looked_at, is_doubted)
         truth = channels.truth(trial)
         design = None
         for drops, users in channels.chunks(trial):
@@ -81,12 +83,19 @@ class _Designer:
     """One trial's dealings with the strategy."""
 
     def __init__(
-        self, job: Job, trial: int, hardware: Hardware, cache: dict[Hashable, Any], looked_at: set[str] | None
+        self,
+        job: Job,
+        trial: int,
+        hardware: Hardware,
+        cache: dict[Hashable, Any],
+        looked_at: set[str],
+        is_doubted: bool,
     ) -> None:
         self.channels = channels = job.channels
         self.hardware = hardware
         self.cache = cache
         self.looked_at = looked_at
+        self.is_doubted = is_doubted  # then all that it looks at is noted, and not only the users
         self.drops = channels.trial_drops(trial)
         self.name = job.settings["strategy"]
         self.strategy = copy.copy(job.strategy)  # no trial inherits a state
@@ -101,8 +110,8 @@ class _Designer:
         """A checked design for these drops, and the seconds that it took."""
         problem = Problem(
             site=self.site.map(read_only),
-            users=users.map(read_only),
-            hardware=copy.copy(self.hardware),
+            users=noting(users.map(read_only), self.looked_at),
+            hardware=noting(self.hardware, self.looked_at) if self.is_doubted else copy.copy(self.hardware),
             sample_users=lambda count, rng: self.channels.draw_users(count, rng),
             cache=self.cache,
             drops=drops,
@@ -111,7 +120,7 @@ class _Designer:
             band=self.band,
             probe=self.prober.probe,
         )
-        if self.looked_at is not None:
+        if self.is_doubted:
             problem = noting(problem, self.looked_at)
         started = time.perf_counter()
         try:

@@ -5,6 +5,7 @@ from simbench.evaluation.downlink import precoder
 from simbench.evaluation.duplex import FDD_BAND_SHARE, in_fdd_bands
 from simbench.hardware import round_phases
 from simbench.solvers.ascent import Ascent, ascend
+from simbench.solvers.beside_taps import TapModel, ris_beside_taps
 from simbench.solvers.conjugate_gradient import rcg
 from simbench.solvers.joint_rate import JointRate, Rates
 from simbench.solvers.levenberg_marquardt import NullProblem, gauss_newton
@@ -15,6 +16,7 @@ from simbench.solvers.psn import orthogonal_psn
 from simbench.solvers.residual import Residual
 from simbench.solvers.rounding import Stage, ascend_on_grid, rounding_stages
 from simbench.solvers.sdr import Relaxation, randomise, relax_low_rank, relax_with_cvxpy
+from simbench.solvers.si_cost import SiCost
 from simbench.solvers.solution import Null, Solution
 from simbench.solvers.sqp import sqp_row
 from simbench.solvers.sum_rate import RATE_LABEL, maximise_sum_rate
@@ -33,8 +35,10 @@ __all__ = [
     "Rates",
     "Relaxation",
     "Residual",
+    "SiCost",
     "Solution",
     "Stage",
+    "TapModel",
     "alternate",
     "ascend",
     "ascend_on_grid",
@@ -52,6 +56,7 @@ __all__ = [
     "rcg",
     "relax_low_rank",
     "relax_with_cvxpy",
+    "ris_beside_taps",
     "ris_step",
     "round_phases",
     "rounding_stages",

@@ -37,6 +37,8 @@ def unknown_si_covariance(site: Site, hardware: Hardware) -> Array:
     if nmse := hardware.csi_nmse:
         spread = spread + nmse * lit.sum() / max(len(lit), 1)
         white += nmse * (energy(to_rx) * lit.sum() / max(to_rx.size, 1) + power(site.h_rx_tx).mean())
+    if hardware.psn_drift_rad2:  # it lets through a share of all that reaches the antennas
+        white += hardware.psn_drift_rad2 * (power(site.h_rx_tx).mean() + (power(to_rx) @ lit).mean())
     return (to_rx * spread) @ hermitian(to_rx) + np.diag(white + direct + hardware.echo_ratio)
 
 
@@ -88,7 +90,8 @@ class JointRate(SumRate):
     def unpack(self, points: Array) -> tuple[Array, Array, Array]:
         """The RIS, the PSN, and √μ."""
         points = points[:, :-1] if self.hardware.power_control else points
-        elements, phasors = self.hardware.ris_elements, phasor(points[:, :-1])
+        elements = self.hardware.ris_elements
+        phasors = phasor(points[:, :-1])
         combiner = phasors[:, elements:].reshape(len(points), -1, self.hardware.rx_antennas)
         weight = self.balanced_weight * np.exp(np.minimum(points[:, -1], _MAX_LOG_WEIGHT))
         return phasors[:, :elements], combiner, weight[:, None, None]
@@ -139,7 +142,10 @@ class _Sent:
 
     def __init__(self, objective: JointRate, ris: Array, phasors: Array, weight: Array, amplitude: Array) -> None:
         site, hardware = objective.site, objective.hardware
-        self.objective, self.ris, self.weight, self.amplitude = objective, ris, weight, amplitude
+        self.objective = objective
+        self.ris = ris
+        self.weight = weight
+        self.amplitude = amplitude
         self.combiner = combiner = phasors / math.sqrt(hardware.rx_antennas)
         self.h_uplink, h_downlink = objective.channels(ris)
         self.at_ris = flat_product(combiner, site.h_rx_ris)
@@ -151,7 +157,9 @@ class _Sent:
 
     def slopes(self, received: "_Received") -> tuple[Array, Array]:
         """The gradient in bits for the RIS, the PSN, t and the log of the amplitude; and the RIS's curvature."""
-        objective, site, combiner = self.objective, self.objective.site, self.combiner
+        objective = self.objective
+        site = objective.site
+        combiner = self.combiner
         stacked_bar = self.downlink.gradient(received.powers_bar, received.antennas_bar, received.beams_bar)
         h_downlink_bar, shunned_bar = np.split(stacked_bar, [objective.hardware.downlink_users], axis=1)
         coupling_bar = received.coupling_bar + self.weight * shunned_bar
@@ -165,7 +173,7 @@ class _Sent:
         combiner_bar += cascade(back_at_ris, self.ris, site.h_rx_ris.mT).conj()
         combiner_bar += flat_product(through_bar, hermitian(site.h_rx_tx))
         if objective.hardware.noise_at == "antenna":
-            combiner_bar += 2 * received.noise_bar @ combiner
+            combiner_bar += 2 * objective.hardware.psn_loss * received.noise_bar @ combiner
         pull = objective.ris_pull([received.signal_bar.mT @ combiner.conj(), self.amplitude * h_downlink_bar])
         by_ris, ris_curvature = phase_slopes(pull + (self.at_ris * back_at_ris).sum(axis=1), self.ris)
         by_psn = (combiner_bar * combiner.conj()).imag.reshape(len(combiner), -1)
@@ -177,37 +185,52 @@ class _Received:
     """The uplink's rate beside what was sent, and its gradients with respect to what `_Sent` holds."""
 
     def __init__(self, sent: _Sent) -> None:
-        hardware, combiner, coupling, downlink = sent.objective.hardware, sent.combiner, sent.coupling, sent.downlink
-        evm, uncancelled = hardware.tx_noise_ratio, hardware.residual_si_ratio
+        hardware = sent.objective.hardware
+        combiner = sent.combiner
+        coupling = sent.coupling
+        downlink = sent.downlink
+        evm = hardware.tx_noise_ratio
+        uncancelled = hardware.residual_si_ratio
         leak = coupling @ hermitian(downlink.beams)
         unknown_si = sent.unknown @ hermitian(combiner)
         si = (leak * downlink.received[:, None]) @ hermitian(leak) + unknown_si
         at_antennas = hardware.noise_at == "antenna"
         noise = combiner @ hermitian(combiner) if at_antennas else np.eye(combiner.shape[1]) / hardware.rx_antennas
-        noise = noise + uncancelled * si
+        noise = hardware.psn_loss * noise + uncancelled * si
         diagonal(noise)[...] *= 1 + _RIDGE
-        if evm:
-            noise += evm * ((coupling * downlink.antenna_powers[:, None]) @ hermitian(coupling) + unknown_si)
         cancelled = (1 - uncancelled) * diagonal(si).real
+        if evm:
+            tx_noise = evm * ((coupling * downlink.antenna_powers[:, None]) @ hermitian(coupling) + unknown_si)
+            noise += hardware.residual_tx_noise_ratio * tx_noise
+            cancelled += (1 - hardware.residual_tx_noise_ratio) * diagonal(tx_noise).real
         self.rate, self.signal_bar, self.noise_bar, input_bar = uplink(
             combiner @ sent.h_uplink.mT, noise, cancelled, hardware.quantisation_ratio
         )
         self._go_back(sent, leak, input_bar)
 
     def _go_back(self, sent: _Sent, leak: Array, input_bar: Array) -> None:
-        hardware, coupling, downlink, noise_bar = sent.objective.hardware, sent.coupling, sent.downlink, self.noise_bar
-        evm, uncancelled = hardware.tx_noise_ratio, hardware.residual_si_ratio
-        diagonal(noise_bar)[...] += input_bar
-        si_bar = uncancelled * noise_bar
-        diagonal(si_bar)[...] += (1 - uncancelled) * input_bar
+        hardware = sent.objective.hardware
+        coupling = sent.coupling
+        downlink = sent.downlink
+        diagonal(self.noise_bar)[...] += input_bar
+
+        def before_cancelling(left_over: float) -> Array:
+            """The gradient for a covariance that the ADCs get whole, and the decoder in part."""
+            bar = left_over * self.noise_bar
+            diagonal(bar)[...] += (1 - left_over) * input_bar
+            return bar
+
+        si_bar = before_cancelling(hardware.residual_si_ratio)
+        tx_noise_bar = hardware.tx_noise_ratio * before_cancelling(hardware.residual_tx_noise_ratio)
         leak_bar = 2 * si_bar @ (leak * downlink.received[:, None])
-        self.coupling_bar, self.beams_bar = leak_bar @ downlink.beams, hermitian(leak_bar) @ coupling
+        self.coupling_bar = leak_bar @ downlink.beams
+        self.beams_bar = hermitian(leak_bar) @ coupling
         self.powers_bar = (leak.conj() * (si_bar @ leak)).real.sum(axis=1)
-        self.unknown_bar = 2 * (si_bar + evm * noise_bar) @ sent.unknown
+        self.unknown_bar = 2 * (si_bar + tx_noise_bar) @ sent.unknown
         self.antennas_bar: Array | float = 0.0
-        if evm:
-            self.coupling_bar += 2 * evm * noise_bar @ (coupling * downlink.antenna_powers[:, None])
-            self.antennas_bar = evm * (coupling.conj() * (noise_bar @ coupling)).real.sum(axis=1)
+        if hardware.tx_noise_ratio:
+            self.coupling_bar += 2 * tx_noise_bar @ (coupling * downlink.antenna_powers[:, None])
+            self.antennas_bar = (coupling.conj() * (tx_noise_bar @ coupling)).real.sum(axis=1)
 
 
 def _inner(first: Array, second: Array) -> Array:

@@ -18,19 +18,23 @@ def nearest_on_grid(normal: Array, slope: Array, phases: Array, spacings: Array)
     order = np.argsort(spacings**2 * normal.diagonal(), kind="stable")
     factor = cholesky(normal[np.ix_(order, order)], check_finite=False)
     free_optimum = cho_solve((factor, False), -slope[order], check_finite=False)
-    pull, aim, spacings = factor / factor.diagonal()[:, None], phases[order] + free_optimum, spacings[order]
-    misses, costs = np.zeros((1, len(order))), np.zeros(1)  # of each candidate, from the free optimum
+    pull = factor / factor.diagonal()[:, None]
+    aim = phases[order] + free_optimum
+    spacings = spacings[order]
+    misses = np.zeros((1, len(order)))  # of each candidate, from the free optimum
+    costs = np.zeros(1)
     for k in reversed(range(len(order))):
-        best = -misses[:, k + 1 :] @ pull[k, k + 1 :]
+        best = -misses[:, k + 1 :].dot(pull[k, k + 1 :])
         if not spacings[k]:
             misses[:, k] = best
             continue
-        down = np.mod(aim[k] + best, spacings[k])
-        rounding = np.concatenate([-down, spacings[k] - down])
-        costs = np.tile(costs, 2) + (factor[k, k] * rounding) ** 2
+        rounding = np.subtract.outer((0, spacings[k]), (aim[k] + best) % spacings[k])  # down, and up
+        costs = (costs + (factor[k, k] * rounding) ** 2).ravel()
         kept = costs.argsort()[:_WIDTH]
-        misses, costs = misses[kept % len(best)], costs[kept]
-        misses[:, k] = best[kept % len(best)] + rounding[kept]
+        parents = kept % len(best)
+        costs = costs[kept]
+        misses = misses[parents]
+        misses[:, k] = best[parents] + rounding.ravel()[kept]
     step = np.empty(len(order))
     step[order] = free_optimum + misses[costs.argmin()]
     return step

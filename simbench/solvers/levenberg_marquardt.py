@@ -8,12 +8,12 @@ import numpy as np
 
 from simbench.arrays import Array, energy, from_db, isolation_db
 from simbench.channels import Site
+from simbench.solvers.damping import damped_descent
 from simbench.solvers.solution import Null
 
 PsnFreedom = Literal["all", "columns", "none"]  # turning whole columns keeps F Fᴴ as it is
 
 _MAX_DAMPING = 1e6
-_RIDGE = 1e-13
 
 
 class Point(NamedTuple):
@@ -34,10 +34,13 @@ class NullProblem:
     def __init__(
         self, site: Site, chains: int, weight: float, psn: PsnFreedom = "all", free: Array | None = None
     ) -> None:
-        self.site, self.weight, self.psn = site, weight, psn
+        self.site = site
+        self.weight = weight
+        self.psn = psn
         self.free = slice(None) if free is None else free
         self._to_rx, self._from_tx = self._paths(site)
-        (elements, tx), rx = self._from_tx.shape, len(site.h_rx_tx)
+        elements, tx = self._from_tx.shape
+        rx = len(site.h_rx_tx)
         self._first, self._second, self._coupling_cells, self._overlap_cells = _layout(chains, rx, tx, psn == "all")
         psn_rows = {"all": chains * rx, "columns": rx, "none": 0}[psn]
         # An iteration is a few dozen microseconds of arithmetic, so the Jacobian is filled in place.
@@ -71,7 +74,10 @@ class NullProblem:
         return self._rows.view(float)
 
     def moved(self, point: Point, step: Array) -> Point:
-        turns, ris, combiner, elements = np.exp(1j * step), point.ris.copy(), point.combiner, len(self._from_tx)
+        turns = np.exp(1j * step)
+        elements = len(self._from_tx)
+        combiner = point.combiner
+        ris = point.ris.copy()
         ris[self.free] *= turns[:elements]
         return self.at(
             ris, combiner if self.psn == "none" else combiner * turns[elements:].reshape(-1, combiner.shape[1])
@@ -108,33 +114,16 @@ def gauss_newton(
     It stops at the isolation `target_db`, with the PSN's residual counted as self-interference, or when two
     steps in a row gain less than `tolerance` of the cost.
     """
-    from scipy.linalg.lapack import dposv  # slow to import
-
     unit_cost = combiner.size * problem.site.h_rx_tx.shape[1]
-    point = problem.at(ris, combiner)
-    costs, idle, target = [point.cost], 0, unit_cost * from_db(-target_db)
-    while len(costs) <= max_iterations and point.cost > target and idle < 2:
-        jacobian = problem.jacobian(point)
-        if not len(jacobian):
-            break
-        wide = len(jacobian) > len(point.residual)  # with more unknowns than residuals, J Jᵀ is the small system
-        normal = jacobian.T.dot(jacobian) if wide else jacobian.dot(jacobian.T)
-        right_side = point.residual if wide else jacobian.dot(point.residual)
-        on_diagonal = normal.ravel()[:: len(normal) + 1]
-        undamped = on_diagonal * (1 + _RIDGE)
-        while damping < _MAX_DAMPING:
-            # In proportion to the cost, the damping vanishes at a null, and the steps converge quadratically.
-            np.add(undamped, damping * point.cost, out=on_diagonal)
-            _, solved, failed = dposv(normal.T, -right_side, lower=True)
-            if (
-                not failed
-                and (trial := problem.moved(point, jacobian.dot(solved) if wide else solved)).cost < point.cost
-            ):
-                break
-            damping *= 4
-        else:
-            break
-        idle = idle + 1 if trial.cost > (1 - tolerance) * point.cost else 0
-        point, damping = trial, damping / 2
-        costs.append(point.cost)
+    point, costs = damped_descent(
+        problem.at(ris, combiner),
+        lambda point: (problem.jacobian(point), point.residual),
+        problem.moved,
+        lambda point: point.cost,
+        target=unit_cost * from_db(-target_db),
+        max_iterations=max_iterations,
+        tolerance=tolerance,
+        damping=damping,
+        max_damping=_MAX_DAMPING,
+    )
     return Null(point.ris, point.combiner, isolation_db(np.array(costs) / unit_cost).tolist())

@@ -35,7 +35,9 @@ class FullDuplexRate:
 
     def __init__(self, channel: Array, error_variance: float, users: Users, hardware: Hardware) -> None:
         up, down = (math.sqrt(mw / hardware.noise_power_mw) for mw in (hardware.user_power_mw, hardware.tx_power_mw))
-        self.hardware, self.channel, self.unknown = hardware, down * channel, down**2 * error_variance
+        self.hardware = hardware
+        self.channel = down * channel
+        self.unknown = down**2 * error_variance
         self.uplink, self.downlink = up * users.h_rx_ul, down * users.h_dl_tx
         shape = (users.drops, hardware.downlink_users, hardware.uplink_users)
         self.between = np.zeros(shape) if users.h_dl_ul is None else power(up * users.h_dl_ul)
@@ -52,27 +54,36 @@ class FullDuplexRate:
         return total
 
     def _downlink(self, weights: Array, amplitudes: Array) -> Quadratic:
-        channel, heard = self.downlink, self.downlink @ weights
+        channel = self.downlink
+        heard = channel @ weights
         own = diagonal(heard).copy()
         diagonal(heard)[...] = 0
         tx_noise = self.hardware.tx_noise_ratio * np.einsum("bkt,bt->bk", power(channel), row_energy(weights))
         noise = 1 + row_energy(heard) + tx_noise + np.einsum("bku,bu->bk", self.between, amplitudes**2)
         price = power(own) / noise / (noise + power(own))  # of one more unit of noise
-        bend, pull = (hermitian(channel) * price[:, None]) @ channel, hermitian(channel) * (own / noise)[:, None]
+        bend = (hermitian(channel) * price[:, None]) @ channel
+        pull = hermitian(channel) * (own / noise)[:, None]
         rate = np.log2(1 + power(own) / noise).sum(axis=1)
         return Quadratic(rate, bend, pull, np.einsum("bk,bku->bu", price, self.between), np.zeros(1))
 
     def _uplink(self, weights: Array, amplitudes: Array) -> Quadratic:
-        hardware, channel = self.hardware, self.channel
-        evm, left, ratio = hardware.tx_noise_ratio, hardware.residual_si_ratio, hardware.quantisation_ratio
-        antennas, signal = row_energy(weights), self.uplink * amplitudes[:, None]
-        leaks, unknown = channel @ weights[:, None], self.unknown * antennas.sum(axis=1, keepdims=True)
+        hardware = self.hardware
+        channel = self.channel
+        evm = hardware.tx_noise_ratio
+        left = hardware.residual_si_ratio  # after digital cancellation
+        evm_left = evm * hardware.residual_tx_noise_ratio
+        ratio = hardware.quantisation_ratio
+        antennas = row_energy(weights)
+        signal = self.uplink * amplitudes[:, None]
+        leaks = channel @ weights[:, None]
+        unknown = self.unknown * antennas.sum(axis=1, keepdims=True)
         inputs = 1 + row_energy(signal) + row_energy(leaks).mean(axis=1) + (1 + evm) * unknown
         inputs += evm * antennas @ power(channel).mean(axis=0).T
         noise = np.zeros((len(weights), 1, len(channel[0]), len(channel[0])), complex)
         if evm or left:
-            noise = evm * (channel * antennas[:, None, None]) @ hermitian(channel) + left * leaks @ hermitian(leaks)
-        diagonal(noise)[...] += (1 + ratio * inputs + (evm + left) * unknown)[:, None]
+            noise = evm_left * (channel * antennas[:, None, None]) @ hermitian(channel)
+            noise += left * leaks @ hermitian(leaks)
+        diagonal(noise)[...] += (1 + ratio * inputs + (evm_left + left) * unknown)[:, None]
         whitened = np.linalg.solve(noise, signal[:, None])
         gram = hermitian(signal)[:, None] @ whitened
         diagonal(gram)[...] += 1
@@ -81,9 +92,9 @@ class FullDuplexRate:
         of_input = ratio * diagonal(price).real
         through = (hermitian(channel) @ prices @ channel).mean(axis=1) if evm or left else 0 * weights[:, :, :1]
         bend = left * through + (hermitian(channel) * of_input[:, None, None] @ channel).mean(axis=1)
-        if evm:  # `__call__` raises the whole diagonal by the Tx noise, which cancellation does not lower
-            diagonal(bend)[...] += evm * (1 - left) / (1 + evm) * diagonal(through)
-        of_unknown = (evm + left) / (1 + evm) * diagonal(price).real + of_input
+        if evm:  # `__call__` raises the whole diagonal by the Tx noise, which is cancelled by another share
+            diagonal(bend)[...] += (evm_left - evm * left) / (1 + evm) * diagonal(through)
+        of_unknown = (evm_left + left) / (1 + evm) * diagonal(price).real + of_input
         diagonal(bend)[...] += self.unknown * of_unknown.sum(axis=1, keepdims=True)
         user_bend = (self.uplink.conj() * (price @ self.uplink)).real + of_input[..., None] * power(self.uplink)
         user_pull = (whitened.mean(axis=1).conj() * self.uplink).real.sum(axis=1)
@@ -100,7 +111,9 @@ def weighted_mmse(
     A drop takes a step only if its rate does not fall.
     """
     state = [weights.copy(), amplitudes.copy(), *objective(weights, amplitudes)]
-    reach, idle, trace = np.full(len(weights), 0.3), np.zeros(len(weights), int), [float(state[2].mean())]
+    reach = np.full(len(weights), 0.3)
+    idle = np.zeros(len(weights), int)
+    trace = [float(state[2].mean())]
 
     def attempt(drops: Array, *point: Array) -> Array:
         found = objective.take(drops)(*point)
@@ -125,7 +138,8 @@ def on_fewer_antennas(objective: FullDuplexRate, weights: Array, amplitudes: Arr
 
     An antenna that is off sends no noise, which frees a dimension at the receiver. Each choice is a peak of its own.
     """
-    hardware, drops = objective.hardware, np.arange(len(weights))
+    hardware = objective.hardware
+    drops = np.arange(len(weights))
     scale = np.sqrt(power(weights).sum(axis=(1, 2), keepdims=True) / hardware.tx_power_mw)
     channel = objective.downlink * math.sqrt(hardware.noise_power_mw / hardware.tx_power_mw)
     size = max(-(-(hardware.tx_antennas - hardware.downlink_users) // _MOST_GROUPS), 1)
@@ -144,8 +158,10 @@ def on_fewer_antennas(objective: FullDuplexRate, weights: Array, amplitudes: Arr
 def _minimum(model: Quadratic) -> tuple[Array, Array]:
     """W = (bend + λI)⁻¹·pull with the least λ ≥ 0 that keeps ‖W‖² ≤ 1, and the amplitudes within 0 to 1."""
     bends, axes = np.linalg.eigh(model.bend)
-    bends, pulls = np.maximum(bends, 1e-14 * bends[:, -1:] + 1e-30), hermitian(axes) @ model.pull
-    sizes, multiplier = row_energy(pulls) + 1e-300, np.zeros((len(bends), 1))
+    bends = np.maximum(bends, 1e-14 * bends[:, -1:] + 1e-30)
+    pulls = hermitian(axes) @ model.pull
+    sizes = row_energy(pulls) + 1e-300
+    multiplier = np.zeros((len(bends), 1))
     for _ in range(12):  # Newton's method on 1/‖W‖, which is all but linear in λ
         shares = sizes / (bends + multiplier) ** 2
         total, slope = (each.sum(axis=1, keepdims=True) for each in (shares, shares / (bends + multiplier)))

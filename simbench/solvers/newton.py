@@ -7,6 +7,7 @@ from simbench.solvers.residual import Residual
 from simbench.solvers.solution import Solution
 
 _LONGEST_STEP_RAD = 0.15  # root mean square over the phases
+_FIRST_DAMPING = 0.004  # of the cost at the start
 
 
 def newton(residual: Residual, start: Array, *, target: float = 0.0, max_iterations: int = 80) -> Solution:
@@ -18,17 +19,22 @@ def newton(residual: Residual, start: Array, *, target: float = 0.0, max_iterati
     from scipy.linalg.lapack import dposv  # slow to import
 
     columns = np.ascontiguousarray(1j * residual.matrix().T)
-    best, least = start, residual.cost(start)
-    x, damping, iterations = start, 0.004 * least, 0
+    x = best = start
+    least = residual.cost(start)
+    damping = _FIRST_DAMPING * least
+    iterations = 0
     while iterations < max_iterations and least > target:
-        rows, error = (x[:, None] * columns).view(float), (residual.linear(x) + residual.offset).view(float)
+        rows = (x[:, None] * columns).view(float)
+        error = (residual.linear(x) + residual.offset).view(float)
         normal = rows.T @ rows
         while True:
             _, solved, failed = dposv(normal + damping * np.eye(len(normal)), error, overwrite_a=True)
             if not failed and energy(step := rows @ solved) <= len(x) * _LONGEST_STEP_RAD**2:
                 break
             damping = 4 * damping + 1e-16 * normal.trace() + 1e-300
-        x, damping, iterations = x * phasor(-step), damping / 4, iterations + 1
+        x = x * phasor(-step)
+        damping /= 4
+        iterations += 1
         if (cost := residual.cost(x)) < least:
             best, least = x, cost
     return Solution(best, least, iterations, "target" if least <= target else "iterations")

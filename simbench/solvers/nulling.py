@@ -1,10 +1,12 @@
 """SIMRP's problem, min ‖F G‖² with F Fᴴ = Mr·I, solved jointly and brought onto the hardware's phase grids."""
 
 import math
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
-from simbench.arrays import phasor
+from simbench.arrays import Array, phasor
 from simbench.channels import Site
 from simbench.hardware import Hardware, round_phases
 from simbench.solvers.levenberg_marquardt import NullProblem, PsnFreedom, gauss_newton, orthogonality_weight
@@ -13,6 +15,8 @@ from simbench.solvers.rounding import strongest_first
 from simbench.solvers.solution import Null
 
 _STIFFER = (10, 300)  # where no null exists, the weight of orthogonality must rise until it is all but a constraint
+_MOST_COARSE_BITS = 10  # up to here, single precision is finer than the grid
+_SPARE_PHASES = 2  # for each equation
 
 
 def joint_null(
@@ -28,42 +32,97 @@ def joint_null(
 
 
 def _from_random_start(site: Site, hardware: Hardware, rng: np.random.Generator, target_db: float) -> Null:
-    chains, weight = hardware.psn_chains, 0.3 * orthogonality_weight(site)
+    chains = hardware.psn_chains
+    weight = 0.3 * orthogonality_weight(site)
     ris = phasor(rng.uniform(0, 2 * np.pi, hardware.ris_elements))
     combiner = orthogonal_psn(chains, hardware.rx_antennas, hardware.psn_bits, rng)
     psn: PsnFreedom = "all"
     trace = []
+    unrounded_db = target_db
+    if hardware.ris_bits <= _MOST_COARSE_BITS and site.h_ris_ris is not None:  # rounding will undo a deeper null
+        site = site.in_single_precision()
+        unrounded_db = min(target_db, _enough_db(hardware.ris_bits))
     if math.isfinite(hardware.psn_bits):
         # The PSN goes onto its grid first. Only its columns turn, so it stays exactly as orthogonal as it starts.
-        turned = gauss_newton(NullProblem(site, chains, 0, "columns"), ris, combiner, target_db=target_db)
-        ris, trace, psn = turned.ris, turned.trace, "none"
+        turned = _solve(site, ris, combiner, 0, "columns", unrounded_db)
+        ris = turned.ris
         combiner = combiner * round_phases(turned.combiner[0] / combiner[0], hardware.psn_bits)
-    null = gauss_newton(NullProblem(site, chains, weight, psn), ris, combiner, target_db=target_db)
+        trace = turned.trace
+        psn = "none"
+    null = _solve(site, ris, combiner, weight, psn, unrounded_db)
     free = None
     if math.isfinite(hardware.ris_bits):
-        null, free = _round_ris(site, weight, psn, null, hardware.ris_bits), np.arange(0)
+        null = _round_ris(site, weight, psn, null, hardware.ris_bits)
+        free = np.arange(0)
     trace += null.trace
     if psn == "all" and trace[-1] < target_db:
         for factor in _STIFFER:
-            stiff = NullProblem(site, chains, factor * weight, psn, free)
-            null = gauss_newton(stiff, null.ris, null.combiner, target_db=target_db, max_iterations=30)
+            stiff = _Turning(site, null.ris, free)
+            null = stiff.solve(null.combiner, factor * weight, psn, target_db=target_db, max_iterations=30)
         trace.append(null.trace[-1])
     return Null(null.ris, null.combiner, trace)
 
 
+class _Turning:
+    """A RIS setting whose `free` elements may turn, by default all.
+
+    A coupled RIS costs the cube of its size in every step, so there the other elements become part of the scene.
+    """
+
+    def __init__(self, site: Site, ris: Array, free: Array | None = None) -> None:
+        self.ris = ris.copy()
+        self.free = np.arange(len(ris)) if free is None else free
+        self.is_reduced = site.h_ris_ris is not None and free is not None
+        self.site = site.holding(ris, self.free) if self.is_reduced else site
+
+    def hold(self, count: int) -> None:
+        """Take the first of the free elements out of them."""
+        if self.is_reduced:
+            self.site = self.site.holding(self.ris[self.free], np.arange(count, len(self.free)))
+        self.free = self.free[count:]
+
+    def solve(self, combiner: Array, weight: float, psn: PsnFreedom, **limits: Any) -> Null:
+        part = self.free if self.is_reduced else slice(None)
+        problem = NullProblem(self.site, len(combiner), weight, psn, None if self.is_reduced else self.free)
+        null = gauss_newton(problem, self.ris[part], combiner, **limits)
+        self.ris[part] = null.ris
+        return replace(null, ris=self.ris.copy())
+
+
+def _enough_db(bits: float) -> float:
+    """Well beyond what the last roundings will leave."""
+    return 70 + 6 * bits
+
+
+def _equations(site: Site, combiner: Array) -> int:
+    return 2 * len(combiner) * site.h_rx_tx.shape[1]
+
+
+def _solve(site: Site, ris: Array, combiner: Array, weight: float, psn: PsnFreedom, target_db: float) -> Null:
+    """On a large coupled RIS, the strongest elements try first. The others would hardly move in any case."""
+    enough = _SPARE_PHASES * _equations(site, combiner)
+    if site.h_ris_ris is not None and len(ris) >= 2 * enough:
+        strongest = _Turning(site, ris, strongest_first(site)[:enough])
+        null = strongest.solve(combiner, weight, psn, target_db=target_db, max_iterations=40)
+        if null.trace[-1] >= target_db:
+            return null
+    return _Turning(site, ris).solve(combiner, weight, psn, target_db=target_db)
+
+
 def _round_ris(site: Site, weight: float, psn: PsnFreedom, null: Null, bits: float) -> Null:
     """Round the most strongly coupled elements first, and let the others and the PSN make up for each."""
-    free, trace, chains = strongest_first(site), list(null.trace), len(null.combiner)
-    equations = 2 * chains * site.h_rx_tx.shape[1]
-    enough_db = 70 + 6 * bits  # well beyond what the last roundings will leave
-    while len(free):
+    turning = _Turning(site, null.ris, strongest_first(site))
+    trace = list(null.trace)
+    equations = _equations(site, null.combiner)
+    enough_db = _enough_db(bits)
+    while left := len(turning.free):
         # While many elements are free, they can absorb the error of a whole group.
-        count = max((len(free) - equations) // 4, len(free) // 50, 1)
-        ris = null.ris.copy()
-        ris[free[:count]], free = round_phases(ris[free[:count]], bits), free[count:]
-        problem = NullProblem(site, chains, weight, psn, free)
-        null = gauss_newton(
-            problem, ris, null.combiner, target_db=enough_db, max_iterations=6, tolerance=0.01, damping=0.1
+        count = max((left - equations) // 4, left // 50, 1)
+        group = turning.free[:count]
+        turning.ris[group] = round_phases(turning.ris[group], bits)
+        turning.hold(count)
+        null = turning.solve(
+            null.combiner, weight, psn, target_db=enough_db, max_iterations=6, tolerance=0.01, damping=0.1
         )
         trace.append(null.trace[-1])
     return Null(null.ris, null.combiner, trace)

@@ -12,11 +12,14 @@ from simbench.design import Design
 from simbench.hardware import Hardware
 from simbench.solvers.joint_rate import unknown_si_covariance
 from simbench.solvers.psn import orthogonal_psn
-from simbench.solvers.wideband import MAX_GRID_VARIABLES, BandModel, Setting
+from simbench.solvers.wideband import ANCHORS, MAX_GRID_VARIABLES, BandModel, Setting
 
 _DEEPEST = 1e-28
-_FIRST_CAUTION, _LEAST_CAUTION = 3e-3, 1e-7
-_PATIENCE, _GAIN = 8, 0.99  # steps on the grid in a row that leave more than this share of the best leakage
+_FIRST_CAUTION = 3e-3
+_LEAST_CAUTION = 1e-7
+_GAIN = 0.99
+_PATIENCE = 8  # steps on the grid in a row that leave more than that share of the best merit
+_UNMEASURED_STEPS = 30
 
 
 @dataclass(frozen=True)
@@ -33,7 +36,8 @@ def band_null(
 ) -> BandNull:
     """Minimise F·G across the band. It calls `probe` up to `hardware.probes` times, if there is anything to learn."""
     probes = hardware.probes if hardware.is_uncertain else 0
-    models = [BandModel(band.sites, hardware)]
+    anchors = ANCHORS if len(band) > 1 or hardware.is_uncertain else 0  # a perfect null needs double precision
+    models = [BandModel(band.sites, hardware, anchors)]
     if hardware.is_uncertain and not probes:  # an uncertain RIS may add more than it cancels
         models.append(BandModel([site.without_ris() for site in band.sites], hardware))
     designs = [(model, _open_loop(model, rng, starts, bool(probes))) for model in models]
@@ -42,7 +46,8 @@ def band_null(
     def measure(setting: Setting) -> Setting:
         return model.corrected(setting, probe(Design(setting.ris if setting.ris.size else None, setting.combiner)))
 
-    best, trace = _walk_grid(model, setting, measure if probes else None, probes or 30, rng)
+    best, merits = walk_grid(model, setting, measure if probes else None, probes or _UNMEASURED_STEPS, rng)
+    trace = isolation_db(np.array(merits)).tolist()
     return BandNull(best.ris if best.ris.size else None, best.combiner, best.coupling, bool(probes), trace)
 
 
@@ -58,13 +63,15 @@ def _expected_leakage(setting: Setting, hardware: Hardware) -> float:
 
 def _open_loop(model: BandModel, rng: np.random.Generator, starts: int, will_probe: bool) -> Setting:
     """The best of some starts, on the grids. The first steps take only two frequencies, which show a slope."""
-    hardware, sites = model.hardware, model.sites
-    rough = BandModel([sites[1], sites[-2]], hardware) if len(sites) > 2 else model
-    elements, found = sites[0].h_rx_ris.shape[1], list[Setting]()
+    hardware = model.hardware
+    sites = model.sites
+    rough = BandModel([sites[1], sites[-2]], hardware, 2) if len(sites) > 2 else model
+    elements = sites[0].h_rx_ris.shape[1]
+    found: list[Setting] = []
     free = np.arange(elements + hardware.psn_chains * hardware.rx_antennas)
 
     def rating(setting: Setting) -> float:
-        return setting.leakage if will_probe else _expected_leakage(setting, hardware)
+        return setting.merit if will_probe else _expected_leakage(setting, hardware)
 
     for number in range(starts):
         # Wires that are all shorted do not resonate with each other, so the first starts stay near that.
@@ -91,30 +98,35 @@ def _rounded(model: BandModel, setting: Setting, free: Array, feasible: Array) -
     return model.onto_grid(model.descend(model.at(setting.ris, feasible), free, 30, 0.01), free)
 
 
-def _walk_grid(
+def walk_grid(
     model: BandModel,
     setting: Setting,
     measure: Callable[[Setting], Setting] | None,
     steps: int,
     rng: np.random.Generator,
 ) -> tuple[Setting, list[float]]:
-    """Whole steps with the model's Jacobian, on the measured residual if there is one. Returns the best setting."""
+    """Whole steps with the model's Jacobian, on the measured residual if there is one.
+
+    Returns the best setting, and the best merit after each step.
+    """
     setting = best = measure(setting) if measure else setting
-    leakages, caution, idle = [setting.leakage], _FIRST_CAUTION, 0
+    merits = [setting.merit]
+    caution = _FIRST_CAUTION
+    idle = 0
     if not measure and not model.spacings(setting).any():
         steps = 0
-    while len(leakages) < steps and caution > _LEAST_CAUTION and idle < _PATIENCE:
+    while len(merits) < steps and caution > _LEAST_CAUTION and idle < _PATIENCE:
         free = rng.permutation(len(setting.phases))[:MAX_GRID_VARIABLES]
         step = model.grid_step(setting, free, caution)
         if np.abs(step).max() < 1e-9:
             caution /= 2
             continue
         moved = model.moved(setting, free, step, on_grid=True)
-        moved = measure(moved) if measure and math.isfinite(moved.leakage) else moved
-        caution *= 0.7 if moved.leakage < setting.leakage else 3
-        idle = 0 if moved.leakage < _GAIN * best.leakage else idle + 1
-        best = min(best, moved, key=lambda each: each.leakage)
+        moved = measure(moved) if measure and math.isfinite(moved.merit) else moved
+        caution *= 0.7 if moved.merit < setting.merit else 3
+        idle = 0 if moved.merit < _GAIN * best.merit else idle + 1
+        best = min(best, moved, key=lambda each: each.merit)
         # A measured step that fails has still shown where it leads, so the next one starts from there.
-        setting = moved if measure and math.isfinite(moved.leakage) else best
-        leakages.append(best.leakage)
-    return best, isolation_db(np.array(leakages)).tolist()
+        setting = moved if measure and math.isfinite(moved.merit) else best
+        merits.append(best.merit)
+    return best, merits

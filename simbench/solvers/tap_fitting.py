@@ -25,22 +25,30 @@ def tap_response(taps: Sequence[Tap], offsets_mhz: Array, shape: tuple[int, ...]
     return np.array(at_chains(Design(taps=taps), list(np.zeros(shape)), offsets_mhz))
 
 
+def delay_grid_ns(offsets_mhz: Array) -> Array:
+    """The delays to try. They are finest near 0, where the site's own paths lie."""
+    if len(offsets_mhz) == 1:
+        return np.zeros(1)
+    # Evenly spaced frequencies cannot tell delays apart beyond the inverse of their spacing.
+    return 900 / (offsets_mhz[1] - offsets_mhz[0]) * np.linspace(0, 1, _DELAY_STEPS) ** 2
+
+
 def fit_taps(coupling: Array, offsets_mhz: Array, count: int, drift_ratio: float) -> list[Tap]:
     """Up to `count` taps that cancel F·G: (frequencies, N, Mt). Each goes where it removes most, after its drift."""
-    # Evenly spaced frequencies cannot tell delays apart beyond the inverse of their spacing.
-    longest_ns = 900 / (offsets_mhz[1] - offsets_mhz[0]) if len(offsets_mhz) > 1 else 0.0
-    grid_ns = longest_ns * np.linspace(0, 1, _DELAY_STEPS if longest_ns else 1) ** 2  # finest at the site's own paths
+    grid_ns = delay_grid_ns(offsets_mhz)
     fits = {
         entry: _Fit(float(power(coupling[:, *entry]).mean()), np.zeros(0), np.zeros(0))
         for entry in np.ndindex(coupling.shape[1:])
     }
     # What is left bounds what one more tap can gain, so an entry is fitted only when it comes to the top.
-    queue, offers = [(-fit.cost, entry) for entry, fit in fits.items()], dict[tuple[int, ...], _Fit]()
+    queue = [(-fit.cost, entry) for entry, fit in fits.items()]
+    offers: dict[tuple[int, ...], _Fit] = {}
     heapq.heapify(queue)
     while count and queue and queue[0][0] < 0:
         _, entry = heapq.heappop(queue)
         if entry in offers:
-            fits[entry], count = offers.pop(entry), count - 1
+            fits[entry] = offers.pop(entry)
+            count -= 1
             if len(fits[entry].weights) < min(_MAX_TAPS_PER_ENTRY, len(grid_ns)):
                 heapq.heappush(queue, (-fits[entry].cost, entry))
         else:

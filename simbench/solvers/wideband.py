@@ -3,18 +3,21 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
 from simbench.arrays import Array, energy, hermitian, phasor
 from simbench.channels import Site
-from simbench.channels.named_variables import stack_sites
+from simbench.channels.matrices import stack_sites
 from simbench.hardware import Hardware, round_phases
+from simbench.solvers.damping import damped_descent
 from simbench.solvers.lattice import nearest_on_grid
 
+_FIRST_DAMPING = 0.1
 _MAX_DAMPING = 1e3
 _MAX_CAUTION = 0.3
+ANCHORS = 3  # enough for a band of a few percent
 MAX_GRID_VARIABLES = 600  # in one step on the grid, whose work grows with their cube
 
 
@@ -26,6 +29,7 @@ class Setting:
     combiner: Array
     tangent: Site
     channel: Array  # G: (frequencies, Mr, Mt)
+    psn_drift_rad2: float = 0.0
 
     @cached_property
     def coupling(self) -> Array:
@@ -40,15 +44,27 @@ class Setting:
         return energy(hermitian(axes / np.sqrt(spread)) @ self.coupling) / self.coupling.size
 
     @property
+    def merit(self) -> float:
+        """What a descent lowers: the leakage, and the share of all G that the PSN's drift will let through."""
+        return self.leakage + self.psn_drift_rad2 * energy(self._middle) / self._middle.size
+
+    @property
+    def _middle(self) -> Array:
+        return self.channel[len(self.channel) // 2]
+
+    @property
     def phases(self) -> Array:
         return np.angle(np.concatenate([self.ris, self.combiner.ravel()]))
 
     def least_squares(self) -> tuple[Array, Array]:
         """Jᵀ and r, as real numbers, for the phases of the RIS and then the PSN.
 
-        r is F·G, then the overlaps of F's rows, weighted so that ‖r‖² follows `leakage` to second order.
+        r is F·G, then the overlaps of F's rows, and then G for the drift. They are weighted so that ‖r‖² follows
+        `merit` to second order.
         """
-        (chains, rx), elements, size = self.combiner.shape, len(self.ris), self.coupling.size
+        chains, rx = self.combiner.shape
+        elements = len(self.ris)
+        size = self.coupling.size
         first, second = np.triu_indices(chains, 1)
         rows = np.zeros((elements + chains * rx, size + len(first)), complex)
         to_chains = 1j * self.ris * (self.combiner @ self.tangent.h_rx_ris)
@@ -62,17 +78,50 @@ class Setting:
             rows[elements + rx * chain[:, None] + np.arange(rx), size + np.arange(len(first))[:, None]] = (
                 sign * overlaps
             )
-        return rows.view(float), np.concatenate([self.coupling.ravel(), overlaps.sum(axis=1)]).view(float)
+        residuals = [self.coupling.ravel(), overlaps.sum(axis=1)]
+        if self.psn_drift_rad2:
+            weight = math.sqrt(self.psn_drift_rad2 * len(self.channel) * chains)
+            middle = self.tangent.map(lambda matrices: matrices[len(matrices) // 2])
+            by_ris = np.einsum("rm,mt->mrt", 1j * weight * self.ris * middle.h_rx_ris, middle.h_ris_tx)
+            rows = np.hstack([rows, np.pad(by_ris.reshape(elements, self._middle.size), ((0, chains * rx), (0, 0)))])
+            residuals.append(weight * self._middle.ravel())
+        return rows.view(float), np.concatenate(residuals).view(float)
+
+
+def _interpolation(anchors: Array, count: int) -> Array:
+    """The weights of the polynomial through the anchors, at each of `count` evenly spaced places: (count, anchors)."""
+    return np.vander(np.arange(count) / count, len(anchors)) @ np.linalg.inv(np.vander(anchors / count))
 
 
 class BandModel:
-    def __init__(self, sites: Sequence[Site], hardware: Hardware) -> None:
-        self.sites, self.hardware = sites, hardware
+    """G at the evenly spaced frequencies of `sites`.
+
+    With `anchors`, a coupled site is solved at that many of them, in single precision, and a polynomial fills in
+    the others.
+    """
+
+    def __init__(self, sites: Sequence[Site], hardware: Hardware, anchors: int = 0) -> None:
+        self.sites = sites
+        self.hardware = hardware
         self.correction = np.zeros((len(sites), *sites[0].h_rx_tx.shape), complex)
+        self._solved = sites
+        self._weights = None
+        if anchors and sites[0].h_ris_ris is not None:
+            places = np.linspace(0, len(sites) - 1, min(anchors, len(sites))).round().astype(int)
+            self._solved = [sites[place].in_single_precision() for place in places]
+            self._weights = _interpolation(places, len(sites))
+
+    def linearised(self, ris: Array) -> tuple[Site, Array]:
+        """The tangent sites, stacked over frequency, and G."""
+        tangent = stack_sites([site.linearised(ris).uncoupled() for site in self._solved])
+        channel = tangent.self_interference(ris)
+        if self._weights is not None:
+            spread = partial(np.tensordot, self._weights, axes=1)
+            tangent, channel = tangent.map(spread), spread(channel)
+        return tangent, channel + self.correction
 
     def at(self, ris: Array, combiner: Array) -> Setting:
-        tangent = stack_sites([site.linearised(ris).uncoupled() for site in self.sites])
-        return Setting(ris, combiner, tangent, tangent.self_interference(ris) + self.correction)
+        return Setting(ris, combiner, *self.linearised(ris), self.hardware.psn_drift_rad2)
 
     def corrected(self, setting: Setting, measured: Array) -> Setting:
         """Take in a measurement of F·G at this setting, by the least change to G."""
@@ -81,7 +130,8 @@ class BandModel:
         return replace(setting, channel=setting.channel + change)
 
     def moved(self, setting: Setting, free: Array, step: Array, on_grid: bool = False) -> Setting:
-        phases, elements = setting.phases, len(setting.ris)
+        phases = setting.phases
+        elements = len(setting.ris)
         phases[free] += step
         ris, combiner = phasor(phases[:elements]), phasor(phases[elements:]).reshape(setting.combiner.shape)
         if on_grid:
@@ -95,26 +145,23 @@ class BandModel:
     def descend(
         self, setting: Setting, free: Array, iterations: int, tolerance: float, floor: float = 1e-28
     ) -> Setting:
-        """Lower the leakage by turning the `free` phases, until it reaches `floor` or two steps gain too little."""
-        damping, idle = 0.1, 0
-        for _ in range(iterations if len(free) else 0):
+        """Lower the merit by turning the `free` phases, until it reaches `floor` or two steps gain too little."""
+
+        def linearise(setting: Setting) -> tuple[Array, Array]:
             rows, residual = setting.least_squares()
-            rows, cost = rows[free], residual @ residual
-            is_wide = len(rows) > len(residual)  # then J Jᵀ is the smaller system
-            normal = rows.T @ rows if is_wide else rows @ rows.T
-            while setting.leakage > floor and damping < _MAX_DAMPING:
-                damped = normal + (damping * cost + 1e-14 * normal.trace() + 1e-300) * np.eye(len(normal))
-                solved = np.linalg.solve(damped, -(residual if is_wide else rows @ residual))
-                if (trial := self.moved(setting, free, rows @ solved if is_wide else solved)).leakage < setting.leakage:
-                    break
-                damping *= 4
-            else:
-                break
-            idle = idle + 1 if trial.leakage > (1 - tolerance) * setting.leakage else 0
-            setting, damping = trial, damping / 2
-            if idle == 2:
-                break
-        return setting
+            return rows[free], residual
+
+        return damped_descent(
+            setting,
+            linearise,
+            lambda setting, step: self.moved(setting, free, step),
+            lambda setting: setting.merit,
+            target=floor,
+            max_iterations=iterations if len(free) else 0,
+            tolerance=tolerance,
+            damping=_FIRST_DAMPING,
+            max_damping=_MAX_DAMPING,
+        )[0]
 
     def grid_step(self, setting: Setting, free: Array, caution: float) -> Array:
         """A step of the `free` phases onto their grids. `caution` is the Jacobian's relative error in power."""
@@ -139,6 +186,7 @@ class BandModel:
                 step = spacings[free[:count]] * np.round(phases / spacings[free[:count]]) - phases
             else:
                 step = self.grid_step(setting, free, min(spacings.max() ** 2, _MAX_CAUTION))
-            setting, free = self.moved(setting, free[: len(step)], step), free[count:]
+            setting = self.moved(setting, free[: len(step)], step)
+            free = free[count:]
             setting = self.descend(setting, free, 3, 0.05)
         return self.moved(setting, free[:0], np.zeros(0), on_grid=True)

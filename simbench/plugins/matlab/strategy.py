@@ -88,7 +88,7 @@ class MatlabStrategy(Strategy):
         program = find_program(options.pop("interpreter"))
         if unusable := [folder for folder in self.folders if os.pathsep in str(folder)]:
             raise InputError(f"{unusable[0]}: MATLAB's path cannot hold a folder with {os.pathsep} in its name.")
-        problem = problem if self.reads_users else unnoted(problem)
+        problem = problem if self.reads_users else replace(problem, users=unnoted(problem.users))
         calls = _Calls(problem, rng)
         try:
             with reads.unwatched(), interpreter(program) as child:

@@ -6,13 +6,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from simbench.arrays import from_db, isolation_db, power
-from simbench.channels.file_contents import read_contents
-from simbench.channels.file_fitting import fit_carrier, fit_sizes
-from simbench.channels.file_options import FileOptions
+from simbench.channel_files.contents import read_contents
+from simbench.channel_files.fitting import fit_carrier, fit_sizes
+from simbench.channel_files.options import FileOptions
+from simbench.channel_files.ports import cut_site
 from simbench.channels.matrices import Site, Users
 from simbench.channels.model import ChannelModel
 from simbench.channels.passivity import MEASURED_GAIN, is_passive, made_passive, not_passive, scattering_block
-from simbench.channels.ports import cut_site
 from simbench.config.scenario import Scenario
 from simbench.errors import InputError
 from simbench.files.touchstone import is_touchstone

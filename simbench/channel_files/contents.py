@@ -5,11 +5,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from simbench.arrays import Array
-from simbench.channels import file_matrices
-from simbench.channels.file_options import FileOptions
+from simbench.channel_files import matrices as file_matrices
+from simbench.channel_files.named_variables import read_band, read_site, read_users, stack_sites
+from simbench.channel_files.options import FileOptions
+from simbench.channel_files.ports import cut_site
 from simbench.channels.matrices import Site, Users
-from simbench.channels.named_variables import read_band, read_site, read_users, stack_sites
-from simbench.channels.ports import cut_site
 from simbench.errors import InputError
 from simbench.files.npz import NPY_NAME
 from simbench.files.touchstone import is_touchstone, read_network, rising

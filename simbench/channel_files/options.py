@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Literal
 
-from simbench.channels.ports import PORTS
+from simbench.channel_files.ports import PORTS
 from simbench.config.options import option
 from simbench.files.variables import Axis
 

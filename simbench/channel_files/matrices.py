@@ -5,7 +5,7 @@ import re
 import numpy as np
 
 from simbench.arrays import Array, hermitian
-from simbench.channels.file_options import FileOptions
+from simbench.channel_files.options import FileOptions
 from simbench.channels.passivity import MEASURED_GAIN, is_passive
 from simbench.files.networks import HERTZ, to_scattering
 from simbench.files.variables import Variables

@@ -1,6 +1,6 @@
 """Channels as the named variables H_rx_tx, H_rx_ris and so on, from a file and for one."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import replace
 from itertools import product
 from typing import get_args
@@ -9,6 +9,7 @@ import numpy as np
 
 from simbench.arrays import Array
 from simbench.channels.matrices import Site, Users
+from simbench.channels.matrices import stack_sites as stack_sites
 from simbench.files.variables import Axis, Pattern, Variables
 
 BAND_OFFSETS = "band_offset_mhz"
@@ -18,11 +19,6 @@ Reader = Callable[[str, tuple[int | None, int | None], str], Array]  # a name, i
 
 def as_variables(matrices: Site | Users, suffix: str = "") -> dict[str, Array]:
     return {f"H{name[1:]}{suffix}": matrix for name, matrix in matrices.matrices.items() if matrix.size}
-
-
-def stack_sites(sites: Sequence[Site]) -> Site:
-    """One Site whose matrices have a leading frequency axis."""
-    return Site(*map(np.stack, zip(*(site.matrices.values() for site in sites), strict=True)))  # type: ignore[arg-type]
 
 
 def read_site(file: Variables, coupling: bool = True, direct: str = "H_rx_tx", read: Reader | None = None) -> Site:

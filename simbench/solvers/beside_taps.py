@@ -1,0 +1,150 @@
+"""A RIS setting for a station with analog taps: it serves the users, and shapes G into what the taps can cancel."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+
+import numpy as np
+
+from simbench.arrays import Array, delayed, phasor, power
+from simbench.channels import Band, Site, Users
+from simbench.design import Design, Tap
+from simbench.hardware import Hardware
+from simbench.solvers.probed_null import walk_grid
+from simbench.solvers.si_cost import SiCost
+from simbench.solvers.static_ris import StaticRis, Worth
+from simbench.solvers.tap_fitting import delay_grid_ns, tap_response
+from simbench.solvers.wideband import ANCHORS, BandModel, Setting
+
+_START_PHASES = 6  # common to all elements; neighbours that reflect alike do not resonate with each other
+_HEADROOM = 5.0  # bit/s/Hz over the best start. It keeps the merit positive, and sets what the tolerances mean
+_TOLERANCE = 1e-3
+_UNMEASURED_STEPS = 4
+
+
+@dataclass(frozen=True)
+class TapSetting(Setting):
+    """Without a PSN. Each path from Tx to Rx has its best single tap, as far as the taps go round."""
+
+    model: "TapModel" = None  # type: ignore[assignment]
+
+    @cached_property
+    def _fit(self) -> tuple[Array, Array]:
+        """Each path's weight, which is 0 if it has no tap, and its delay in ns."""
+        model = self.model
+        paths = self.channel.reshape(len(self.channel), -1)
+        matches = model.shapes.conj() @ paths / len(paths)
+        best = power(matches).argmax(axis=0)
+        weights = -matches[best, range(len(best))] / (1 + model.hardware.tap_error_ratio)
+        weights[np.argsort(-power(weights), kind="stable")[model.hardware.taps :]] = 0
+        return weights / np.maximum(np.abs(weights), 1), model.delays_ns[best]
+
+    @property
+    def taps(self) -> list[Tap]:
+        entries = zip(np.ndindex(self.channel.shape[1:]), *self._fit, strict=True)
+        return [Tap(chain, antenna, weight, delay_ns) for (chain, antenna), weight, delay_ns in entries if weight]
+
+    @cached_property
+    def _remains(self) -> Array:
+        """What the taps leave of each path at each frequency, and then their drift. Its energy is the leakage."""
+        weights, delays_ns = self._fit
+        count = len(self.channel)
+        left = self.channel.reshape(count, -1) + weights * delayed(self.model.offsets_mhz[:, None], delays_ns)
+        drift = math.sqrt(self.model.hardware.tap_error_ratio) * weights
+        return np.vstack([left / math.sqrt(count), drift]) / math.sqrt(len(weights))
+
+    @cached_property
+    def worth(self) -> Worth:
+        return self.model.worth(self.ris)
+
+    @cached_property
+    def leakage(self) -> float:
+        """The mean power that is expected to be left of G, after the taps and all drift."""
+        model = self.model
+        return power(self._remains).sum() + model.hardware.ris_drift_rad2 * self.worth.exposure + model.unknown
+
+    @cached_property
+    def merit(self) -> float:
+        """In bit/s/Hz: what the leakage costs, and what the users lack."""
+        return self.model.cost(self.leakage) + self.model.top_rate - self.worth.rate
+
+    def least_squares(self) -> tuple[Array, Array]:
+        """Jᵀ and r such that ‖r + J Δ‖² follows `merit`: the remains at their price, and a row for each phase."""
+        price = self.model.cost.price(self.leakage)
+        worth = self.worth
+        slope = price * self.model.hardware.ris_drift_rad2 * worth.exposure_gradient - worth.rate_gradient
+        stiffness = np.sqrt(worth.curvature / 2)
+        rows, remains = self._by_phase()
+        return (
+            np.hstack([math.sqrt(price) * rows, np.diag(stiffness)]),
+            np.concatenate([math.sqrt(price) * remains, slope / stiffness / 2]),
+        )
+
+    def _by_phase(self) -> tuple[Array, Array]:
+        """The Jacobian of the remains while the taps follow (Kaufman's variable projection), and the remains."""
+        weights, delays_ns = self._fit
+        count = len(self.channel)
+        paths = len(weights)
+        offsets_mhz = self.model.offsets_mhz
+        to_rx = (1j * self.ris * self.tangent.h_rx_ris).transpose(2, 1, 0) / math.sqrt(count * paths)
+        moves = np.zeros((len(self.ris), paths, count + 1), complex)
+        from_tx = self.tangent.h_ris_tx.transpose(1, 2, 0)
+        moves[..., :count] = (to_rx[:, :, None] * from_tx[:, None]).reshape(-1, paths, count)
+        # A tap's weight moves the remains along a complex direction, and its delay along a real one at right angles.
+        shapes = delayed(offsets_mhz, delays_ns[:, None]) / math.sqrt(count)
+        by_weight = np.column_stack([shapes, np.full(paths, math.sqrt(self.model.hardware.tap_error_ratio))])
+        by_delay = np.column_stack([1j * offsets_mhz * shapes * (weights * delays_ns)[:, None], np.zeros(paths)])
+        for direction, part in ((by_weight * (weights != 0)[:, None], np.asarray), (by_delay, np.real)):
+            unit = direction / np.maximum(np.linalg.norm(direction, axis=1, keepdims=True), 1e-300)
+            moves -= part(np.vecdot(unit, moves))[..., None] * unit
+        return moves.reshape(len(moves), -1).view(float), self._remains.T.ravel().view(float)
+
+
+class TapModel(BandModel):
+    def __init__(self, site: Site, band: Band, users: Users, hardware: Hardware, cost: SiCost) -> None:
+        super().__init__(band.sites, hardware, ANCHORS)
+        self.worth = StaticRis(site, users, hardware)
+        self.cost = cost
+        self.offsets_mhz = band.offsets_mhz
+        self.delays_ns = delay_grid_ns(band.offsets_mhz)
+        self.shapes = delayed(band.offsets_mhz, self.delays_ns[:, None])
+        self.unknown = hardware.echo_ratio  # the leakage that only a probe shows
+        starts = phasor(2 * np.pi / _START_PHASES * np.outer(range(_START_PHASES), np.ones(hardware.ris_elements)))
+        rates = [self.worth(ris).rate for ris in starts]
+        self.start = starts[np.argmax(rates)]
+        self.top_rate = max(rates) + _HEADROOM
+
+    def at(self, ris: Array, combiner: Array) -> TapSetting:
+        return TapSetting(ris, combiner, *self.linearised(ris), model=self)
+
+    def measured(self, setting: Setting, probe: Callable[[Design], Array]) -> Setting:
+        """Probed with its taps in place, since a probe errs in proportion to what it hears."""
+        assert isinstance(setting, TapSetting)
+        heard = probe(Design(setting.ris, taps=setting.taps))
+        change = heard - tap_response(setting.taps, self.offsets_mhz, heard.shape) - setting.channel
+        self.correction = self.correction + change
+        self.unknown = 0.0
+        return replace(setting, channel=setting.channel + change)
+
+
+@dataclass(frozen=True)
+class RisBesideTaps:
+    ris: Array
+    channel: Array  # G at the band's frequencies, as last measured if there were probes
+    trace: list[float]  # the sum rate on the planning users after each step on the grid
+
+
+def ris_beside_taps(
+    model: TapModel, probe: Callable[[Design], Array], probes: int, rng: np.random.Generator, iterations: int
+) -> RisBesideTaps:
+    """Descend on the estimates, round to the grid, and go on there with up to `probes` probes."""
+    free = np.arange(model.hardware.ris_elements)
+    no_psn = np.zeros((0, model.hardware.rx_antennas), complex)
+    setting = model.descend(model.at(model.start, no_psn), free, iterations, _TOLERANCE, floor=-math.inf)
+    measure = partial(model.measured, probe=probe) if probes else None
+    if len(free):
+        best, merits = walk_grid(model, model.onto_grid(setting, free), measure, probes or _UNMEASURED_STEPS, rng)
+    else:
+        best, merits = measure(setting) if measure else setting, []
+    return RisBesideTaps(best.ris, best.channel, [model.top_rate - merit for merit in merits])

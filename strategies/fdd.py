@@ -1,0 +1,13 @@
+from dataclasses import dataclass
+
+from numpy.random import Generator
+
+from simbench import Design, Problem, Strategy
+
+
+@dataclass
+class Fdd(Strategy, name="fdd"):
+    """Frequency-division duplex with an absorbing RIS: what an operator has today."""
+
+    def design(self, problem: Problem, rng: Generator) -> Design:
+        return Design(fdd=True)

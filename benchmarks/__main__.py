@@ -5,12 +5,14 @@ import sys
 
 os.environ.update(dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1"))
 
-from benchmarks import commands, coupling, evaluation, files, matlab, released, solvers, testbed
+from benchmarks import commands, coupling, evaluation, files, last_release, matlab, released, solvers, testbed
 
 BENCHMARKS = {
     "first_run": released.first_run,
     "against_release": released.commands,
     "studies": released.studies,
+    "coupled_designs": last_release.designs,
+    "against_last_release": last_release.commands,
     "testbed": testbed.studies,
     "null": solvers.null,
     "ideal": solvers.ideal,

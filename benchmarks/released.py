@@ -16,7 +16,8 @@ import numpy as np
 
 from benchmarks.measure import at_most, command_seconds, faster, timed, timed_python
 
-ROOT, RELEASE = Path(__file__).parents[1], "59c643a"
+ROOT = Path(__file__).parents[1]
+RELEASE = "59c643a"
 _RAIBFD = "strategy=raibfd ris=16x16 tx.effective_antennas=all"
 _EVALUATOR = """
 import timeit, simbench
@@ -28,14 +29,14 @@ print(min(timeit.repeat(lambda: score(design, site, users, simbench.Hardware.of(
 
 
 @contextmanager
-def _checkouts() -> Iterator[list[Path]]:
+def checkouts(release: str = RELEASE) -> Iterator[list[Path]]:
     """Fresh copies of the last commit and of the release."""
     with tempfile.TemporaryDirectory() as scratch:
-        for commit in ("HEAD", RELEASE):
+        for commit in ("HEAD", release):
             archive = subprocess.run(["git", "archive", commit], cwd=ROOT, capture_output=True, check=True).stdout
             with tarfile.open(fileobj=io.BytesIO(archive)) as files:
                 files.extractall(Path(scratch, commit), filter="data")
-        yield [Path(scratch, commit) for commit in ("HEAD", RELEASE)]
+        yield [Path(scratch, commit) for commit in ("HEAD", release)]
 
 
 def _metric(runs_dir: Path, name: str) -> list[float]:
@@ -52,7 +53,7 @@ def _means(runs_dirs: list[Path]) -> tuple[str, bool]:
 
 def studies() -> Iterator[str]:
     their_study = f"-m {_RAIBFD} adc.enob=8,9,10,11,12 ris.bits=1,2,3,4,5,6,inf"
-    with _checkouts() as both:
+    with checkouts() as both:
         for folder in both:
             command_seconds(folder, "-m strategy=unmitigated runs_dir=warm-up")
         for work, command, target, repeats in (
@@ -68,7 +69,7 @@ def studies() -> Iterator[str]:
 
 
 def commands() -> Iterator[str]:
-    with _checkouts() as both:
+    with checkouts() as both:
         # In turns too. The first makes the store.
         main = [[command_seconds(folder, "strategy=simrp ris=16x16") for folder in both] for _ in range(5)]
         yield at_most("the main command", "version 0.1.0", *np.min(main[1:], axis=0), 1)
@@ -86,7 +87,7 @@ def commands() -> Iterator[str]:
 def first_run() -> Iterator[str]:
     """Both install from the package index, with empty caches."""
     seconds = []
-    with _checkouts() as both:
+    with checkouts() as both:
         for folder in both:
             caches = dict.fromkeys(("PIP_CACHE_DIR", "UV_CACHE_DIR"), str(folder / "cache"))
             command = ["make", "run", f"PYTHON={sys.executable}"]

@@ -17,7 +17,7 @@ print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss * (1 if sys.platfor
 
 
 def studies() -> Iterator[str]:
-    for name, limit_s in (("testbed", 300), ("assumptions", 600)):
+    for name, limit_s in (("assumptions", 600), ("sensitivity", 600)):
         with tempfile.TemporaryDirectory() as folder:
             seconds, output = timed_python(folder, "-c", _STUDY, name)
         yield within(f"`study {name}` on two cores", seconds, limit_s, "s")

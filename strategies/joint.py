@@ -31,7 +31,8 @@ SOFTENING_STEP_DB = 10
 NULL_CATCHES_UP = 3.0  # bit/s/Hz: a null that starts further behind than this is not pursued
 MEMORY = 8
 SHUNNING = (0, 1, 3, 10, 100)  # weights of the held null's remains against the Tx power
-PILOT_DROPS, PILOT_ITERATIONS = 2, 20
+PILOT_DROPS = 2
+PILOT_ITERATIONS = 20
 
 
 @dataclass
@@ -122,7 +123,8 @@ class Joint(Strategy, name="joint"):
 
         def keep_better(drops: Array, points: Array, values: Array) -> None:
             wins = (values > best.values[drops]) & has_full_rank(objective.unpack(points)[1])
-            best.points[drops[wins]], best.values[drops[wins]] = points[wins], values[wins]
+            best.points[drops[wins]] = points[wins]
+            best.values[drops[wins]] = values[wins]
 
         start = objective.pack(null.ris, null.combiner)
         floor = objective(start)[0]

@@ -14,7 +14,8 @@ class AnalogTaps(Strategy, name="taps", ignores=LINK_BUDGET):
     probes: int = option(3, "most probes; each finds what is left 40 dB more exactly", low=0)
 
     def design(self, problem: Problem, rng: Generator) -> Design:
-        hardware, band = problem.hardware, problem.band
+        hardware = problem.hardware
+        band = problem.band
         if not hardware.taps:
             raise NotApplicable("it needs analog taps, such as canceller.taps=64.")
         coupling = np.array([site.h_rx_tx for site in band.sites])

@@ -56,7 +56,8 @@ def simulate(design, site, users, hardware, rng, count=200_000):
     evm = np.sqrt(hardware.tx_noise_ratio * np.mean(np.abs(clean) ** 2, axis=1, keepdims=True))
     sent = clean + evm * gaussian(rng, *clean.shape)
     sigma = np.sqrt(hardware.noise_power_mw)
-    analog = combiner @ (np.sqrt(hardware.user_power_mw) * h_up @ up + g @ sent)
+    attenuation = 1 if design.combiner is None else hardware.psn_loss**-0.5  # before the amplifiers and their noise
+    analog = attenuation * combiner @ (np.sqrt(hardware.user_power_mw) * h_up @ up + g @ sent)
     if hardware.noise_at == "antenna":
         analog += sigma * combiner @ gaussian(rng, hardware.rx_antennas, count)
     else:
@@ -67,8 +68,11 @@ def simulate(design, site, users, hardware, rng, count=200_000):
         gain = np.linalg.lstsq(symbols.T, received.T, rcond=None)[0].T
         return gain, received - gain @ symbols
 
-    gain, noise = fit(digital, np.vstack([up, down]))
-    noise += np.sqrt(hardware.residual_si_ratio) * gain[:, 3:] @ down  # the canceller falls short by this much
+    distortion = sent - clean  # a nonlinear canceller knows it too
+    gain, noise = fit(digital, np.vstack([up, down, distortion] if hardware.tx_noise_ratio else [up, down]))
+    noise += np.sqrt(hardware.residual_si_ratio) * gain[:, 3:6] @ down  # the canceller falls short by this much
+    if hardware.tx_noise_ratio:
+        noise += np.sqrt(hardware.residual_tx_noise_ratio) * gain[:, 6:] @ distortion
     covariance = noise @ noise.conj().T / count
     ul_rate = np.log2(np.linalg.det(np.eye(3) + gain[:, :3].conj().T @ np.linalg.solve(covariance, gain[:, :3])).real)
     heard = h_down @ sent + sigma * gaussian(rng, 3, count)
@@ -86,6 +90,9 @@ def simulate(design, site, users, hardware, rng, count=200_000):
         ("adc.enob=7 tx.power_dbm=-25 noise.at=chain", True),
         ("adc.enob=7 tx.power_dbm=-25 noise.at=antenna", True),
         ("adc.enob=9 tx.power_dbm=0 tx.evm_db=-30", False),
+        ("adc.enob=7 tx.power_dbm=-25 psn.loss_db=5", True),
+        ("adc.enob=9 tx.power_dbm=0 tx.evm_db=-30 adc.distortion_cancellation_db=18", False),
+        ("adc.enob=7 tx.power_dbm=-5 tx.evm_db=-3 adc.distortion_cancellation_db=60", True),
         ("adc.enob=9 tx.power_dbm=-10 tx.evm_db=-35", True),
         ("adc.enob=9 tx.power_dbm=0 adc.cancellation_db=30", False),
         ("adc.enob=8 tx.power_dbm=-10 adc.cancellation_db=35 tx.evm_db=-40", True),

@@ -100,7 +100,9 @@ def readme_row(name):
     return [[float(number) for number in re.findall(r"[\d.]+", cell)] for cell in row[2:5]], int(row[5])
 
 
-@pytest.mark.parametrize("name", [name for name in registry.BUILT_IN_STRATEGIES if name not in ("file", "taps")])
+@pytest.mark.parametrize(
+    "name", [name for name in registry.BUILT_IN_STRATEGIES if name not in ("file", "taps", "hybrid")]
+)
 def test_the_readmes_table_is_todays(name):
     figures, adcs = readme_row(name)
     for experiment, (mean, width) in zip((" experiment=paper", ""), figures, strict=False):

@@ -1,23 +1,27 @@
-"""What version 0.1.0 offered keeps working. The lists in data/ were made by running that version."""
+"""What earlier versions offered keeps working. The lists in data/ were made from those versions."""
 
 import importlib
 import inspect
 import operator
 import shlex
+import shutil
 from pathlib import Path
 
+import numpy as np
 import pytest
 import yaml
-from helpers import ROOT
+from helpers import ROOT, stored
 
 from simbench.config.layers import flatten
+from simbench.reporting.ranking import rankings
 
 DATA = ROOT / "tests" / "data"
 RECORDED = yaml.safe_load((DATA / "released_commands.yaml").read_text(encoding="utf-8"))
 
 
-def test_every_name_imports_and_takes_its_arguments():
-    for module, *names in map(str.split, (DATA / "released_names.txt").read_text().splitlines()):
+@pytest.mark.parametrize("listing", ["released_names.txt", "released_names_0.2.txt"])
+def test_every_name_imports_and_takes_its_arguments(listing):
+    for module, *names in map(str.split, (DATA / listing).read_text().splitlines()):
         for name, _, arguments in (each.rstrip(")").partition("(") for each in names):
             found = operator.attrgetter(name)(importlib.import_module(module))
             if arguments:
@@ -36,3 +40,15 @@ def test_a_command_line_means_what_it_meant(cli, command):
     else:
         usual = {key: value for key, value in RECORDED["commands"][""].items() if not key.startswith("strategy.")}
         assert flatten(yaml.safe_load(outcome.out)).items() >= (usual | expected).items()
+
+
+def test_a_stored_testbed_run_keeps_its_levels_and_gives_its_numbers_again(cli):
+    shutil.copytree(DATA / "format_1_testbed", "runs", dirs_exist_ok=True)
+    (old,) = stored()
+    levels = {"ris.drift_db": "-inf", "psn.loss_db": 0, "adc.cancellation_db": 45, "users.power_control": False}
+    assert (old.settings.items() >= levels.items(), old.tuned) == (True, "once")
+    assert cli(f"experiment={old.folder}/config.yaml").status == 0
+    assert stored()[-1].settings == old.settings
+    np.testing.assert_allclose(stored()[-1].drops["sum_rate"], old.drops["sum_rate"], atol=1e-7)
+    cli("experiment=testbed strategy=softnull ris=2x2 trials=2 drops=2")
+    assert not rankings(stored())

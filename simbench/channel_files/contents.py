@@ -49,7 +49,8 @@ def _from_variables(file: Variables, options: FileOptions, carrier_ghz: float) -
     name = _main_variable(file, options)
     if options.reference_ohm and options.parameter not in ("z", "y"):
         raise file.error("channel.reference_ohm goes with channel.parameter=z or y. S-parameters are used as they are.")
-    is_sweep, scattering = file_matrices.is_sweep(file, name, options), None
+    is_sweep = file_matrices.is_sweep(file, name, options)
+    scattering = None
     ghz = file_matrices.frequencies_ghz(file, name, options, carrier_ghz) if is_sweep else np.array([carrier_ghz])
     if options.has_ports or options.parameter in ("z", "y"):
         scattering = _all_ports(file, name, len(ghz) if is_sweep else None, options)
@@ -61,10 +62,8 @@ def _from_variables(file: Variables, options: FileOptions, carrier_ghz: float) -
         sites = _named_site(file, name, len(ghz) if is_sweep else None, options)
     if is_sweep:
         ghz, order = rising(ghz, sites.h_rx_tx, options.path, file.notes)
-        sites, scattering = (
-            sites.map(lambda matrices: matrices[order]),
-            None if scattering is None else scattering[order],
-        )
+        sites = sites.map(lambda matrices: matrices[order])
+        scattering = None if scattering is None else scattering[order]
     elif scattering is None:
         offsets_mhz, sites = read_band(file, sites.map(lambda matrices: matrices[0]), options.frequency_axis)
         ghz = carrier_ghz + offsets_mhz / 1000

@@ -13,7 +13,8 @@ _SAME_FREQUENCY = 1e-7  # relative; single precision must pass
 
 
 def fit_carrier(scenario: Scenario, contents: FileContents, path: Path) -> Scenario:
-    (low, high), carrier = contents.frequencies_ghz[[0, -1]], scenario.carrier_ghz
+    low, high = contents.frequencies_ghz[[0, -1]]
+    carrier = scenario.carrier_ghz
     reach = max(low - carrier, carrier - high) - _SAME_FREQUENCY * carrier
     if low < high and reach + scenario.bandwidth_mhz / 2000 > 0:
         band = f" with bandwidth_mhz={scenario.bandwidth_mhz:g}" if reach <= 0 else ""
@@ -34,7 +35,8 @@ def fit_carrier(scenario: Scenario, contents: FileContents, path: Path) -> Scena
 
 def fit_sizes(scenario: Scenario, contents: FileContents, path: Path) -> Scenario:
     """The file gives counts, not layouts: a configured shape stays if its size fits, else it becomes a line."""
-    (_, rx, elements), tx = contents.sites.h_rx_ris.shape, contents.sites.h_rx_tx.shape[-1]
+    _, rx, elements = contents.sites.h_rx_ris.shape
+    tx = contents.sites.h_rx_tx.shape[-1]
     sizes = {
         "rx.shape": (scenario.rx.shape, rx),
         "tx.shape": (scenario.tx.shape, tx),
@@ -61,7 +63,8 @@ def fit_sizes(scenario: Scenario, contents: FileContents, path: Path) -> Scenari
     for key, value in dictated.items():
         if key in scenario.given and settings[key] != value:
             contents.notes.append(f"Warning: {key}={show(settings[key])} does not fit {path.name}; {value} is used.")
-    usual, free = Scenario.from_settings({}).settings(), {"psn.chains": rx, "users.downlink": tx, "users.uplink": rx}
+    usual = Scenario.from_settings({}).settings()
+    free = {"psn.chains": rx, "users.downlink": tx, "users.uplink": rx}
     fitted = {key: most for key, most in free.items() if key not in {*scenario.given, *dictated} and usual[key] > most}
     if set(fitted) == {"users.uplink"}:  # more users than antennas alone can be scored
         fitted = {}

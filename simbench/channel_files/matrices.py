@@ -67,7 +67,8 @@ def over_frequency(
 ) -> Array:
     """The array with its `count` frequencies first, wherever the file has them."""
     size = "square matrices" if square else "matrices of " + "x".join(str(side or "any") for side in shape)
-    meaning, axis = f"{count} {size}, with the frequencies first or last", options.frequency_axis
+    meaning = f"{count} {size}, with the frequencies first or last"
+    axis = options.frequency_axis
     found = {
         where: array
         for where, array in file.stacked(name, (count, *shape), meaning, axis, finite=not square).items()
@@ -96,7 +97,9 @@ def require_phases(file: Variables, name: str, matrices: Array) -> None:
 
 def as_scattering(file: Variables, name: str, matrices: Array, options: FileOptions) -> Array:
     """The S-parameters of an array of all ports: (frequencies, ports, ports)."""
-    parameter, reference, ports = options.parameter, options.reference_ohm, matrices.shape[-1]
+    parameter = options.parameter
+    reference = options.reference_ohm
+    ports = matrices.shape[-1]
     if parameter in ("z", "y"):
         if not reference or len(reference) not in (1, ports):
             raise file.error(

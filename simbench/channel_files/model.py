@@ -29,10 +29,8 @@ class FileChannels(FileOptions, ChannelModel, name="file"):
         self._contents = contents = read_contents(self, scenario.carrier_ghz)
         scenario = fit_carrier(scenario, contents, self.path)
         if not scenario.ris.shape.size:
-            contents.sites, contents.users = (
-                contents.sites.without_ris(),
-                contents.users and contents.users.without_ris(),
-            )
+            contents.sites = contents.sites.without_ris()
+            contents.users = contents.users and contents.users.without_ris()
         self._settle_scale(scenario.carrier_ghz)
         self._settle_coupling(scenario.carrier_ghz)
         self._remark_on_steps(scenario)
@@ -77,7 +75,8 @@ class FileChannels(FileOptions, ChannelModel, name="file"):
         return site
 
     def _settle_scale(self, carrier_ghz: float) -> None:
-        contents, site = self._contents, self._interpolated(carrier_ghz)
+        contents = self._contents
+        site = self._interpolated(carrier_ghz)
         if self.isolation_db is not None:
             if not (coupling := power(site.h_rx_tx).mean()):
                 raise InputError(
@@ -103,7 +102,8 @@ class FileChannels(FileOptions, ChannelModel, name="file"):
                 break
 
     def _settle_coupling(self, carrier_ghz: float) -> None:
-        contents, name = self._contents, self.path.name
+        contents = self._contents
+        name = self.path.name
         if (blocks := contents.sites.h_ris_ris) is None:
             return
         known = np.abs(blocks) < 1e100
@@ -125,7 +125,8 @@ class FileChannels(FileOptions, ChannelModel, name="file"):
             )
 
     def _remark_on_steps(self, scenario: Scenario) -> None:
-        contents, (below, share) = self._contents, self._position(scenario.carrier_ghz)
+        contents = self._contents
+        below, share = self._position(scenario.carrier_ghz)
         if len(contents.frequencies_ghz) > 1 and (share or scenario.bandwidth_mhz):
             pair = contents.sites.h_rx_tx[min(below, len(contents.frequencies_ghz) - 2) :][:2]
             if (turn := abs(np.angle(np.vdot(*pair), deg=True))) > _MAX_TURN_DEG:

@@ -38,14 +38,16 @@ def read_site(file: Variables, coupling: bool = True, direct: str = "H_rx_tx", r
 
 def read_band(file: Variables, site: Site, axis: Axis | None = None) -> tuple[Array, Site]:
     """Rising offsets from the carrier in MHz, and the site at each. Without band variables, just the carrier."""
-    offsets, sites = np.zeros(1), stack_sites([site])
+    offsets = np.zeros(1)
+    sites = stack_sites([site])
     if not file.find(BAND_OFFSETS):
         return offsets, sites
     listed = file.shaped(BAND_OFFSETS, (None,), "a vector").real
     offsets, first = np.unique(np.append(offsets, listed), return_index=True)
     merged = []
     for name, at_carrier in sites.matrices.items():
-        variable, shape = f"H{name[1:]}_band", (len(listed), *at_carrier.shape[1:])
+        variable = f"H{name[1:]}_band"
+        shape = (len(listed), *at_carrier.shape[1:])
         meaning = f"{'x'.join(map(str, shape))}, or that with the frequencies last"
         band = np.zeros(shape)
         if at_carrier.size:
@@ -55,7 +57,8 @@ def read_band(file: Variables, site: Site, axis: Axis | None = None) -> tuple[Ar
 
 
 def read_users(file: Variables, site: Site, axis: Axis | None = None) -> Users | None:
-    (rx, elements), tx = site.h_rx_ris.shape[-2:], site.h_rx_tx.shape[-1]
+    rx, elements = site.h_rx_ris.shape[-2:]
+    tx = site.h_rx_tx.shape[-1]
     layouts: dict[str, tuple[Pattern, str]] = {
         "H_rx_ul": ((None, rx, None), f"drops x {rx} Rx x users"),
         "H_ris_ul": ((None, elements, None), f"drops x {elements} RIS x users"),

@@ -118,7 +118,8 @@ class Channels:
         scenario = self.scenario
         offsets_mhz = scored_offsets_mhz(scenario.bandwidth_mhz)
         tap_drift = self.stream(trial, Purpose.TAP_ERROR).standard_normal(2 * scenario.canceller.taps).view(complex)
-        ris_size, psn_size = (scenario.ris.shape.size,), (scenario.psn.chains, scenario.rx.shape.size)
+        ris_size = (scenario.ris.shape.size,)
+        psn_size = (scenario.psn.chains, scenario.rx.shape.size)
         return Truth(
             site=self.site,
             band=self._with_echoes(trial, self.band, offsets_mhz),

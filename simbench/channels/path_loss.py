@@ -51,7 +51,8 @@ def free_space_amplitude(distance_m: Array, carrier_ghz: float) -> Array:
 
 def amplitude(scenario: Scenario, distance_m: Array, rng: np.random.Generator, height_m: float = MAST_M) -> Array:
     """Of links that long, under `users.path_loss`. Either model takes the same draws."""
-    chance, shadowing = rng.random(distance_m.shape), rng.standard_normal(distance_m.shape)
+    chance = rng.random(distance_m.shape)
+    shadowing = rng.standard_normal(distance_m.shape)
     if scenario.users.path_loss == "free_space":
         return free_space_amplitude(distance_m, scenario.carrier_ghz)
     losses = zip(umi_loss_db(distance_m, scenario.carrier_ghz, height_m), _SHADOWING_DB, strict=True)
@@ -61,7 +62,8 @@ def amplitude(scenario: Scenario, distance_m: Array, rng: np.random.Generator, h
 
 def between_users(scenario: Scenario, distance_m: Array, rng: np.random.Generator) -> Array:
     """One drop's H_dl_ul, for users at these distances from the base station, the uplink's first: (Kd, Ku)."""
-    places, up = distance_m * phasor(rng.uniform(0, 2 * np.pi, len(distance_m))), scenario.users.uplink
+    places = distance_m * phasor(rng.uniform(0, 2 * np.pi, len(distance_m)))
+    up = scenario.users.uplink
     apart_m = np.maximum(np.abs(places[up:, None] - places[:up]), 1)
     return amplitude(scenario, apart_m, rng, USER_M) * complex_normal(rng, apart_m.shape)
 

@@ -2,17 +2,20 @@
 
 import re
 import threading
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from functools import cache
 from pathlib import Path
 from typing import Any
 
+from hydra import initialize
 from hydra import version as hydra_version
 from hydra._internal.config_loader_impl import ConfigLoaderImpl
 from hydra._internal.utils import create_config_search_path
 from hydra.core.config_store import ConfigStore
+from hydra.core.global_hydra import GlobalHydra
 from hydra.core.plugins import Plugins
-from hydra.core.utils import setup_globals
+from hydra.core.utils import JobRuntime, setup_globals
 from hydra.errors import HydraException
 from hydra.types import RunMode
 from omegaconf import DictConfig, OmegaConf
@@ -28,6 +31,22 @@ from simbench.config.yaml_text import find_file, is_none, read_yaml
 from simbench.errors import BadSetting, InputError
 
 _HYDRA_IN_USE = threading.RLock()
+
+
+@contextmanager
+def hydra_session() -> Iterator[None]:
+    """For a program that calls `hydra.compose` on simbench's files itself. Its own Hydra is set aside meanwhile."""
+    with _HYDRA_IN_USE:
+        theirs = GlobalHydra.instance().hydra
+        their_version = hydra_version.getbase()
+        GlobalHydra.instance().clear()
+        try:
+            initialize(None, JobRuntime().get("name"), version_base="1.3")
+            Plugins.instance().register(ForgivingSource)
+            yield
+        finally:
+            GlobalHydra.instance().hydra = theirs
+            hydra_version.VersionBase.instance().version_base = their_version
 
 
 def hydra_compose(root: dict[str, Any], overrides: list[str]) -> DictConfig:
@@ -88,7 +107,8 @@ def compose_all(jobs: Iterable[Mapping[str, Any]]) -> list[Settings]:
     compose_files = cache(_compose_files)
     composed = []
     for overrides in map(dict, jobs):
-        folder, name = overrides.pop("--config-dir", None), overrides.pop("--config-name", None)
+        folder = overrides.pop("--config-dir", None)
+        name = overrides.pop("--config-name", None)
         named = {key.lstrip("~") for key in overrides if "." not in key}
         groups = {"experiment"} | {group for group in named if any(Path(folder or "conf", group).rglob("*.yaml"))}
         choices = {key.lstrip("~"): key for key in overrides if key.lstrip("~") in groups - set(defaults())}

@@ -55,7 +55,8 @@ def _read(path: Path, _version: object) -> Network:
     if not text.options or not text.numbers:
         raise InputError(f"{path}: it holds no network data: it is empty, cut off, or not a Touchstone file.")
     options, listed_ohm = _options(text, text.options)
-    ports, triangle = _ports(text), text.choice("matrix format", "full", "lower", "upper") or "full"
+    ports = _ports(text)
+    triangle = text.choice("matrix format", "full", "lower", "upper") or "full"
     require_small(path, COMPLEX_BYTES * ports**2)
     table = _table(text, ports, ports**2 if triangle == "full" else ports * (ports + 1) // 2)
     require_small(path, COMPLEX_BYTES * ports**2 * len(table))
@@ -80,7 +81,8 @@ def rising(frequencies_ghz: Array, matrices: Array, path: Path, notes: list[str]
 def _options(text: Text, entry: Entry) -> tuple[dict[str, str], Entry]:
     """The option line's parts, in any order and each with its default, and the references after its R."""
     found: dict[str, str] = {}
-    references, after_r = Entry(entry.line, []), False
+    references = Entry(entry.line, [])
+    after_r = False
     for word in re.sub(r"\br=?(?=[\d(])|\br ?= ?", "r ", " ".join(entry.words)).split():
         part = next((part for part, words in _OPTIONS.items() if word in words), "r" if word == "r" else None)
         if part is None and after_r:
@@ -112,11 +114,14 @@ def _ports(text: Text) -> int:
 
 def _table(text: Text, ports: int, entries: int) -> Array:
     """A row for each frequency. Each must start a line, which is what shows a number too many or too few."""
-    counts, width = np.asarray(text.counts), 1 + 2 * entries
+    counts = np.asarray(text.counts)
+    width = 1 + 2 * entries
     if ports == 2:
         counts = counts[: _before_noise(text, width)]
-    starts, total = np.cumsum(counts) - counts, int(counts.sum())
-    firsts, odd = np.flatnonzero(starts % width == 0), np.flatnonzero(counts % 2)
+    starts = np.cumsum(counts) - counts
+    total = int(counts.sum())
+    firsts = np.flatnonzero(starts % width == 0)
+    odd = np.flatnonzero(counts % 2)
     if total % width or len(firsts) != total // width or (len(odd) == len(firsts) and (odd != firsts).any()):
         raise _misfit(text, ports, width, starts)
     table = np.asarray(text.numbers)[:total].reshape(-1, width)
@@ -140,7 +145,8 @@ def _before_noise(text: Text, width: int) -> int:
 
 
 def _misfit(text: Text, ports: int, width: int, starts: Array) -> InputError:
-    other, counts = _ports_in_data(text), np.asarray(text.counts)[: len(starts)]
+    other = _ports_in_data(text)
+    counts = np.asarray(text.counts)[: len(starts)]
     if "number of ports" not in text.keywords and other == int(other) not in (0, ports):
         size = 1 + 2 * int(other) ** 2
         if len(text.numbers) % size == 0 and (size > width or len(text.numbers) > size):
@@ -187,7 +193,8 @@ def _is_version_2(text: Text) -> bool:
 
 
 def _single_ended(text: Text, matrices: Array, parameter: str, listed_ohm: Entry) -> Array:
-    ports, modes = matrices.shape[-1], text.keywords.get("mixed-mode order")
+    ports = matrices.shape[-1]
+    modes = text.keywords.get("mixed-mode order")
     if parameter in "hg" and (ports != 2 or modes):
         raise text.error(listed_ohm.line, f"{parameter.upper()}-parameters exist only for two single-ended ports.")
     reference_ohm = _references(text, listed_ohm, (1, ports), ports)
@@ -223,9 +230,11 @@ def _remark_on_references(text: Text, stated_ohm: Array) -> None:
     if len(commented_ohm) == len(stated_ohm) ** 2:  # a whole matrix
         commented_ohm = commented_ohm[:: len(stated_ohm) + 1]
     if len(commented_ohm) and not np.allclose(np.resize(commented_ohm, len(stated_ohm)), stated_ohm, rtol=0.01):
-        where, ohms = "states its port impedances only in comments", commented_ohm
+        where = "states its port impedances only in comments"
+        ohms = commented_ohm
     elif stated_ohm.imag.any():
-        where, ohms = "has a complex reference", stated_ohm
+        where = "has a complex reference"
+        ohms = stated_ohm
     else:
         return
     distinct = list(dict.fromkeys(f"{each if each.imag else each.real:.4g}" for each in ohms))

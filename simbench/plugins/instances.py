@@ -147,7 +147,8 @@ class _Walk:
         return [kind.__name__, kind.__bases__, *members]
 
     def _of_function(self, function: FunctionType) -> Sequence[Any]:
-        code, variables = function.__code__, function.__globals__
+        code = function.__code__
+        variables = function.__globals__
         cells = [cell.cell_contents for cell in function.__closure__ or ()]
         if code.co_filename == "<string>" and "<locals>" in code.co_qualname and code.co_name.startswith("__"):
             return [code]  # written by dataclasses

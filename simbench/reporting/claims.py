@@ -18,7 +18,9 @@ from simbench.results.sweep_record import SweepRecord
 ENOBS = (8, 9, 10, 11, 12)
 RIS_BITS = (4, 5, 6, 7)
 # The paper rounds its figures and reads them off a plot, so a stated percentage holds within these margins.
-SHARE_MARGIN, GAIN_MARGIN, ROBUST_SHARE = 2, 4, 95
+SHARE_MARGIN = 2
+GAIN_MARGIN = 4
+ROBUST_SHARE = 95
 _USUAL = {"strategy": "simrp", "ris": "8x8", "adc.enob": 10, "ris.bits": "inf", "psn.bits": "inf", "csi.error": 0}
 
 Verdict = tuple[str, bool]  # what was measured, and whether the claim holds

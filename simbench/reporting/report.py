@@ -91,7 +91,8 @@ def _coverage(results: Sequence[Result], distinct: Sequence[Result], sweep: Swee
 
 def _publish(draft: Path, folder: Path) -> None:
     """Swap the last report's files for the new ones. Anything else in the folder is the user's, and stays."""
-    listing, names = folder / ".files", sorted(path.name for path in draft.iterdir())
+    listing = folder / ".files"
+    names = sorted(path.name for path in draft.iterdir())
     for name in listing.read_text(encoding="utf-8").split() if listing.exists() else ():
         (folder / Path(name).name).unlink(missing_ok=True)
     atomic.write_text(listing, "\n".join(names))

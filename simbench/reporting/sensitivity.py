@@ -78,6 +78,7 @@ def lead_tables(results: Sequence[Result], sweep: SweepRecord | None, wording: W
 
 
 def _row(lead: Lead) -> list[str]:
-    first, least = next(iter(lead.differences.values())), min(lead.differences.values())
+    first = next(iter(lead.differences.values()))
+    least = min(lead.differences.values())
     claim = f"{lead.leader} beats {lead.rival}"
     return [claim, first.text("+.1f"), least.text("+.1f"), lead.verdict, "; ".join(lead.exceptions)]

@@ -81,7 +81,8 @@ def run_variables(result: Result) -> tuple[dict[str, Any], list[str]]:
 
 def _require_same_rates(result: Result, channels: Channels) -> None:
     """A run does not store its channels. They are drawn again, and must still give its first design's rates."""
-    (drops, users), (_, design) = next(channels.chunks(0)), result.designs[0]
+    drops, users = next(channels.chunks(0))
+    _, design = result.designs[0]
     if channels.scenario.settings() == without("strategy", result.settings):
         scores = Transmission(design, channels.truth(0), users, Hardware.of(channels.scenario)).scores()
         if np.allclose(scores.sum_rate, result.drops["sum_rate"][: len(drops)], rtol=0, atol=1e-4):

@@ -33,7 +33,9 @@ def slug(text: str) -> str:
 class Store:
     def __init__(self, root: Path) -> None:
         self.root = root
-        self.results_dir, self.sweeps_dir, self._work_dir = root / "results", root / "sweeps", root / ".work"
+        self.results_dir = root / "results"
+        self.sweeps_dir = root / "sweeps"
+        self._work_dir = root / ".work"
         self.damaged: list[str] = []  # why folders were passed over
 
     def require_writable(self) -> None:

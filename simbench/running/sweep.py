@@ -45,7 +45,9 @@ class Sweep:
         )
         name = f"{slug(plan.name)}-{identity[:10]}"
         self.record = SweepRecord(name, plan.name, plan.title, list(plan.jobs), session.experiment)
-        self.record.figures, self.record.claims, self.record.failures = plan.figures, plan.claims, dict(plan.refused)
+        self.record.figures = plan.figures
+        self.record.claims = plan.claims
+        self.record.failures = dict(plan.refused)
         self.folder = session.store.sweeps_dir / name
         self.page = self.folder / "report" / "report.html"
         self.done: dict[str, Result] = {}
@@ -65,7 +67,8 @@ class Sweep:
                 return
             # A cluster's jobs outlive the command, and so must their mailbox.
             mailbox = (self.folder if self.on_cluster else self.session.scratch).resolve() / "launch"
-            root, experiment = self.session.store.root.resolve(), self.session.experiment
+            root = self.session.store.root.resolve()
+            experiment = self.session.experiment
             worker = Worker(mailbox, root, self.record.id, experiment, self.launcher.environment)
             try:
                 self._compute(worker, progress)
@@ -130,7 +133,8 @@ class Sweep:
 
     def _is_published(self, earlier: SweepRecord) -> bool:
         """Whether an earlier run of this sweep left nothing to draw or index."""
-        record, tracker = self.record, self.session.tracker
+        record = self.record
+        tracker = self.session.tracker
         is_indexed = earlier.indexed_in == tracker.location and (
             not tracker.is_own or database_path(self.session.store.root).exists()
         )
@@ -145,7 +149,8 @@ class Sweep:
         )
 
     def _compute(self, worker: Worker, progress: Progress) -> None:
-        total, skipped = len(self.pending), self.results
+        total = len(self.pending)
+        skipped = self.results
         self.record.results = [result.id for result in skipped]
         self.record.save(self.folder)
         worker.mailbox.mkdir(parents=True, exist_ok=True)
@@ -196,7 +201,8 @@ class Sweep:
         return verdict
 
     def _log_unfinished(self, fingerprint: str, status: Status, cause: str) -> None:
-        settings, record = self.plan.jobs[fingerprint].resolved, self.record
+        settings = self.plan.jobs[fingerprint].resolved
+        record = self.record
         self.session.index(lambda t: t.log_unfinished(settings, status, cause, record.tracking_experiment, record.id))
 
     def _record_interrupt(self, worker: Worker) -> None:
@@ -209,8 +215,11 @@ class Sweep:
             remark(f"Submitted jobs go on running; that, or `{self.session.command('sync')}`, takes in their results.")
 
     def _close(self, status: Status) -> None:
-        record, session = self.record, self.session
-        record.status, record.updated, record.results = status, now(), [result.id for result in self.results]
+        record = self.record
+        session = self.session
+        record.status = status
+        record.updated = now()
+        record.results = [result.id for result in self.results]
         with finishing():
             if status != "KILLED":
                 session.catch_up()

@@ -87,7 +87,9 @@ class Tally:
             self.progress(drops.stop, self.rate_sum / drops.stop)
 
     def result(self) -> Result:
-        job, channels, scores = self.job, self.job.channels, self.scores
+        job = self.job
+        channels = self.job.channels
+        scores = self.scores
         sizes = np.array([len(channels.trial_drops(trial)) for trial in range(self.scenario.trials)])
         rates = {"sum_rate": scores.sum_rate, "ul_rate": scores.ul_rate, "dl_rate": scores.dl_rate}
         trial_means = {

@@ -146,5 +146,6 @@ def ris_beside_taps(
     if len(free):
         best, merits = walk_grid(model, model.onto_grid(setting, free), measure, probes or _UNMEASURED_STEPS, rng)
     else:
-        best, merits = measure(setting) if measure else setting, []
+        best = measure(setting) if measure else setting
+        merits = []
     return RisBesideTaps(best.ris, best.channel, [model.top_rate - merit for merit in merits])

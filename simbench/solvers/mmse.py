@@ -44,7 +44,9 @@ class FullDuplexRate:
 
     def take(self, drops: Array) -> Self:
         part = copy.copy(self)
-        part.uplink, part.downlink, part.between = self.uplink[drops], self.downlink[drops], self.between[drops]
+        part.uplink = self.uplink[drops]
+        part.downlink = self.downlink[drops]
+        part.between = self.between[drops]
         return part
 
     def __call__(self, weights: Array, amplitudes: Array) -> Quadratic:
@@ -151,7 +153,8 @@ def on_fewer_antennas(objective: FullDuplexRate, weights: Array, amplitudes: Arr
             choice[drops[:, None], weakest_first[:, number * size : (number + 1) * size]] = False
         beams = np.array([scale * precoder(channel * choice[:, None], None, hardware) for choice in choices])
         best = np.argmax([objective(each, amplitudes).rate for each in beams], axis=0), drops
-        is_on, weights = choices[best], beams[best]
+        is_on = choices[best]
+        weights = beams[best]
         yield weights
 
 

@@ -84,15 +84,20 @@ def alternate(
         return best_step(ris).cost(ris)
 
     # Plain turns creep along a narrow valley for thousands of iterations; Nesterov's momentum crosses it.
-    ris, ahead, streak, costs = start, start, 0, [cost_of(start)]
+    ris = start
+    ahead = start
+    streak = 0
+    costs = [cost_of(start)]
     while len(costs) <= alternations and costs[-1] > target:
         solved = improved(ahead, rcg_iterations)
         if costs[-1] - solved.cost > tolerance * solved.cost:
             ahead = solved.point * phasor(streak / (streak + 3) * np.angle(solved.point / ris))
-            ris, streak = solved.point, streak + momentum
+            ris = solved.point
+            streak = streak + momentum
             costs.append(solved.cost)
         elif streak:
-            ahead, streak = ris, 0
+            ahead = ris
+            streak = 0
         else:
             break
     costs[-1] = cost_of(ris)

@@ -117,7 +117,8 @@ class BandModel:
         channel = tangent.self_interference(ris)
         if self._weights is not None:
             spread = partial(np.tensordot, self._weights, axes=1)
-            tangent, channel = tangent.map(spread), spread(channel)
+            tangent = tangent.map(spread)
+            channel = spread(channel)
         return tangent, channel + self.correction
 
     def at(self, ris: Array, combiner: Array) -> Setting:
@@ -133,9 +134,11 @@ class BandModel:
         phases = setting.phases
         elements = len(setting.ris)
         phases[free] += step
-        ris, combiner = phasor(phases[:elements]), phasor(phases[elements:]).reshape(setting.combiner.shape)
+        ris = phasor(phases[:elements])
+        combiner = phasor(phases[elements:]).reshape(setting.combiner.shape)
         if on_grid:
-            ris, combiner = round_phases(ris, self.hardware.ris_bits), round_phases(combiner, self.hardware.psn_bits)
+            ris = round_phases(ris, self.hardware.ris_bits)
+            combiner = round_phases(combiner, self.hardware.psn_bits)
         return self.at(ris, combiner)
 
     def spacings(self, setting: Setting) -> Array:

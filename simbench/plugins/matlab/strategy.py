@@ -104,7 +104,8 @@ class MatlabStrategy(Strategy):
                     "is_new_job": problem.drops.start == 0 or child.strategy is not type(self),
                     "is_new_cache": child.cache is not cache,
                 }
-                child.strategy, child.cache = type(self), cache
+                child.strategy = type(self)
+                child.cache = cache
                 reply = child.exchange(request)
                 while "call" in reply:
                     reply = child.exchange(calls.answer(reply["call"], reply["argument"]))

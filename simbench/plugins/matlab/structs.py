@@ -31,7 +31,8 @@ def users_struct(users: Users) -> dict[str, Any]:
 
 def problem_struct(problem: Problem) -> dict[str, Any]:
     """runtime/simbench_serve.m adds the cache and the functions."""
-    band, hardware = problem.band, problem.hardware
+    band = problem.band
+    hardware = problem.hardware
     return {
         "site": site_struct(problem.site),
         "users": users_struct(problem.users),

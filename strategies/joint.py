@@ -28,11 +28,19 @@ from simbench.solvers import (
 )
 
 SOFTENING_STEP_DB = 10
+# On a coupled RIS that is known only roughly, each step is dear, and more of them would only fit the estimate's errors.
+ROUGH_STEP_DB = 20
+ROUGH_SOFTENED_ITERATIONS = 20
+ROUGH_ROUNDING_ITERATIONS = 3
 NULL_CATCHES_UP = 3.0  # bit/s/Hz: a null that starts further behind than this is not pursued
 MEMORY = 8
 SHUNNING = (0, 1, 3, 10, 100)  # weights of the held null's remains against the Tx power
 PILOT_DROPS = 2
 PILOT_ITERATIONS = 20
+
+
+def is_rough(site: Site, hardware: Hardware) -> bool:
+    return site.h_ris_ris is not None and bool(hardware.csi_nmse)
 
 
 @dataclass
@@ -77,7 +85,7 @@ class Joint(Strategy, name="joint"):
     def _could_beat(self, problem: Problem, rate: float) -> bool:
         """Whether retuning is worth its time, by a brief try on the first drops."""
         users = problem.users.take(slice(PILOT_DROPS))
-        objective = JointRate(problem.site, users, problem.hardware)
+        objective = JointRate(problem.site.in_single_precision(), users, problem.hardware)
         brief = replace(self, iterations=min(self.iterations, PILOT_ITERATIONS))
         return bool(brief._continuous(objective, users).values.mean() > rate)
 
@@ -98,15 +106,19 @@ class Joint(Strategy, name="joint"):
     def _optimise(
         self, site: Site, users: Users, hardware: Hardware, problem: Problem, rng: Generator
     ) -> tuple[JointRate, Ascent]:
-        objective = JointRate(site, users, hardware)
+        rough = is_rough(site, hardware)
+        objective = JointRate(site.in_single_precision() if rough else site, users, hardware)
         psn = hardware.ris_elements + np.arange(hardware.psn_chains * hardware.rx_antennas)
         stages = [(row, hardware.psn_bits) for row in np.split(psn, hardware.psn_chains)]
         stages = stages * math.isfinite(hardware.psn_bits) + rounding_stages(site, hardware.ris_bits)
 
         best = self._continuous(objective, users)
-        best = ascend_on_grid(objective, best, stages, max_iterations=self.iterations, tolerance=self.tolerance)
+        iterations = min(self.iterations, ROUGH_ROUNDING_ITERATIONS) if rough else self.iterations
+        best = ascend_on_grid(objective, best, stages, max_iterations=iterations, tolerance=self.tolerance)
         best.values[~has_full_rank(objective.unpack(best.points)[1])] = -np.inf
 
+        if rough and np.isfinite(best.values).all():  # the held null is the floor there
+            return objective, best
         if hardware.ris_elements not in problem.cache:
             problem.cache[hardware.ris_elements] = joint_null(site, hardware, rng, target_db=150)
         self._improve_from_null(objective, best, problem.cache[hardware.ris_elements], stages)
@@ -114,8 +126,10 @@ class Joint(Strategy, name="joint"):
 
     def _continuous(self, objective: JointRate, users: Users) -> Ascent:
         points = self._matched_start(objective, users)
-        for decibels in range(self._stiffness_db(objective), 0, -SOFTENING_STEP_DB):
-            points = self._ascend(objective.softened(decibels), points).points
+        rough = is_rough(objective.site, objective.hardware)
+        early = replace(self, iterations=min(self.iterations, ROUGH_SOFTENED_ITERATIONS)) if rough else self
+        for decibels in range(self._stiffness_db(objective), 0, -(ROUGH_STEP_DB if rough else SOFTENING_STEP_DB)):
+            points = early._ascend(objective.softened(decibels), points).points
         return self._ascend(objective, points)
 
     def _improve_from_null(self, objective: JointRate, best: Ascent, null: Null, stages: list[Stage]) -> None:

@@ -3,6 +3,7 @@
 import copy
 import math
 from dataclasses import replace
+from functools import partial
 from typing import Self
 
 import numpy as np
@@ -22,13 +23,17 @@ class SumRate:
     """Each drop's sum rate in bit/s/Hz, with an ADC on every antenna and no self-interference."""
 
     def __init__(self, site: Site, users: Users, hardware: Hardware, dtype: type = complex) -> None:
-        self.hardware, self.dtype = hardware, dtype
+        self.hardware = hardware
+        self.dtype = dtype
         self.tx_amplitude = math.sqrt(hardware.tx_power_mw / hardware.noise_power_mw)
         up, down = math.sqrt(hardware.user_power_mw / hardware.noise_power_mw), self.tx_amplitude
         self.from_users = np.zeros((users.drops, 1)) if users.h_dl_ul is None else row_energy(up * users.h_dl_ul)
         users = Users(up * users.h_rx_ul, up * users.h_ris_ul, down * users.h_dl_tx, down * users.h_dl_ris)
         if not site.is_linear:
-            site, users = (each.map(lambda m: np.ascontiguousarray(m, dtype)) for each in (site, users))  # type: ignore[assignment]
+            is_single = site.h_ris_ris is not None and site.h_ris_ris.dtype == np.complex64
+            site = site.map(partial(np.ascontiguousarray, dtype=dtype))
+            site = site.in_single_precision() if is_single else site
+            users = users.map(partial(np.ascontiguousarray, dtype=dtype))
         self._hold(site, users)
 
     def _hold(self, site: Site, users: Users) -> None:

@@ -76,10 +76,12 @@ def mlflow_runs(runs_dir="runs"):
     return client.search_runs([experiment.experiment_id for experiment in client.search_experiments()])
 
 
-def start(command, **options):
-    """Start a command in a process of its own."""
+def start(command, draws=False, **options):
+    """Start a command in a process of its own. Drawing would take most of a small sweep's time."""
+    without_reports = "import simbench.reporting as r; r.write_sweep_report = None; import simbench.__main__ as m"
+    program = ["-m", "simbench"] if draws else ["-c", f"{without_reports}; raise SystemExit(m.main())"]
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.STDOUT, "text": True}
-    return subprocess.Popen([sys.executable, "-m", "simbench", *command.split()], **pipes | options)
+    return subprocess.Popen([sys.executable, *program, *command.split()], **pipes | options)
 
 
 def finish(process):

@@ -70,7 +70,7 @@ def test_files_named_like_pythons_modules_do_no_harm(store):
         Path(f"{name}.py").write_text("raise SystemExit('shadowed')")
     Path("helper.py").write_text("LEVEL = 1")
     write_plugin("mine", "import helper\nassert 'PYTHONSAFEPATH' not in os.environ\nreturn Design()")
-    status, output = finish(start(f"-m strategy=mine adc.enob=8,9 {QUICK} workers=2"))
+    status, output = finish(start(f"-m strategy=mine adc.enob=8,9 {QUICK} workers=2", draws=True))
     assert (status, len(stored())) == (0, 2), output
 
 

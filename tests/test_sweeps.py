@@ -49,7 +49,7 @@ def test_a_sweep_is_a_parent_run_and_is_skipped_when_run_again(cli):
     assert len(stored()) == 11
 
 
-def test_changed_code_is_computed_again(cli):
+def test_changed_code_is_computed_again(cli, no_reports):
     path = write_plugin("mine", "from ._shared import TURN\nreturn Design(ris=np.full(64, TURN))")
     helper, sweep = Path("strategies/_shared.py"), f"-m strategy=mine,unmitigated {QUICK}"
     helper.write_text("TURN = +1")
@@ -62,7 +62,7 @@ def test_changed_code_is_computed_again(cli):
 
 
 @pytest.mark.parametrize("edited", ["strategies/mine.py", "table.txt"])
-def test_a_file_edited_while_its_job_runs_is_computed_again(cli, edited):
+def test_a_file_edited_while_its_job_runs_is_computed_again(cli, no_reports, edited):
     body = f"""
     if not Path("edited").exists():
         Path("edited").touch()
@@ -97,7 +97,7 @@ def test_a_module_edited_after_its_import_does_not_pass_for_the_new_code(store, 
     assert sorted(result.designs[0][1].ris.flat[0].imag for result in stored()) == [-1, -1, 0, 0]
 
 
-def test_an_option_passes_by_the_strategies_that_lack_it(cli):
+def test_an_option_passes_by_the_strategies_that_lack_it(cli, no_reports):
     jobs = cli("-m strategy=softnull,raibfd strategy.solver=rcg,low_rank --cfg job").out.splitlines()
     assert jobs == ["strategy=softnull", *(f"strategy=raibfd strategy.solver={name}" for name in ("rcg", "low_rank"))]
 
@@ -105,12 +105,12 @@ def test_an_option_passes_by_the_strategies_that_lack_it(cli):
 @pytest.mark.parametrize(
     "mistake", ["strategy=softnull,simrpp", "adc.enob=8,-1", "strategy.typo=1,2", "psn.chains=9,10"]
 )
-def test_a_mistake_stops_a_sweep_before_it_starts(cli, mistake):
+def test_a_mistake_stops_a_sweep_before_it_starts(cli, no_reports, mistake):
     assert cli(f"-m {mistake}").status == 2
     assert not stored()
 
 
-def test_failures_are_listed_and_stop_no_other_job(cli):
+def test_failures_are_listed_and_stop_no_other_job(cli, no_reports):
     write_plugin("divides", "return 1 / 0")
     write_plugin("quits", "raise SystemExit(3)")
     outcome = cli(f"-m strategy=divides,quits,unmitigated psn.chains=3,9 {QUICK}")
@@ -123,7 +123,7 @@ def test_failures_are_listed_and_stop_no_other_job(cli):
     assert sorted(run.info.status for run in children) == ["FAILED", "FAILED", "FINISHED"]
 
 
-def test_parallel_and_cluster_jobs_give_the_serial_numbers(cli, empty_database):
+def test_parallel_and_cluster_jobs_give_the_serial_numbers(cli, no_reports, empty_database):
     write_plugin("mine", HOLDING, "step: int = 0")
     sweep = f"-m strategy=mine,simrp,ideal ris=8x8 {QUICK}"
     cli(sweep)
@@ -146,7 +146,7 @@ def test_a_worker_that_dies_takes_no_other_job_with_it(store, launcher):
 
 
 @pytest.mark.parametrize(("name", "workers"), [("SIGINT", 1), ("SIGTERM", 2), ("SIGKILL", 1), ("SIGKILL", 2)])
-def test_a_killed_sweep_resumes_to_exactly_the_uninterrupted_result(cli, store, name, workers):
+def test_a_killed_sweep_resumes_to_exactly_the_uninterrupted_result(cli, no_reports, store, name, workers):
     write_plugin("mine", HOLDING, "step: int = 0")
     sweep = f"-m strategy=mine strategy.step=0,1,2,3 {QUICK}"
     shutil.copytree(store, "whole")
@@ -207,7 +207,7 @@ def test_a_full_disk_leaves_no_half_result(cli, monkeypatch):
     assert cli(SWEEP).status == 0
 
 
-def test_a_run_left_half_logged_is_completed_by_the_next_command(cli, monkeypatch):
+def test_a_run_left_half_logged_is_completed_by_the_next_command(cli, no_reports, monkeypatch):
     def fill_up(*_arguments):
         raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
 
@@ -218,7 +218,7 @@ def test_a_run_left_half_logged_is_completed_by_the_next_command(cli, monkeypatc
     assert [run.info.status for run in mlflow_runs()] == ["FINISHED"] * 2
 
 
-def test_a_cut_off_folder_is_passed_over_and_computed_again(cli):
+def test_a_cut_off_folder_is_passed_over_and_computed_again(cli, no_reports):
     cli(SWEEP)
     (stored()[0].folder / "drops.csv").write_text("trial,drop\n")
     outcome = cli(SWEEP)
@@ -226,7 +226,7 @@ def test_a_cut_off_folder_is_passed_over_and_computed_again(cli):
     assert "cut off" in outcome.err
 
 
-def test_an_unreachable_server_costs_no_result_and_sync_catches_up(cli, monkeypatch):
+def test_an_unreachable_server_costs_no_result_and_sync_catches_up(cli, no_reports, monkeypatch):
     with socket.socket() as closed:
         closed.bind(("127.0.0.1", 0))
         monkeypatch.setenv("MLFLOW_TRACKING_URI", f"http://me:secret@127.0.0.1:{closed.getsockname()[1]}")
@@ -257,7 +257,7 @@ def test_a_closed_pipe_and_a_notebooks_backend_cost_nothing(store):
     write_plugin("mine", "print('x' * 10_000, flush=True)\nreturn Design()")
     environment = os.environ | {"MPLBACKEND": "module://matplotlib_inline.backend_inline"}
     commands = (f"-m strategy=mine adc.enob=8,10 {QUICK}", f"strategy=mine {QUICK} seed=1")
-    processes = [start(command, env=environment) for command in commands]
+    processes = [start(command, draws=True, env=environment) for command in commands]
     for process in processes:
         process.stdout.close()
     assert [process.wait(200) for process in processes] == [0, 0]
@@ -274,7 +274,7 @@ def test_sync_closes_a_sweep_that_no_command_holds(cli, monkeypatch):
     assert family()[0].info.status == "KILLED"
 
 
-def test_a_strategy_may_decline_only_where_a_pattern_chose_it(cli):
+def test_a_strategy_may_decline_only_where_a_pattern_chose_it(cli, no_reports):
     write_plugin("unwilling", "raise NotApplicable('not today')")
     for _ in range(2):
         outcome = cli(f"-m strategy=glob(un*) {QUICK}")

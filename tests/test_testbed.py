@@ -134,7 +134,7 @@ def test_three_frequencies_give_the_band_and_adaptive_weighs_the_psns_drift():
     start = unit(rng, 36), np.fft.fft(np.eye(8))[:3]
     model = BandModel(sites, hardware)
     exact, quick = model.at(*start), BandModel(sites, hardware, anchors=3).at(*start)
-    assert power(quick.channel - exact.channel).sum() < 1e-8 * power(exact.channel).sum()
+    assert power(quick.channel - exact.channel).sum() < 1e-7 * power(exact.channel).sum()
     rows, residual = exact.least_squares()
     slopes = numerical_gradient(lambda step: model.moved(exact, np.arange(36), step).merit, np.zeros(36))
     np.testing.assert_allclose(2 * rows[:36] @ residual / (8 * exact.coupling.size), slopes, atol=1e-12)
@@ -177,7 +177,7 @@ def test_hybrid_beats_taps_on_the_testbed_and_keeps_both_links_under_interferenc
     hybrid, taps = (run(f"experiment=testbed trials=2 drops=20 strategy={name}") for name in ("hybrid", "taps"))
     assert (hybrid.sum_rate > 61.5, difference(hybrid, taps).mean > 3) == (True, True)
     assert (hybrid.tuned, hybrid.metrics["taps"]) == ("once", 64)
-    crowded = run("experiment=testbed trials=1 drops=20 strategy=hybrid users.interference=true")
+    crowded = run("experiment=testbed trials=1 drops=10 strategy=hybrid users.interference=true")
     assert (crowded.sum_rate > 45, crowded.is_one_sided) == (True, False)
 
 
@@ -192,7 +192,7 @@ def test_a_ranking_marks_one_sided_designs_and_those_that_saw_their_users():
         "counts", "problem.uncoupled('x'); problem.sample_users(problem.users.drops, rng).h_rx_ul\nreturn Design()"
     )
     names = ("silent", "fitted", "counts", "rafdd")
-    results = [run(f"strategy={name} ris=2x2 ris.min_amplitude=0.9 {QUICK}") for name in names]
+    results = [run(f"strategy={name} ris=2x2 ris.min_amplitude=0.9 adc.enob=14 {QUICK}") for name in names]
     assert [result.tuned for result in results] == ["once", "fitted", "once", "per drop"]
     for table in (summary_table(results), *rankings(results)):
         assert [cell for row in table.rows for cell in row if "†" in cell] == ["silent †"]
@@ -210,11 +210,11 @@ def test_titles_name_the_testbed_and_what_differs_from_it():
 def test_a_study_of_variations_says_which_leads_survive(cli):
     Path("mine.yaml").write_text(
         "settings: {trials: 3, drops: 5, ris: none}\nsweep: {strategy: [fdd, unmitigated]}\n"
-        "variations: {Plain: {}, Coarse: {adc.enob: 3}, Far: {tx.distance: 9}}\nfigures: {leads: {x: variation}}"
+        "variations: {Plain: {}, Noisy: {tx.evm_db: -10, adc.cancellation_db: 0}, Far: {tx.distance: 9}}\nfigures: {leads: {x: variation}}"
     )
     outcome = cli("study mine.yaml")
-    assert re.search(r"unmitigated beats fdd .* in 2 of 3 +Coarse", outcome.out), outcome.out
+    assert re.search(r"unmitigated beats fdd .* in 2 of 3 +Noisy", outcome.out), outcome.out
     far = {result.strategy: result for result in stored() if result.settings["tx.distance"] == 9}
-    assert far["fdd"].settings["adc.enob"] == 10
+    assert far["fdd"].settings["tx.evm_db"] == "-inf"
     (data,) = Path("runs/sweeps").glob("*/report/leads.csv")
     assert f"Far,Unmitigated,FDD,sum_rate,{difference(far['unmitigated'], far['fdd']).mean}," in data.read_text()

@@ -10,14 +10,12 @@ steps:                   # each keeps those before it; the levels are those of e
   Noise at the antennas: {noise.at: antenna}
   A 16×16 RIS: {ris: 16x16}
   Mutual coupling and element loss: {channel: dipoles, ris.min_amplitude: 0.8}
-  6-bit phases: {ris.bits: 6, psn.bits: 6}
-  A 20 MHz band: {bandwidth_mhz: 20}
+  6-bit phases and a 20 MHz band: {ris.bits: 6, psn.bits: 6, bandwidth_mhz: 20}
   Phase error, echoes and estimation error: {ris.phase_error_deg: 5, echoes.count: 3, csi.nmse_db: -30}
   32 probes: {csi.probes: 32}
   Drift: {canceller.error_db: -40, ris.drift_db: -40, psn.drift_db: -40}
   PSN and coupler loss: {psn.loss_db: 5, canceller.loss_db: 1}
-  Tx noise: {tx.evm_db: -30, adc.distortion_cancellation_db: 18}
-  Finite digital cancellation: {adc.cancellation_db: 48}
+  Tx noise and finite digital cancellation: {tx.evm_db: -30, adc.distortion_cancellation_db: 18, adc.cancellation_db: 48}
   "Power control: the testbed": {tx.power_control: true, users.power_control: true}
   Interference between users: {users.interference: true}
   The same under UMi: {users.path_loss: umi}

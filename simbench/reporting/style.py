@@ -36,10 +36,10 @@ _LOOKS = {
     "taps": ("#999933", "<"),
     "wmmse": ("#777777", ">"),
     "hybrid": ("#CC3311", "h"),
-    "fdd": ("#44AA99", "d"),
+    "fdd": ("#664400", "d"),
 }
 # For plugins: colours from Paul Tol's other palettes, and markers of their own.
-_OTHER_COLOURS = ("#EE3377", "#117733", "#AA4499", "#33BBEE", "#EE7733", "#664400", "#004488")
+_OTHER_COLOURS = ("#EE3377", "#117733", "#AA4499", "#33BBEE", "#EE7733", "#44AA99", "#004488")
 _OTHER_MARKERS = ("h", "d", "H", "8")
 DASHES = ("-", (0, (4, 1.5)), (0, (1, 1)), (0, (4, 1.2, 1, 1.2)), (0, (2.2, 2.2)), (0, (3, 1, 1, 1, 1, 1)))
 

@@ -15,7 +15,7 @@ from simbench.solvers.probed_null import walk_grid
 from simbench.solvers.si_cost import SiCost
 from simbench.solvers.static_ris import StaticRis, Worth
 from simbench.solvers.tap_fitting import delay_grid_ns, tap_response
-from simbench.solvers.wideband import ANCHORS, BandModel, Setting
+from simbench.solvers.wideband import BandModel, Setting, anchors_for
 
 _START_PHASES = 6  # common to all elements; neighbours that reflect alike do not resonate with each other
 _HEADROOM = 5.0  # bit/s/Hz over the best start. It keeps the merit positive, and sets what the tolerances mean
@@ -103,7 +103,7 @@ class TapSetting(Setting):
 
 class TapModel(BandModel):
     def __init__(self, site: Site, band: Band, users: Users, hardware: Hardware, cost: SiCost) -> None:
-        super().__init__(band.sites, hardware, ANCHORS)
+        super().__init__(band.sites, hardware, anchors_for(hardware))
         self.worth = StaticRis(site, users, hardware)
         self.cost = cost
         self.offsets_mhz = band.offsets_mhz

@@ -12,7 +12,7 @@ from simbench.design import Design
 from simbench.hardware import Hardware
 from simbench.solvers.joint_rate import unknown_si_covariance
 from simbench.solvers.psn import orthogonal_psn
-from simbench.solvers.wideband import ANCHORS, MAX_GRID_VARIABLES, BandModel, Setting
+from simbench.solvers.wideband import MAX_GRID_VARIABLES, BandModel, Setting, anchors_for
 
 _DEEPEST = 1e-28
 _FIRST_CAUTION = 3e-3
@@ -36,7 +36,8 @@ def band_null(
 ) -> BandNull:
     """Minimise F·G across the band. It calls `probe` up to `hardware.probes` times, if there is anything to learn."""
     probes = hardware.probes if hardware.is_uncertain else 0
-    anchors = ANCHORS if len(band) > 1 or hardware.is_uncertain else 0  # a perfect null needs double precision
+    is_null_exact = len(band) == 1 and not hardware.is_uncertain  # which takes double precision
+    anchors = 0 if is_null_exact else anchors_for(hardware)
     models = [BandModel(band.sites, hardware, anchors)]
     if hardware.is_uncertain and not probes:  # an uncertain RIS may add more than it cancels
         models.append(BandModel([site.without_ris() for site in band.sites], hardware))

@@ -17,7 +17,7 @@ from simbench.solvers.lattice import nearest_on_grid
 _FIRST_DAMPING = 0.1
 _MAX_DAMPING = 1e3
 _MAX_CAUTION = 0.3
-ANCHORS = 3  # enough for a band of a few percent
+_BAND_PER_ANCHOR = 0.015  # relative to the carrier
 MAX_GRID_VARIABLES = 600  # in one step on the grid, whose work grows with their cube
 
 
@@ -86,6 +86,11 @@ class Setting:
             rows = np.hstack([rows, np.pad(by_ris.reshape(elements, self._middle.size), ((0, chains * rx), (0, 0)))])
             residuals.append(weight * self._middle.ravel())
         return rows.view(float), np.concatenate(residuals).view(float)
+
+
+def anchors_for(hardware: Hardware) -> int:
+    """Enough frequencies for a polynomial through them to give G across the band, to about −70 dB of itself."""
+    return 3 + int(hardware.relative_bandwidth / _BAND_PER_ANCHOR)
 
 
 def _interpolation(anchors: Array, count: int) -> Array:

@@ -48,8 +48,9 @@ def store(tmp_path, empty_database):
 
 
 @pytest.fixture
-def cli(capsys, store):
+def cli(capsys, store, monkeypatch):
     """Run a command in this process."""
+    monkeypatch.setattr("simbench.reporting.charts.PRINT_DPI", 40)
     environment = dict(os.environ)
 
     def run(command="", *more):

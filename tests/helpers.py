@@ -23,9 +23,12 @@ NEC = (
 QUICK = "trials=2 drops=3"
 
 
+bundled = cache(experiment_settings)  # Hydra would take longer than most runs
+
+
 def job(overrides=""):
     settings = dict(word.split("=", 1) for word in overrides.split())
-    return Job.from_settings(experiment_settings(settings.get("experiment")) | settings)
+    return Job.from_settings(bundled(settings.get("experiment")) | settings)
 
 
 def run(overrides=""):
@@ -76,10 +79,15 @@ def mlflow_runs(runs_dir="runs"):
     return client.search_runs([experiment.experiment_id for experiment in client.search_experiments()])
 
 
-def start(command, draws=False, **options):
-    """Start a command in a process of its own. Drawing would take most of a small sweep's time."""
-    without_reports = "import simbench.reporting as r; r.write_sweep_report = None; import simbench.__main__ as m"
-    program = ["-m", "simbench"] if draws else ["-c", f"{without_reports}; raise SystemExit(m.main())"]
+def start(command, draws=False, indexes=True, **options):
+    """Start a command in a process of its own. Drawing and MLflow take most of a small one's time."""
+    lines = [
+        "import simbench.reporting, simbench.running.session as session",
+        "simbench.reporting.write_sweep_report = None",
+    ]
+    lines += ["session.Session.index = lambda *_: None"] * (not indexes)
+    lines += ["from simbench.cli.main import main", "raise SystemExit(main())"]
+    program = ["-m", "simbench"] if draws else ["-c", "\n".join(lines)]
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.STDOUT, "text": True}
     return subprocess.Popen([sys.executable, *program, *command.split()], **pipes | options)
 

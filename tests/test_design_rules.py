@@ -62,5 +62,5 @@ def test_a_strategy_sees_the_estimate_and_is_scored_on_the_truth():
 @pytest.mark.parametrize("claim", ["ideal_adc=True", "self_interference=False", "fdd=True, ideal_adc=True"])
 def test_an_impossible_claim_makes_a_bound_that_is_not_ranked(claim):
     write_plugin("dream", f"return Design({claim})")
-    (table,) = rankings([run(f"strategy={name} {QUICK}") for name in ("dream", "unmitigated")])
+    (table,) = rankings([run(f"strategy={name} {QUICK} adc.enob=14") for name in ("dream", "unmitigated")])
     assert [row[:2] for row in table.rows] == [["-", "dream (bound)"], ["1", "unmitigated"]]

@@ -278,7 +278,7 @@ def is_running(pid):
 @pytest.mark.parametrize(("name", "launcher"), [("SIGINT", ""), ("SIGTERM", "-m workers=2"), ("SIGKILL", "")])
 def test_a_stopped_command_leaves_no_process_behind(store, name, launcher):
     write_matlab("mine", "dlmwrite('draft', getpid(), 'precision', 12); rename('draft', 'pid');\nwhile true, end")
-    process = start(f"strategy=mine {launcher}")
+    process = start(f"strategy=mine {launcher}", indexes=False)
     wait_for(Path("pid").exists, process)
     pid = Path("pid").read_text().strip()
     assert is_running(pid)

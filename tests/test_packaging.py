@@ -28,7 +28,8 @@ def test_an_installed_copy_runs_in_an_empty_folder(source, tmp_path, store):
         target = f"git+{project.as_uri()}"
     subprocess.run([*PIP, "install", *OFFLINE, "--target", site, target], check=True, capture_output=True)
     assert {path.name for path in site.iterdir() if path.suffix != ".dist-info"} == {"simbench", "bin"}
-    assert (site / "simbench" / "py.typed").exists()
+    for name in ("py.typed", "plugins/strategy.m.jinja", "plugins/matlab/runtime/simbench_serve.m"):
+        assert (site / "simbench" / name).exists()
 
     empty.mkdir()
     options = {"cwd": empty, "env": os.environ | {"PYTHONPATH": str(site)}, "capture_output": True, "text": True}

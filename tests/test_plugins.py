@@ -105,9 +105,21 @@ def test_a_plugin_can_build_on_a_built_in_strategy():
     assert run(f"strategy=again {QUICK}").sum_rate == run(f"strategy=softnull {QUICK}").sum_rate
 
 
+# The rules hold after any number of steps.
+BRIEF = {
+    "adaptive": "starts=2",
+    "hybrid": "iterations=3 users=4",
+    "joint": "iterations=3",
+    "raibfd": "alternations=5 randomisations=10",
+    "simrp": "alternations=4",
+    "simrp_newton": "starts=2",
+    "wmmse": "iterations=3",
+}
+
+
 @pytest.mark.parametrize("name", registry.BUILT_IN_STRATEGIES)
 def test_built_in_strategies_conform(cli, name):
-    options = ""
+    options = " ".join(f"strategy.{each}" for each in BRIEF.get(name, "").split())
     if name == "file":
         cli(f"strategy=softnull {QUICK}")
         cli("export latest design.mat")
@@ -162,6 +174,6 @@ def test_the_example_package_installs_and_runs(store, tmp_path):
     subprocess.run([sys.executable, "-m", "pip", *install], check=True, capture_output=True)
     environment = os.environ | {"PYTHONPATH": str(tmp_path / "site")}
     assert "random_phase  [package simbench-example-plugin]" in finish(start("list", env=environment))[1]
-    status, output = finish(start(f"strategy=random_phase channel=shielded {QUICK}", env=environment))
+    status, output = finish(start(f"strategy=random_phase channel=shielded {QUICK}", indexes=False, env=environment))
     assert status == 0, output
     assert [(result.strategy, result.settings["channel.loss_db"]) for result in stored()] == [("random_phase", 20)]

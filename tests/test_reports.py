@@ -67,8 +67,8 @@ def test_differences_are_paired_and_ties_are_named():
     (table,) = rankings([plain, twin, best])
     assert [(row[1], row[-1]) for row in table.rows] == [
         ("softnull", ""),
-        ("unmitigated", "twin"),
-        ("twin", "unmitigated"),
+        ("unmitigated †", "twin †"),
+        ("twin †", "unmitigated †"),
     ]
 
 

@@ -33,7 +33,7 @@ def family(runs_dir="runs"):
 def test_a_sweep_is_a_parent_run_and_is_skipped_when_run_again(cli):
     first = cli(f"strategy=softnull,unmitigated -m adc.enob=range(8,12,2) {QUICK}")
     assert first.status == 0
-    assert first.out.count("sum rate") == 1
+    assert first.out.count("uplink") == 1
     parent, children = family()
     assert (parent.info.status, len(children)) == ("FINISHED", 4)
     attached = {artifact.path for artifact in mlflow_client().list_artifacts(parent.info.run_id)}
@@ -49,7 +49,8 @@ def test_a_sweep_is_a_parent_run_and_is_skipped_when_run_again(cli):
     assert len(stored()) == 11
 
 
-def test_changed_code_is_computed_again(cli, no_reports):
+def test_changed_code_is_computed_again(cli, no_reports, monkeypatch):
+    monkeypatch.setattr("sys.dont_write_bytecode", False)
     path = write_plugin("mine", "from ._shared import TURN\nreturn Design(ris=np.full(64, TURN))")
     helper, sweep = Path("strategies/_shared.py"), f"-m strategy=mine,unmitigated {QUICK}"
     helper.write_text("TURN = +1")
@@ -93,7 +94,7 @@ def test_a_module_edited_after_its_import_does_not_pass_for_the_new_code(store, 
     path.write_text(f"import helper\n{path.read_text()}")
     Path("helper.py").write_text("TURN = 1")
     for _ in range(2):
-        finish(start(f"-m strategy=mine adc.enob=8,10 {QUICK}"))
+        finish(start(f"-m strategy=mine adc.enob=8,10 {QUICK}", indexes=False))
     assert sorted(result.designs[0][1].ris.flat[0].imag for result in stored()) == [-1, -1, 0, 0]
 
 
@@ -130,8 +131,8 @@ def test_parallel_and_cluster_jobs_give_the_serial_numbers(cli, no_reports, empt
     for name, launcher in (("parallel", "workers=2"), ("cluster", "cluster=local")):
         Path(name).mkdir()
         shutil.copy(empty_database, name)
-        status, output = finish(start(f"{sweep} {launcher} runs_dir={name}"))
-        assert status == 0, output
+        outcome = cli(f"{sweep} {launcher} runs_dir={name}")
+        assert outcome.status == 0, outcome.err
         assert numbers(name) == numbers()
         assert len(family(name)[1]) == 3
 
@@ -139,7 +140,7 @@ def test_parallel_and_cluster_jobs_give_the_serial_numbers(cli, no_reports, empt
 @pytest.mark.parametrize("launcher", ["workers=2", "cluster=local"])
 def test_a_worker_that_dies_takes_no_other_job_with_it(store, launcher):
     write_plugin("crash", "os._exit(9) if self.step == 0 else time.sleep(0.3)\nreturn Design()", "step: int = 0")
-    status, output = finish(start(f"-m strategy=crash strategy.step=0,1,2 {QUICK} {launcher}"))
+    status, output = finish(start(f"-m strategy=crash strategy.step=0,1,2 {QUICK} {launcher}", indexes=False))
     assert status == 1
     assert "1 job failed:\n  strategy=crash strategy.step=0" in output
     assert len(stored()) == 2

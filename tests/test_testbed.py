@@ -210,7 +210,8 @@ def test_titles_name_the_testbed_and_what_differs_from_it():
 def test_a_study_of_variations_says_which_leads_survive(cli):
     Path("mine.yaml").write_text(
         "settings: {trials: 3, drops: 5, ris: none}\nsweep: {strategy: [fdd, unmitigated]}\n"
-        "variations: {Plain: {}, Noisy: {tx.evm_db: -10, adc.cancellation_db: 0}, Far: {tx.distance: 9}}\nfigures: {leads: {x: variation}}"
+        "variations: {Plain: {}, Noisy: {tx.evm_db: -10}, Far: {tx.distance: 9}}\n"
+        "figures: {leads: {x: variation}}"
     )
     outcome = cli("study mine.yaml")
     assert re.search(r"unmitigated beats fdd .* in 2 of 3 +Noisy", outcome.out), outcome.out

@@ -7,9 +7,10 @@ from collections.abc import Callable, Iterator, Mapping
 from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
 from dataclasses import dataclass
 from functools import lru_cache, partial
+from importlib.machinery import EXTENSION_SUFFIXES, SOURCE_SUFFIXES, ExtensionFileLoader, FileFinder, SourceFileLoader
 from importlib.metadata import EntryPoint, entry_points
 from pathlib import Path
-from types import ModuleType
+from types import CodeType, ModuleType
 from typing import Any, Generic, TypeVar, cast
 
 from simbench.channels import ChannelModel
@@ -148,6 +149,13 @@ def _sources(folder: Path) -> list[Path]:
     return sorted(path for path in folder.glob("*.py") if not path.name.startswith((".", "_")))
 
 
+class _FromSource(SourceFileLoader):
+    """Bytecode is stamped to the second, so after a quick edit it would be stale code under the new hash."""
+
+    def get_code(self, fullname: str) -> CodeType:
+        return self.source_to_code(self.get_data(self.path), self.path)
+
+
 @contextmanager
 def _importable(folder: Path) -> Iterator[str]:
     """Make a user's folder a package under a private name, so that it shadows nothing and is read afresh."""
@@ -157,7 +165,8 @@ def _importable(folder: Path) -> Iterator[str]:
     sys.modules[package] = ModuleType(package)
     sys.modules[package].__path__ = [str(folder)]
     importlib.invalidate_caches()
-    # Bytecode is stamped to the second, so a quick edit could otherwise run stale code.
+    loaders = (ExtensionFileLoader, EXTENSION_SUFFIXES), (_FromSource, SOURCE_SUFFIXES)
+    sys.path_importer_cache[str(folder)] = FileFinder(str(folder), *loaders)  # it also serves imports made later
     saved = sys.path[:], sys.dont_write_bytecode
     sys.path += [str(folder), str(folder.parent)]
     sys.dont_write_bytecode = True

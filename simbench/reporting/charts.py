@@ -17,6 +17,7 @@ from simbench.results.result import Result
 from simbench.results.store import slug
 from simbench.results.sweep_record import VARIATION, Panel
 
+PRINT_DPI = 300
 MAX_LINES = 14
 MAX_FIGURES_PER_KEY = 4
 
@@ -93,6 +94,6 @@ def save_chart(chart: Chart, folder: Path) -> Path:
     atomic.write_text(folder / f"{name}.csv", as_csv(chart.data))
     for suffix in ("pdf", "png"):
         with atomic.replacing(folder / f"{name}.{suffix}") as scratch:
-            chart.figure.savefig(scratch, format=suffix, dpi=300)
+            chart.figure.savefig(scratch, format=suffix, dpi=PRINT_DPI)
         chart.figure.set_layout_engine("none")  # the layout is found once, and is the slow part
     return folder / f"{name}.png"

@@ -1,12 +1,14 @@
 """The Monte Carlo loop: for each trial, ask the strategy for a design, check it, and score it on the truth."""
 
 import copy
+import sys
 import time
 from collections.abc import Hashable
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
-from threadpoolctl import threadpool_limits
+from threadpoolctl import ThreadpoolController
 
 from simbench.arrays import read_only
 from simbench.channels import Users
@@ -38,7 +40,7 @@ def run_job(job: Job, progress: Progress | None = None, shared: SharedDesigns | 
         shared and not is_built_in(type(job.strategy)) and job.strategy.ignored_keys(job.channels.scenario)
     )
     # The matrices are small, so more threads gain nothing, and their number would change the last digits.
-    with threadpool_limits(1), job.watching() as reads:
+    with _thread_pools(len(sys.modules)).limit(limits=1), job.watching() as reads:
         offered = shared if shared and shared.chunk_drops == job.channels.chunk_drops else None
         differing = offered.differing_inputs(job.channels) if offered and is_doubted else []
         made = _run_trials(job, tally, None if differing else offered, is_doubted)
@@ -53,6 +55,12 @@ def run_job(job: Job, progress: Progress | None = None, shared: SharedDesigns | 
     if shared and (differing or not offered) and tally.design_bytes <= MAX_KEPT_DESIGN_BYTES:
         vars(shared).update(vars(made))
     return result
+
+
+@lru_cache(maxsize=1)
+def _thread_pools(_modules_loaded: int) -> ThreadpoolController:
+    """Finding them takes longer than a small job, and only an import can add one."""
+    return ThreadpoolController()
 
 
 def _run_trials(job: Job, tally: Tally, given: SharedDesigns | None, is_doubted: bool) -> SharedDesigns:

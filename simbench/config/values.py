@@ -62,12 +62,16 @@ def _word(raw: Any) -> str:
     return re.sub(r"^\+?(-?)(\.inf|infinity|inf|∞)$", r"\1inf", word)
 
 
+def _limit(value: float) -> str:
+    return f"{value:,}" if isinstance(value, int) else f"{value:,.12g}"
+
+
 def _bounds(low: float, high: float) -> str:
     if math.isfinite(low) and math.isfinite(high):
-        return f" from {low:,.12g} to {high:,.12g}"
+        return f" from {_limit(low)} to {_limit(high)}"
     if math.isfinite(low):
-        return f" of at least {low:,.12g}"
-    return f" of at most {high:,.12g}" if math.isfinite(high) else ""
+        return f" of at least {_limit(low)}"
+    return f" of at most {_limit(high)}" if math.isfinite(high) else ""
 
 
 def number(low: float = -math.inf, high: float = math.inf) -> Kind:

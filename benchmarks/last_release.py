@@ -42,7 +42,7 @@ def commands() -> Iterator[str]:
     with checkouts(RELEASE) as both:
         main = [[command_seconds(folder, "strategy=simrp ris=16x16") for folder in both] for _ in range(9)]
         yield at_most("the main command", NAME, *np.min(main[1:], axis=0), 1)  # the first makes the store
-        for study, repeats in (("paper", 3), ("testbed", 1)):
+        for study, repeats in (("paper", 6), ("testbed", 1)):
             seconds = [
                 [command_seconds(folder, f"study {study} workers=2 runs_dir={study}-{n}") for folder in both]
                 for n in range(repeats)

@@ -22,7 +22,7 @@ from simbench.hardware import Hardware
 from simbench.plugins.instances import Identity, identify, told_apart
 from simbench.plugins.provenance import text_hash
 from simbench.plugins.registry import make_channels, make_strategy
-from simbench.reporting import load_matplotlib, write_sweep_report
+from simbench.reporting import load_drawing, load_matplotlib, write_sweep_report
 from simbench.reporting.grouping import best_first, by_scenario, latest_of_each
 from simbench.reporting.ranking import difference
 from simbench.reporting.summary import records
@@ -151,7 +151,7 @@ def _run_plan(plan: "Plan", mlflow: bool) -> "DataFrame":
     from simbench.running.sweep import Sweep
 
     running = Sweep(plan, Session(plan.command, _warn, mlflow))
-    running.run(write_sweep_report, _show_progress)
+    running.run(write_sweep_report, _show_progress, load_drawing)
     if running.skipped:
         running.session.say(running.skipped_line)
     failures = running.record.failures

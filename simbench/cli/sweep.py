@@ -7,7 +7,7 @@ from simbench.cli.listing import list_studies
 from simbench.cli.settings_view import show_settings
 from simbench.cli.terminal import progress_bar, remark, say, show_table
 from simbench.errors import InputError
-from simbench.reporting import write_sweep_report
+from simbench.reporting import load_drawing, write_sweep_report
 from simbench.reporting.claims import claim_tables
 from simbench.reporting.grouping import by_scenario
 from simbench.reporting.ranking import rankings
@@ -49,7 +49,7 @@ def _run(plan: Plan, arguments: Arguments) -> int:
                 )
             update(sweep.skipped + count, f"{count} of {total} jobs")
 
-        sweep.run(write_sweep_report, progress)
+        sweep.run(write_sweep_report, progress, load_drawing)
     _show(sweep)
     return 1 if sweep.record.failures else 0
 

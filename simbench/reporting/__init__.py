@@ -1,5 +1,6 @@
 """Tables, figures and the HTML report, made from results."""
 
+import importlib
 import os
 import sys
 from collections.abc import Sequence
@@ -23,6 +24,13 @@ def load_matplotlib() -> None:
         os.environ["MPLBACKEND"] = backend
     with suppress(ValueError):
         matplotlib.rcParams["backend"] = backend  # for the caller's own figures
+
+
+def load_drawing() -> None:
+    """Import all that a report needs. It takes over a second, which a sweep spends while its workers compute."""
+    load_matplotlib()
+    for module in ("simbench.reporting.report", "matplotlib.backends.backend_agg", "matplotlib.backends.backend_pdf"):
+        importlib.import_module(module)
 
 
 def write_sweep_report(results: Sequence[Result], record: SweepRecord, page: Path, scratch: Path) -> None:

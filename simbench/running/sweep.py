@@ -58,7 +58,8 @@ class Sweep:
     def results(self) -> list[Result]:
         return [self.done[fingerprint] for fingerprint in self.plan.jobs if fingerprint in self.done]
 
-    def run(self, report: Report | None, progress: Progress) -> None:
+    def run(self, report: Report | None, progress: Progress, prepare_report: Callable[[], None] | None = None) -> None:
+        """`prepare_report` is called while worker processes compute, if there are any."""
         with self.session.opened(), self._alone():
             earlier = self._resume()
             if earlier and not self.pending and self._is_published(earlier):
@@ -71,7 +72,7 @@ class Sweep:
             experiment = self.session.experiment
             worker = Worker(mailbox, root, self.record.id, experiment, self.launcher.environment)
             try:
-                self._compute(worker, progress)
+                self._compute(worker, progress, prepare_report if report else None)
                 self._write_report(report)
             except KeyboardInterrupt:
                 self._record_interrupt(worker)
@@ -148,7 +149,7 @@ class Sweep:
             and self.page.exists()
         )
 
-    def _compute(self, worker: Worker, progress: Progress) -> None:
+    def _compute(self, worker: Worker, progress: Progress, prepare_report: Callable[[], None] | None) -> None:
         total = len(self.pending)
         skipped = self.results
         self.record.results = [result.id for result in skipped]
@@ -161,6 +162,8 @@ class Sweep:
             self.session.index(lambda tracker: tracker.log_sweep(self.record))
             if skipped:
                 self.session.index(lambda tracker: tracker.sync(only=skipped))
+            if prepare_report and self.launcher.name == "joblib":
+                prepare_report()
 
         with closing(self._launch(worker, announce)) as outcomes:
             for fingerprint, outcome in outcomes:

@@ -197,6 +197,7 @@ def test_a_ranking_marks_one_sided_designs_and_those_that_saw_their_users():
     for table in (summary_table(results), *rankings(results)):
         assert [cell for row in table.rows for cell in row if "†" in cell] == ["silent †"]
         assert re.search("under a tenth.*fitted is set once", " ".join(table.notes))
+        assert "tuned" in table.fitted(40).header
 
 
 def test_titles_name_the_testbed_and_what_differs_from_it():

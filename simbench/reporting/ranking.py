@@ -8,6 +8,7 @@ from simbench.reporting.summary import (
     cost_columns,
     entry_cell,
     from_columns,
+    keeping_warnings,
     mark_notes,
     shared_setting,
 )
@@ -65,7 +66,7 @@ def _ranking(results: Sequence[Result], swept: Sequence[str], wording: Wording) 
         notes.append("These runs were made with different versions of simbench's code.")
     title = wording.titled("Ranking", shared_setting(results, options, swept, wording))
     expendable = ("to the one above", "tuned", "Tx dBm", "probes", "taps", "ADCs", "uplink")
-    return from_columns(title, columns, notes, expendable, wording)
+    return from_columns(title, columns, notes, keeping_warnings(expendable, results), wording)
 
 
 def _ties(real: Sequence[Result], place: int, names: Sequence[str]) -> str:

@@ -92,8 +92,16 @@ def summary_table(results: Sequence[Result], wording: Wording = TYPED, steps: Ma
     columns["isolation"] = [f"{r.metrics['isolation_db']:.1f}" if "isolation_db" in r.metrics else "-" for r in results]
     title = shared_setting(results, swept, wording=wording)
     title = wording.titled("Rates and isolation", title) if title and wording.is_formal else title or "All runs"
-    expendable = ("downlink", "tuned", "uplink") if len(costs := cost_columns(results)) > 2 else ("downlink", "uplink")
-    return from_columns(title, columns | costs, _notes(results, swept, wording), expendable, wording)
+    costs = cost_columns(results)
+    expendable = ("downlink", "tuned", "uplink") if len(costs) > 2 else ("downlink", "uplink")
+    notes = _notes(results, swept, wording)
+    return from_columns(title, columns | costs, notes, keeping_warnings(expendable, results), wording)
+
+
+def keeping_warnings(expendable: Sequence[str], results: Sequence[Result]) -> list[str]:
+    """A narrow terminal must not hide that a design saw its users."""
+    is_warning = any(result.tuned in _TUNINGS for result in results)
+    return [column for column in expendable if not (is_warning and column == "tuned")]
 
 
 def _notes(results: Sequence[Result], swept: Sequence[str], wording: Wording) -> list[str]:

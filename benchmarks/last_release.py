@@ -47,4 +47,5 @@ def commands() -> Iterator[str]:
                 [command_seconds(folder, f"study {study} workers=2 runs_dir={study}-{n}") for folder in both]
                 for n in range(repeats)
             ]
-            yield at_most(f"`study {study}`", NAME, *np.mean(seconds, axis=0), 1)
+            work = f"`study {study}`" + ", with two more strategies" * (study == "testbed")
+            yield at_most(work, NAME, *np.mean(seconds, axis=0), 1)

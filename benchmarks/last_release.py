@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from benchmarks.measure import at_most, command_seconds, faster, timed_python
-from benchmarks.released import checkouts
+from benchmarks.released import checkouts, main_command
 from simbench.results.statistics import paired_difference
 
 RELEASE = "101bcda"
@@ -40,8 +40,7 @@ def designs() -> Iterator[str]:
 def commands() -> Iterator[str]:
     """In turns, so that a slow spell of the machine falls on both."""
     with checkouts(RELEASE) as both:
-        main = [[command_seconds(folder, "strategy=simrp ris=16x16") for folder in both] for _ in range(9)]
-        yield at_most("the main command", NAME, *np.min(main[1:], axis=0), 1)  # the first makes the store
+        yield main_command(both, NAME, 8)
         for study, repeats in (("paper", 6), ("testbed", 1)):
             seconds = [
                 [command_seconds(folder, f"study {study} workers=2 runs_dir={study}-{n}") for folder in both]

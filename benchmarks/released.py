@@ -68,11 +68,15 @@ def studies() -> Iterator[str]:
             yield faster(work, "version 0.1.0", *np.mean(runs, axis=0), target, *means)
 
 
+def main_command(both: list[Path], release_name: str, repeats: int) -> str:
+    """In turns. The first makes the store, and does not count."""
+    seconds = [[command_seconds(folder, "strategy=simrp ris=16x16") for folder in both] for _ in range(1 + repeats)]
+    return at_most("the main command", release_name, *np.min(seconds[1:], axis=0), 1)
+
+
 def commands() -> Iterator[str]:
     with checkouts() as both:
-        # In turns too. The first makes the store.
-        main = [[command_seconds(folder, "strategy=simrp ris=16x16") for folder in both] for _ in range(5)]
-        yield at_most("the main command", "version 0.1.0", *np.min(main[1:], axis=0), 1)
+        yield main_command(both, "version 0.1.0", 4)
         for folder in both * 3:
             command_seconds(folder, f"{_RAIBFD} runs_dir=raibfd")
         runs_dirs = [folder / "raibfd" for folder in both]

@@ -6,6 +6,9 @@ from contextlib import contextmanager
 
 # For a child that starts as `python -m`: a signal.py in the current folder must not replace Python's own.
 SAFE_PATH = {"PYTHONSAFEPATH": "simbench"}
+ONE_THREAD = dict.fromkeys(
+    ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"), "1"
+)
 
 
 @contextmanager

@@ -33,6 +33,10 @@ class DesignError(SimbenchError, ValueError):
     """A design breaks a rule of the benchmark."""
 
 
+def broken_rule(strategy: str, rule: object) -> DesignError:
+    return DesignError(f"strategy {strategy} broke a rule: {str(rule).rstrip('.')}.")
+
+
 class PluginError(SimbenchError):
     """A plugin's own code raised; the message holds its traceback."""
 

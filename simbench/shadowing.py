@@ -13,9 +13,8 @@ def demote_current_folder() -> None:
         return
     del sys.path[0]
     libraries = [place for place, folder in enumerate(sys.path) if folder.endswith("-packages")]
-    is_checkout = (
-        os.path.dirname(os.path.dirname(__file__)) == here
-    )  # workers must find this copy, not an installed one
+    # In a checkout, workers must find this copy, and not an installed one.
+    is_checkout = os.path.dirname(os.path.dirname(__file__)) == here
     sys.path.insert(libraries[0] if is_checkout and libraries else len(sys.path), here)
 
 

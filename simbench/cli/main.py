@@ -9,6 +9,7 @@ import sys
 
 from simbench.cli.arguments import Arguments, parse
 from simbench.cli.help import help_text
+from simbench.environment import ONE_THREAD
 from simbench.errors import InputError, SimbenchError, suggestion
 from simbench.running.interrupts import interruptible
 from simbench.running.streams import undying_output
@@ -26,7 +27,6 @@ _COMMANDS = {
     "ui": "ui",
 }
 _TAKE_NO_WORDS = ("list", "sync", "ui")
-_THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
 
 
 def main(argv: list[str] | None = None) -> int:
@@ -34,7 +34,7 @@ def main(argv: list[str] | None = None) -> int:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="replace")  # not every console can show ± or σ
-    os.environ.update(dict.fromkeys(_THREAD_VARIABLES, "1"))  # for workers, and for libraries that load later
+    os.environ.update(ONE_THREAD)  # for workers, and for libraries that load later
     if argv is None:  # this is the whole process. Importing MLflow makes millions of objects, and none is garbage
         gc.set_threshold(100_000)
         atexit.register(gc.freeze)

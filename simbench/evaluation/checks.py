@@ -8,7 +8,7 @@ import numpy as np
 
 from simbench.arrays import Array, hermitian, row_energy, untracked
 from simbench.design import ARRAY_AXES, Design
-from simbench.errors import DesignError
+from simbench.errors import DesignError, broken_rule
 from simbench.hardware import Hardware, round_phases
 
 TOLERANCE = 1e-4  # admits single precision; what it admits is put back onto the constraint
@@ -52,7 +52,7 @@ def checked(design: Any, hardware: Hardware, drops: int, strategy: str) -> Desig
             **_logs(design),
         )
     except DesignError as error:
-        raise DesignError(f"strategy {strategy} broke a rule: {str(error).rstrip('.')}.") from None
+        raise broken_rule(strategy, error) from None
 
 
 def has_full_rank(combiner: Array) -> Array:

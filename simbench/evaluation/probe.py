@@ -7,7 +7,7 @@ import numpy as np
 from simbench.arrays import Array, complex_normal, from_db, power, untracked
 from simbench.channels import Band, Site
 from simbench.design import Design
-from simbench.errors import DesignError
+from simbench.errors import DesignError, broken_rule
 from simbench.evaluation.checks import checked
 from simbench.evaluation.links import at_chains
 from simbench.hardware import Hardware
@@ -54,11 +54,10 @@ class Prober:
         return true + np.sqrt(variance) * complex_normal(self._rng, true.shape)
 
     def _checked(self, design: Design) -> Design:
-        rule = f"strategy {self._strategy} broke a rule"
         if len(self.log.leakages) >= (allowed := self._hardware.probes):
-            raise DesignError(f"{rule}: it asked for probe {allowed + 1} of a trial, but csi.probes={allowed}.")
+            raise broken_rule(self._strategy, f"it asked for probe {allowed + 1} of a trial, but csi.probes={allowed}")
         if isinstance(design, Design):
             design = replace(design, tx_basis=None, precoder=None, user_power=None)  # F·G does not depend on them
             if Design(**{name: untracked(array) for name, array in design.arrays.items()}).per_drop:
-                raise DesignError(f"{rule}: a probe measures one setting, so its design must have no drop axis.")
+                raise broken_rule(self._strategy, "a probe measures one setting, so its design must have no drop axis")
         return checked(design, self._hardware, 1, self._strategy)

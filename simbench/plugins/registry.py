@@ -252,10 +252,10 @@ def runnable_strategies() -> list[str]:
     return strategies().runnable()
 
 
-def make_channels(scenario: Scenario) -> Channels:
+def make_channels(scenario: Scenario, for_training: bool = False) -> Channels:
     model = channel_models().create(scenario.channel, scenario.channel_options)
     with _watched(is_built_in(type(model))):
-        return Channels(scenario, model)
+        return Channels(scenario, model, for_training)
 
 
 def make_strategy(settings: Mapping[str, Any]) -> Strategy:

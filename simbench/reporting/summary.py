@@ -9,7 +9,7 @@ from simbench.reporting.grouping import described, group_by, swept_keys
 from simbench.reporting.tables import Table
 from simbench.reporting.wording import TYPED, Wording
 from simbench.results.naming import brief_settings, changed_settings
-from simbench.results.result import OUTSIDE_NOTE, Result
+from simbench.results.result import OUTSIDE_NOTE, OUTSIDE_REASON, Result
 
 MAX_KEY_COLUMNS = 3
 ONE_SIDED = "†"
@@ -119,7 +119,7 @@ def _notes(results: Sequence[Result], swept: Sequence[str], wording: Wording) ->
 
 def mark_notes(results: Sequence[Result], wording: Wording) -> list[str]:
     """What the marks on these runs mean. Advice on commands is not for a paper."""
-    outside = OUTSIDE_NOTE.partition(" To enter")[0] if wording.is_formal else OUTSIDE_NOTE
+    outside = OUTSIDE_REASON if wording.is_formal else OUTSIDE_NOTE
     notes = [outside] * any(result.may_know_truth for result in results)
     if any(result.is_one_sided for result in results):
         notes.append(f"{ONE_SIDED} One-sided: its weaker link has under a tenth of its sum rate.")

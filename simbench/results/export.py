@@ -1,12 +1,14 @@
 """A scenario's channels and a run's designs and rates, as the variables that channel=file and strategy=file read."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from simbench import design_variables
+from simbench.arrays import Array
 from simbench.channel_files.named_variables import BAND_OFFSETS, as_variables, stack_sites
-from simbench.channels import Users
+from simbench.channels import Site, Users
 from simbench.channels.factory import Channels, band_ghz
 from simbench.config.layers import without
 from simbench.config.scenario import Scenario
@@ -41,10 +43,10 @@ def all_users(channels: Channels) -> Users:
 
 def channel_variables(channels: Channels) -> dict[str, Any]:
     """The true channels."""
+    scenario = channels.scenario
     variables = as_variables(channels.site) | as_variables(all_users(channels))
-    if channels.scenario.bandwidth_mhz:
-        variables[BAND_OFFSETS] = 1000 * (band_ghz(channels.scenario) - channels.scenario.carrier_ghz)
-        variables |= as_variables(stack_sites(channels.band), "_band")
+    if scenario.bandwidth_mhz:
+        variables |= _band_variables(1000 * (band_ghz(scenario) - scenario.carrier_ghz), channels.band)
     return variables
 
 
@@ -52,9 +54,12 @@ def problem_variables(problem: Problem) -> dict[str, Any]:
     """The channels as a strategy sees them."""
     variables = as_variables(problem.site) | as_variables(problem.users)
     if problem.hardware.bandwidth_mhz:
-        variables[BAND_OFFSETS] = problem.band.offsets_mhz
-        variables |= as_variables(stack_sites(problem.band.sites), "_band")
+        variables |= _band_variables(problem.band.offsets_mhz, problem.band.sites)
     return variables
+
+
+def _band_variables(offsets_mhz: Array, sites: Sequence[Site]) -> dict[str, Array]:
+    return {BAND_OFFSETS: offsets_mhz} | as_variables(stack_sites(sites), "_band")
 
 
 def run_variables(result: Result) -> tuple[dict[str, Any], list[str]]:

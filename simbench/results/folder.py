@@ -18,14 +18,8 @@ from simbench.results import atomic
 from simbench.results.result import Details, Result
 
 _RECORDED = [field.name for field in dataclasses.fields(Result) if field.name not in ("details", "folder")]
-_ADDED = (
-    "budget_dbm",
-    "curves",
-    "label",
-    "reads",
-    "may_know_truth",
-    "saw_users",
-)  # which earlier releases did not store
+# Earlier releases did not store these.
+_ADDED = ("budget_dbm", "curves", "label", "reads", "may_know_truth", "saw_users")
 # In the releases that did not note it, these built-in strategies never looked at the scored users.
 _BLIND_TO_USERS = ("adaptive", "raibfd", "simrp", "simrp_newton", "softnull", "taps", "unmitigated")
 _CSV_BLOCK_ROWS = 100_000

@@ -14,9 +14,13 @@ from simbench.results.statistics import Estimate
 
 _LEAST_LINK_SHARE = 0.1
 
-OUTSIDE_NOTE = (
+OUTSIDE_REASON = (
     "A design made outside may have seen the true channels, which this scenario hides from strategies, so it is not "
-    "ranked. To enter on equal terms, make it a strategy: `simbench new NAME.m` for MATLAB or Octave, or `new NAME`."
+    "ranked."
+)
+OUTSIDE_NOTE = (
+    f"{OUTSIDE_REASON} To enter on equal terms, make it a strategy: `simbench new NAME.m` for MATLAB or Octave, or "
+    "`new NAME`."
 )
 
 

@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from simbench.channels.factory import Channels, Purpose
+from simbench.channels.factory import Purpose
 from simbench.config.scenario import KINDS, Scenario
 from simbench.evaluation.probe import Prober
 from simbench.hardware import Hardware
@@ -15,7 +15,7 @@ def make_training_problem(scenario: Scenario, drops: int, seed: int) -> tuple[Pr
     """The problem, and warnings of what is not kept apart."""
     drops = KINDS["drops"].parse("drops", drops)
     scenario = replace(scenario, seed=KINDS["seed"].parse("seed", seed))
-    channels = Channels(scenario, make_channels(scenario).model, for_training=True)
+    channels = make_channels(scenario, for_training=True)
     require_room(channels, drops)
     hardware = Hardware.of(channels.scenario)
     errors = channels.stream(0, Purpose.PROBES)

@@ -14,7 +14,7 @@ from simbench.arrays import read_only
 from simbench.channels import Users
 from simbench.channels.factory import Purpose
 from simbench.design import Design
-from simbench.errors import DesignError, NotApplicable, blaming
+from simbench.errors import NotApplicable, blaming, broken_rule
 from simbench.evaluation.checks import checked
 from simbench.evaluation.evaluator import Transmission
 from simbench.evaluation.probe import Prober
@@ -141,6 +141,6 @@ class _Designer:
             raise self.prober.broken_rule
         design = checked(proposal, self.hardware, users.drops, self.name)
         if self.earlier and not np.array_equal(self.earlier.arrays.get("taps", ()), design.arrays.get("taps", ())):
-            raise DesignError(f"strategy {self.name} broke a rule: taps are set once per trial, but it changed them.")
+            raise broken_rule(self.name, "taps are set once per trial, but it changed them")
         self.earlier = design
         return design, seconds

@@ -54,7 +54,7 @@ class JointRate(SumRate):
     """Each drop's sum rate in bit/s/Hz, as the evaluator scores it, with the errors replaced by their expectation.
 
     A point is [RIS phases, PSN phases row by row, t], in radians and on no grid.
-     The precoder is W ∝ B⁻¹Hdᴴ(Hd B⁻¹Hdᴴ)⁻¹ with B = I + μ(FG)ᴴ(FG),
+    The precoder is W ∝ B⁻¹Hdᴴ(Hd B⁻¹Hdᴴ)⁻¹ with B = I + μ(FG)ᴴ(FG),
     where μ is exp(2t) times the value at which the two links' losses balance. Under power control a point ends with
     one more number, s, and the Tx power is lowered by 40·sin²(s/3) dB.
     """

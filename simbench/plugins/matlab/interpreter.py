@@ -15,6 +15,7 @@ from typing import Any
 
 import numpy as np
 
+from simbench.environment import ONE_THREAD
 from simbench.errors import NotApplicable
 from simbench.plugins.matlab import wire
 from simbench.plugins.matlab.stand_ins import write_stand_ins
@@ -73,7 +74,7 @@ class Interpreter:
         }[self.name]
         keeper = [sys.executable, "-I", "-S", str(RUNTIME.with_name("keeper.py")), str(self._mailbox)]
         variables = {"SIMBENCH_RUNTIME": str(RUNTIME), "SIMBENCH_MAILBOX": str(self._mailbox)}
-        variables |= dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"), "1")  # as for every job
+        variables |= ONE_THREAD  # as for every job
         self._output = (self._mailbox / "output").open("a+b", buffering=0)
         self._keeper = subprocess.Popen(
             [*keeper, program, *flags, _START],

@@ -12,7 +12,7 @@ from numpy.random import Generator
 
 from simbench.config import values
 from simbench.design import Design
-from simbench.errors import DesignError, InputError, NotApplicable, PluginError, SimbenchError
+from simbench.errors import DesignError, InputError, NotApplicable, PluginError, SimbenchError, broken_rule
 from simbench.noting import unnoted
 from simbench.plugins import reads
 from simbench.plugins.matlab import source, structs
@@ -122,7 +122,7 @@ class MatlabStrategy(Strategy):
         try:
             design = structs.as_design(struct, problem.hardware, len(problem.drops))
         except DesignError as error:
-            raise DesignError(f"strategy {self.name} broke a rule: {str(error).rstrip('.')}.") from None
+            raise broken_rule(self.name, error) from None
         if len(problem.drops) > 1 or not self.reads_users:
             return design
         # MATLAB has no last axis of length 1. What was made from this drop's users must not serve the next.

@@ -1,6 +1,6 @@
 """Choices that a strategy makes from the rate it expects."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -55,6 +55,17 @@ def expected_rates(problem: Problem, design: Design, rng: np.random.Generator, m
 
     `measured` is what a probe of this design gave. It stands in for all errors but the drift that follows.
     """
+    return expected_rates_by_basis(problem, design, [design.tx_basis], rng, measured)[0]
+
+
+def expected_rates_by_basis(
+    problem: Problem,
+    design: Design,
+    tx_bases: Sequence[Array | None],
+    rng: np.random.Generator,
+    measured: Array | None = None,
+) -> Array:
+    """`expected_rates` of the design with each of these Tx bases, all under the same errors: (bases, drops)."""
     site, band, hardware = problem.site, problem.band, problem.hardware
     if measured is None:
         imagined = _imagined(site, hardware, rng)
@@ -72,7 +83,8 @@ def expected_rates(problem: Problem, design: Design, rng: np.random.Generator, m
         ris_drift=phase_drift(hardware.ris_drift_rad2, (hardware.ris_elements,), rng),
         psn_drift=phase_drift(hardware.psn_drift_rad2, (hardware.psn_chains, hardware.rx_antennas), rng),
     )
-    return Transmission(design, truth, problem.users, hardware).scores().sum_rate
+    designs = (replace(design, tx_basis=basis) for basis in tx_bases)
+    return np.array([Transmission(each, truth, problem.users, hardware).scores().sum_rate for each in designs])
 
 
 def _as_measured(band: Band, design: Design, measured: Array) -> list[Site]:

@@ -76,19 +76,24 @@ class Strategy(Plugin, ABC):
 
     Name it in the class line: `class Mine(Strategy, name="mine")`. There, `label=` names it in figures, and
     `ignores=` lists the config keys that its designs do not depend on, so that the jobs of a sweep can share them.
+    `uses_ris=False` says that it needs no RIS, so that it is scored on the site without one.
     """
 
     key = "strategy"
     is_outside: ClassVar[bool] = False  # its designs were made elsewhere, and may have seen the true channels
     _ignores: ClassVar[tuple[str, ...]]
+    _uses_ris: bool
 
-    def __init_subclass__(cls, ignores: Iterable[str] = (), **kwargs: Any) -> None:
+    def __init_subclass__(cls, ignores: Iterable[str] = (), uses_ris: bool = True, **kwargs: Any) -> None:
         super().__init_subclass__(**kwargs)
         patterns = [ignores] if isinstance(ignores, str) else list(ignores)
         for pattern in patterns:
             if not fnmatch.filter(IGNORABLE, pattern):
                 raise ValueError(f"ignores={pattern!r}: must match one of {', '.join(IGNORABLE)}")
-        if "_ignores" not in vars(cls):  # never inherited, since a subclass may read more
+        if not isinstance(uses_ris, bool):
+            raise ValueError(f"uses_ris={uses_ris!r}: must be True or False")
+        if "_ignores" not in vars(cls):  # never inherited, since a subclass may read more, or add a RIS
+            cls._uses_ris = uses_ris
             cls._ignores = tuple(key for pattern in patterns for key in fnmatch.filter(IGNORABLE, pattern))
 
     def ignored_keys(self, scenario: Scenario) -> tuple[str, ...]:
@@ -102,3 +107,8 @@ class Strategy(Plugin, ABC):
         A large trial comes in chunks. A design with a drop axis is asked for again for each chunk;
         one without serves the rest of the trial.
         """
+
+
+def uses_ris(strategy: Strategy) -> bool:
+    """What its class line says. This is no method, since a plugin may have an option of the same name."""
+    return strategy._uses_ris

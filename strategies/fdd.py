@@ -6,8 +6,8 @@ from simbench import Design, Problem, Strategy
 
 
 @dataclass
-class Fdd(Strategy, name="fdd"):
-    """Frequency-division duplex with an absorbing RIS: what an operator has today."""
+class Fdd(Strategy, name="fdd", uses_ris=False):
+    """Frequency-division duplex without a RIS: what an operator has today."""
 
     def design(self, problem: Problem, rng: Generator) -> Design:
         return Design(fdd=True)

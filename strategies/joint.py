@@ -9,7 +9,7 @@ from numpy.random import Generator
 
 from simbench import Design, Hardware, Problem, Site, Strategy, Users, option
 from simbench.arrays import Array, hermitian, phasor, power
-from simbench.planning import expected_rates
+from simbench.planning import expected_rates, expected_rates_by_basis
 from simbench.solvers import (
     RATE_LABEL,
     Ascent,
@@ -44,7 +44,7 @@ def is_rough(site: Site, hardware: Hardware) -> bool:
 
 
 @dataclass
-class Joint(Strategy, name="joint"):
+class Joint(Strategy, name="joint", ignores="canceller.*"):
     """Tunes the RIS, the PSN and the precoder to each drop's users for the true sum rate. Our own."""
 
     iterations: int = option(60, "most ascent steps in each stage", low=1)
@@ -74,9 +74,7 @@ class Joint(Strategy, name="joint"):
         bases = np.array([shunning_basis(h_downlink, weight * rows) for weight in SHUNNING])
         held = Design(null.ris, null.combiner)
         measured = null.coupling if null.is_measured else None
-        rates = np.array(
-            [expected_rates(problem, replace(held, tx_basis=each), deepcopy(rng), measured) for each in bases]
-        )
+        rates = expected_rates_by_basis(problem, held, list(bases), deepcopy(rng), measured)
         basis = bases[rates.argmax(axis=0), range(len(h_downlink))]
         rates = rates.max(axis=0)
         diagnostics = {"expected_sum_rate": rates.mean(), "ris_in_use": float(null.ris is not None)}

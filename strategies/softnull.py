@@ -8,7 +8,7 @@ from simbench.solvers import weakest_directions
 
 
 @dataclass
-class SoftNull(Strategy, name="softnull"):
+class SoftNull(Strategy, name="softnull", uses_ris=False):
     """Tx beamforming alone, without the RIS (Everett et al., arXiv 1508.03765)."""
 
     def design(self, problem: Problem, rng: Generator) -> Design:

@@ -8,7 +8,7 @@ from simbench.solvers import band_null, fit_taps, tap_response
 
 
 @dataclass
-class AnalogTaps(Strategy, name="taps", ignores=LINK_BUDGET):
+class AnalogTaps(Strategy, name="taps", uses_ris=False, ignores=LINK_BUDGET):
     """The classical analog canceller, without a RIS: delayed copies of the Tx signals are subtracted at the chains."""
 
     probes: int = option(3, "most probes; each finds what is left 40 dB more exactly", low=0)

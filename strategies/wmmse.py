@@ -16,7 +16,7 @@ TRIAL_ITERATIONS = 6
 
 
 @dataclass
-class Wmmse(Strategy, name="wmmse"):
+class Wmmse(Strategy, name="wmmse", uses_ris=False):
     """The precoder and the uplink powers that maximise the sum rate, by weighted MMSE, without a RIS."""
 
     iterations: int = option(200, "most iterations from the best start", low=0)

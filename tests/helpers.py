@@ -60,6 +60,10 @@ def unit(rng, *shape):
     return np.exp(2j * np.pi * rng.random(shape))
 
 
+def error_db(found, expected):
+    return 20 * np.log10(np.linalg.norm(found - expected) / np.linalg.norm(expected))
+
+
 def numerical_gradient(function, x, step=1e-6):
     """Central differences along the last axis."""
     return np.stack([(function(x + step * e) - function(x - step * e)) / (2 * step) for e in np.eye(x.shape[-1])], -1)

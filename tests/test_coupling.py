@@ -6,7 +6,20 @@ from pathlib import Path
 import numpy as np
 import pytest
 import scipy.io
-from helpers import NEC, QUICK, ROOT, gaussian, job, numerical_gradient, reference_path, run, stored, unit, world
+from helpers import (
+    NEC,
+    QUICK,
+    ROOT,
+    error_db,
+    gaussian,
+    job,
+    numerical_gradient,
+    reference_path,
+    run,
+    stored,
+    unit,
+    world,
+)
 
 from simbench import Design, InputError, Site, Users
 from simbench.channels.dipoles import Dipoles
@@ -20,10 +33,6 @@ from simbench.solvers.levenberg_marquardt import NullProblem
 from simbench.solvers.sum_rate import SumRate
 
 SITES = ["channel=dipoles", "ris.min_amplitude=0.3", "channel=dipoles ris.min_amplitude=0.6"]
-
-
-def error_db(found, expected):
-    return 20 * np.log10(np.linalg.norm(found - expected) / np.linalg.norm(expected))
 
 
 def random_world(rng):

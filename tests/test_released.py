@@ -52,3 +52,19 @@ def test_a_stored_testbed_run_keeps_its_levels_and_gives_its_numbers_again(cli):
     np.testing.assert_allclose(stored()[-1].drops["sum_rate"], old.drops["sum_rate"], atol=1e-7)
     cli("experiment=testbed strategy=softnull ris=2x2 trials=2 drops=2")
     assert not rankings(stored())
+
+
+def test_stored_runs_with_the_earlier_users_give_their_numbers_again_and_are_ranked_apart(cli):
+    shutil.copytree(DATA / "format_1_dipoles", "runs", dirs_exist_ok=True)
+    earlier = stored()
+    assert [(old.strategy, old.settings["channel.arrival"]) for old in earlier] == [
+        ("hybrid", "independent"),
+        ("taps", "independent"),
+    ]
+    for old in earlier:
+        assert "overstates" in cli(f"experiment={old.folder}/config.yaml").out
+        assert stored()[-1].settings == old.settings
+        np.testing.assert_allclose(stored()[-1].drops["sum_rate"], old.drops["sum_rate"], atol=1e-3)
+    cli("experiment=testbed strategy=softnull ris=3x3 trials=2 drops=2")
+    (table,) = rankings(stored())
+    assert len(table.rows) == 2

@@ -18,7 +18,7 @@ from simbench.planning import expected_rates
 from simbench.reporting.ranking import difference, rankings
 from simbench.reporting.summary import summary_table
 from simbench.reporting.wording import FORMAL
-from simbench.solvers import FullDuplexRate, JointRate, SiCost, TapModel
+from simbench.solvers import FullDuplexRate, JointRate, SiCost, TapModel, reflector_beside_taps, ris_beside_taps
 from simbench.solvers.static_ris import StaticRis
 from simbench.solvers.wideband import BandModel
 
@@ -159,7 +159,6 @@ def test_a_static_ris_has_the_evaluators_rate_and_the_drifts_exposure(setting, m
 @pytest.mark.parametrize("taps", [9, 5])
 def test_hybrids_least_squares_have_the_slope_of_its_merit(taps, monkeypatch):
     monkeypatch.setattr(simbench.Site, "in_single_precision", lambda site: site)
-    monkeypatch.setattr("simbench.solvers.tap_fitting._DELAY_STEPS", 20_000)
     channels = job(f"{COUPLED} {LEVELS} bandwidth_mhz=20 canceller.taps={taps} ris.drift_db=-35").channels
     rng, hardware = np.random.default_rng(0), simbench.Hardware.of(channels.scenario)
     users = channels.draw_users(4, rng)
@@ -169,16 +168,47 @@ def test_hybrids_least_squares_have_the_slope_of_its_merit(taps, monkeypatch):
     setting = model.at(unit(rng, 6), np.zeros((0, 3)))
     rows, residual = setting.least_squares()
     numerical = numerical_gradient(lambda step: model.moved(setting, np.arange(6), step).merit, np.zeros(6), 1e-3)
-    np.testing.assert_allclose(2 * rows @ residual, numerical, atol=0.02 * np.abs(numerical).max())
+    np.testing.assert_allclose(2 * rows @ residual, numerical, atol=0.005 * np.abs(numerical).max())
     assert len(setting.taps) == taps
+
+
+def tap_model(overrides):
+    channels = job(f"experiment=testbed ris=3x3 {overrides}").channels
+    rng, hardware = np.random.default_rng(0), simbench.Hardware.of(channels.scenario)
+    users = channels.draw_users(8, rng)
+    cost = SiCost(channels.site, users, hardware, rng)
+    return TapModel(channels.site, channels.estimated_band(0), users, hardware, cost)
+
+
+def test_hybrids_search_does_not_depend_on_where_its_merit_is_zero():
+    found = []
+    for shift in (0, -50):
+        model = tap_model("")
+        model.top_rate += shift
+        steps = []
+        model.at = lambda *setting, at=model.at, steps=steps: steps.append(1) or at(*setting)
+        ris = ris_beside_taps(model, None, 0, np.random.default_rng(0), 500).ris
+        found.append((len(steps), np.round(np.angle(ris), 6).tolist()))
+    assert found[0] == found[1]
+    assert found[0][0] < 100
+
+
+def test_the_plain_reflector_has_the_best_common_phase():
+    model = tap_model("ris.bits=5 ris.distance=0.25")
+    ris = reflector_beside_taps(model, None, 0).ris
+    merits = [model.at(np.full(9, turn), np.zeros((0, 8))).merit for turn in np.exp(2j * np.pi * np.arange(32) / 32)]
+    np.testing.assert_allclose(ris, np.exp(2j * np.pi * np.argmin(merits) / 32))
+    result = run("experiment=testbed ris=3x3 trials=1 drops=2 strategy=hybrid strategy.phases=uniform")
+    assert (len(set(result.designs[0][1].ris)), result.metrics["probes"]) == (1, 3)
 
 
 def test_hybrid_beats_taps_on_the_testbed_and_keeps_both_links_under_interference():
     hybrid, taps = (run(f"experiment=testbed trials=2 drops=20 strategy={name}") for name in ("hybrid", "taps"))
-    assert (hybrid.sum_rate > 61.5, difference(hybrid, taps).mean > 3) == (True, True)
+    assert (hybrid.sum_rate > 61.5, difference(hybrid, taps).mean > 2.5) == (True, True)
     assert (hybrid.tuned, hybrid.metrics["taps"]) == ("once", 64)
-    crowded = run("experiment=testbed trials=1 drops=10 strategy=hybrid users.interference=true")
-    assert (crowded.sum_rate > 45, crowded.is_one_sided) == (True, False)
+    common = "experiment=testbed trials=1 drops=10 users.interference=true"
+    hybrid, taps = (run(f"{common} strategy={name}") for name in ("hybrid", "taps"))
+    assert (hybrid.sum_rate > taps.sum_rate + 2.5, hybrid.is_one_sided) == (True, False)
 
 
 def test_fdd_is_rafdd_without_a_ris():
@@ -220,3 +250,16 @@ def test_a_study_of_variations_says_which_leads_survive(cli):
     assert far["fdd"].settings["tx.evm_db"] == "-inf"
     (data,) = Path("runs/sweeps").glob("*/report/leads.csv")
     assert f"Far,Unmitigated,FDD,sum_rate,{difference(far['unmitigated'], far['fdd']).mean}," in data.read_text()
+
+
+def test_a_variation_may_add_runs_and_a_strategy_keeps_one_name(cli, no_reports):
+    write_plugin("mine", "return Design(user_power=np.full(3, self.share))", "share: float = 1")
+    Path("mine.yaml").write_text(
+        "settings: {trials: 3, drops: 2, adc.enob: 16}\nsweep: {strategy: [fdd, mine]}\n"
+        "variations: {Plain: {also: {strategy: mine, strategy.share: 0.5}}, Far: {tx.distance: 9}}\n"
+        "figures: {leads: {x: variation}}"
+    )
+    out = cli("study mine.yaml").out
+    assert re.search(r"mine beats mine share=0.5 .* in all 1\n", out), out
+    assert re.search(r"mine beats fdd .* in all 2\n", out)
+    assert len(cli("study mine.yaml strategy=fdd --cfg job").out.splitlines()) == 2

@@ -35,7 +35,13 @@ class FileChannels(FileOptions, ChannelModel, name="file"):
         self._settle_coupling(scenario.carrier_ghz)
         self._remark_on_steps(scenario)
         self._remark_on_direction(scenario.carrier_ghz)
-        self.site(scenario, scenario.carrier_ghz)  # so that one which cannot be used is refused at once
+        site = self.site(scenario, scenario.carrier_ghz)  # so that one which cannot be used is refused at once
+        if not contents.users and site.h_ris_ris is not None and site.h_ris_ris.any():
+            contents.notes.append(
+                f"The users are drawn from the paper's model, which knows nothing of the antenna patterns behind "
+                f"{self.path.name}. They may deliver more power than its ports could receive. Put users of your own "
+                "in the file, or use channel=dipoles."
+            )
         return fit_sizes(scenario, contents, self.path)
 
     def site(self, scenario: Scenario, frequency_ghz: float) -> Site:

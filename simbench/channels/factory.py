@@ -15,7 +15,7 @@ from simbench.channels.estimation import estimate, with_nmse, with_same_errors
 from simbench.channels.matrices import Site, Users
 from simbench.channels.model import ChannelModel
 from simbench.channels.passivity import is_passive, not_passive
-from simbench.config.scenario import Scenario
+from simbench.config.scenario import NO_RIS, Scenario
 from simbench.errors import InputError, blaming
 
 BAND_FREQUENCIES = 16
@@ -86,6 +86,11 @@ class Channels:
         self._middles = Band(
             self.scenario.carrier_ghz, middles_mhz, lambda: self._sites_at(self._middles.frequencies_ghz)
         )
+
+    def without_ris(self) -> "Channels":
+        """The same run on the site without its RIS."""
+        bare = dataclasses.replace(self.scenario.ris, shape=NO_RIS)
+        return Channels(dataclasses.replace(self.scenario, ris=bare), self.model, self.for_training)
 
     def stream(self, trial: int, purpose: Purpose) -> np.random.Generator:
         # A run's keys have two entries, so no seed leads a run to a stream with three.

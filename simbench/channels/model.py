@@ -1,6 +1,7 @@
 """The contract of a channel model."""
 
 from abc import ABC, abstractmethod
+from typing import Literal
 
 from numpy.random import Generator
 
@@ -8,6 +9,8 @@ from simbench.channels.matrices import Site, Users
 from simbench.channels.saleh_valenzuela import draw_users
 from simbench.config.options import Plugin
 from simbench.config.scenario import Scenario
+
+UnusedRis = Literal["removed", "absorbing", "invisible"]
 
 
 class ChannelModel(Plugin, ABC):
@@ -30,6 +33,15 @@ class ChannelModel(Plugin, ABC):
     def stored_users(self) -> Users | None:
         """A fixed set of drops to score on, each exactly once, in place of fresh ones."""
         return None
+
+    def fate_of_unused_ris(self) -> UnusedRis:
+        """What becomes of the RIS for a strategy that uses none.
+
+        `removed`: the strategy runs on this model with `ris=none`. The model must then draw the same users.
+        `absorbing`: the elements stay and absorb, and the run says so.
+        `invisible`: they stay, but an element that absorbs changes no channel, so there is nothing to remove.
+        """
+        return "absorbing"
 
     def notes(self) -> list[str]:
         """What the user should know about these channels; shown with the result and stored in it."""

@@ -3,9 +3,11 @@
 The current on a wire is a sum of piecewise-sinusoidal modes, tested by Galerkin's method.
 """
 
+from dataclasses import dataclass
+
 import numpy as np
 
-from simbench.arrays import Array
+from simbench.arrays import Array, phasor
 
 FREE_SPACE_OHM = 376.730
 _K = 2 * np.pi
@@ -49,8 +51,41 @@ def _current_shapes(own: Array) -> Array:
     return np.linalg.qr(np.linalg.solve(own.imag, np.column_stack([place == 0, place**0, place]))).Q
 
 
-def port_impedances(centres: Array, length: float, radius: float, modes: int) -> Array:
-    """Z in ohms between the feeds of wires at `centres`: (wires, 3) -> (wires, wires). `modes` is odd."""
+@dataclass(frozen=True)
+class Wires:
+    """Equal wires, solved together. A wire's current is a sum of S shapes, each a fixed mix of its modes."""
+
+    length: float
+    shapes: Array  # Q, the weight of each mode in each shape: (modes, S)
+    currents: Array  # Z_m⁻¹C, the weight of each shape when one feed has 1 V and the others 0 V: (S·wires, wires)
+    admittances: Array  # Y = Cᵀ Z_m⁻¹ C between the feeds, in siemens: (wires, wires)
+
+    def loaded_currents(self, load_ohm: complex) -> Array:
+        """Cᵀ (Z_m + z C Cᵀ)⁻¹ = (I + z Y)⁻¹ Cᵀ Z_m⁻¹: (wires, S·wires).
+
+        It maps the voltages that a field induces in the shapes to the currents in a load z at every feed.
+        """
+        return np.linalg.solve(np.eye(len(self.admittances)) + load_ohm * self.admittances, self.currents.T)
+
+    def induced_voltages(self, u_y: Array) -> Array:
+        """Qᵀ m(u): what a plane wave of 1 V per wavelength induces in each shape of a wire at the origin. (..., S).
+
+        The wave comes from the unit vector u, and is polarised along the projection of ŷ. With the modes' centres yₙ
+        and half-length h:
+
+            mₙ(u) = 2 (cos(k h u_y) − cos(k h)) / (k sin(k h) √(1 − u_y²)) · exp(j k u_y yₙ)
+        """
+        modes = len(self.shapes)
+        half_length = self.length / (modes + 1)
+        centres = half_length * (np.arange(modes) - modes // 2)
+        # Written with sinc, the same expression has no 0/0 along the wire's axis.
+        pattern = np.sinc(half_length * (1 + u_y)) * np.sinc(half_length * (1 - u_y))
+        pattern *= np.sqrt(np.maximum(1 - u_y**2, 0)) * _K * half_length**2 / np.sin(_K * half_length)
+        return pattern[..., None] * (phasor(_K * u_y[..., None] * centres) @ self.shapes)
+
+
+def solve_wires(centres: Array, length: float, radius: float, modes: int) -> Wires:
+    """Solve Z_m·I = V for wires at `centres`: (wires, 3). `modes` is odd, and C picks the currents at the feeds."""
     from scipy.linalg import solve  # slow to import
 
     x, y, z = (np.subtract.outer(axis, axis) for axis in centres.T)
@@ -65,4 +100,9 @@ def port_impedances(centres: Array, length: float, radius: float, modes: int) ->
     at_feed = shapes[modes // 2]
     feeds = np.kron(at_feed[:, None], np.eye(wires))
     currents = solve(system.reshape(len(feeds), -1).T, feeds, overwrite_a=True, check_finite=False, assume_a="gen")
-    return np.linalg.inv(np.tensordot(at_feed, currents.reshape(count, wires, wires), 1))
+    return Wires(length, shapes, currents, np.tensordot(at_feed, currents.reshape(count, wires, wires), 1))
+
+
+def port_impedances(centres: Array, length: float, radius: float, modes: int) -> Array:
+    """Z in ohms between the feeds of wires at `centres`: (wires, 3) -> (wires, wires). `modes` is odd."""
+    return np.linalg.inv(solve_wires(centres, length, radius, modes).admittances)

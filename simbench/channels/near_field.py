@@ -7,7 +7,7 @@ import numpy as np
 from simbench.arrays import Array
 from simbench.channels.geometry import SPACING, layout
 from simbench.channels.matrices import Site
-from simbench.channels.model import ChannelModel
+from simbench.channels.model import ChannelModel, UnusedRis
 from simbench.config.scenario import Scenario
 from simbench.errors import InputError
 
@@ -31,6 +31,9 @@ class NearField(ChannelModel, name="near_field"):
                 f"tx.distance={scenario.tx.distance:g}. Use fewer columns, or tx.distance={least_distance:g} or more."
             )
         return scenario
+
+    def fate_of_unused_ris(self) -> UnusedRis:
+        return "invisible"
 
     def site(self, scenario: Scenario, frequency_ghz: float) -> Site:
         rx, tx, ris = (points * (frequency_ghz / scenario.carrier_ghz) for points in layout(scenario))

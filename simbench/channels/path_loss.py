@@ -60,9 +60,11 @@ def amplitude(scenario: Scenario, distance_m: Array, rng: np.random.Generator, h
     return 10 ** (-np.where(chance < line_of_sight_probability(distance_m), clear, blocked) / 20)
 
 
-def between_users(scenario: Scenario, distance_m: Array, rng: np.random.Generator) -> Array:
+def between_users(
+    scenario: Scenario, distance_m: Array, rng: np.random.Generator, azimuth_span_rad: float = 2 * np.pi
+) -> Array:
     """One drop's H_dl_ul, for users at these distances from the base station, the uplink's first: (Kd, Ku)."""
-    places = distance_m * phasor(rng.uniform(0, 2 * np.pi, len(distance_m)))
+    places = distance_m * phasor(rng.uniform(0, azimuth_span_rad, len(distance_m)))
     up = scenario.users.uplink
     apart_m = np.maximum(np.abs(places[up:, None] - places[:up]), 1)
     return amplitude(scenario, apart_m, rng, USER_M) * complex_normal(rng, apart_m.shape)

@@ -1,7 +1,8 @@
 """Users' channels from the Saleh-Valenzuela cluster model."""
 
-from collections.abc import Hashable
-from typing import Any
+from collections.abc import Callable, Hashable
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -19,9 +20,38 @@ ANGLE_SPREAD_RAD = np.radians(20)
 
 # A link takes two mean angles per cluster, and for each ray two offsets, a modulus and a phase.
 _LINK_VARIATES = 2 * CLUSTERS + 4 * RAYS
-_BLOCK_DROPS = 128  # keeps the rays of a block in the processor's cache
+_BLOCK_USERS = 768  # bounds the memory for the rays, and keeps them in the processor's cache
 _MAX_KEPT_ENTRIES, _MAX_KEPT_DRAWS = 2**17, 32
 _kept: dict[Hashable, tuple[Users, Any]] = {}
+
+
+class Rays(NamedTuple):
+    """The draws behind one link of each user. Every array is (drops, users, rays)."""
+
+    cluster_variates: tuple[Array, Array]  # uniform from 0 to 1; the rays of a cluster share them
+    offset_variates: tuple[Array, Array]  # uniform from 0 to 1, for each ray's own two offsets
+    gains: Array  # g ~ CN(0, 1/15), times the amplitude of the user's path
+
+    @classmethod
+    def of(cls, variates: Array, amplitude: Array) -> "Rays":
+        means, offsets, moduli, phases = np.split(variates, 2 * CLUSTERS + RAYS * np.array([0, 2, 3]), axis=-1)
+        means = np.repeat(means, RAYS_PER_CLUSTER, axis=-1)
+        gains = amplitude * np.sqrt(-np.log(1 - moduli) / RAYS) * phasor(2 * np.pi * phases)
+        return cls((means[..., :RAYS], means[..., RAYS:]), (offsets[..., :RAYS], offsets[..., RAYS:]), gains)
+
+    def of_users(self, users: slice) -> "Rays":
+        clusters, offsets = ((first[:, users], second[:, users]) for first, second in self[:2])
+        return Rays(clusters, offsets, self.gains[:, users])
+
+
+# Makes the users' channels from two independent sets of rays for each user. The uplink's users come first.
+Links = Callable[[Rays, Rays], Users]
+
+
+def laplacian(variates: Array, deviation: float) -> Array:
+    """Laplacian numbers with this standard deviation, from uniform ones."""
+    centred = 2 * variates - 1 + 2.0**-53  # strictly inside (−1, 1)
+    return np.copysign(np.log(1 - np.abs(centred)), centred) * (deviation / np.sqrt(2))
 
 
 def draw_users(scenario: Scenario, drops: int, rng: np.random.Generator) -> Users:
@@ -32,27 +62,32 @@ def draw_users(scenario: Scenario, drops: int, rng: np.random.Generator) -> User
     """
     sizes = scenario.rx.shape, scenario.tx.shape, scenario.ris.shape
     if drops * sum(each.size for each in sizes) * (scenario.users.uplink + scenario.users.downlink) > _MAX_KEPT_ENTRIES:
-        return _draw(scenario, drops, rng)
+        return draw_with(partial(_separate_links, scenario), scenario, drops, rng)
     # The jobs of a sweep mostly meet the same users, and drawing them can take longer than scoring.
     key = (sizes, scenario.users, scenario.carrier_ghz, drops, str(rng.bit_generator.state))
     if key not in _kept:
         if len(_kept) == _MAX_KEPT_DRAWS:
             _kept.clear()
-        _kept[key] = _draw(scenario, drops, rng), rng.bit_generator.state
+        _kept[key] = draw_with(partial(_separate_links, scenario), scenario, drops, rng), rng.bit_generator.state
     users, rng.bit_generator.state = _kept[key]
     return users.map(np.copy)
 
 
-def _draw(scenario: Scenario, drops: int, rng: np.random.Generator) -> Users:
-    rx, tx, ris = scenario.rx.shape, scenario.tx.shape, scenario.ris.shape
+def draw_with(
+    links: Links, scenario: Scenario, drops: int, rng: np.random.Generator, azimuth_span_rad: float = 2 * np.pi
+) -> Users:
+    """Draw each user's distance, path loss and rays, and let `links` turn the rays into channels.
+
+    For the links between users, they stand at azimuths that are uniform over `azimuth_span_rad`.
+    """
+    rx, tx, ris = scenario.rx.shape.size, scenario.tx.shape.size, scenario.ris.shape.size
     up, down = scenario.users.uplink, scenario.users.downlink
     nearest_m, farthest_m = scenario.users.distance_m
-    shapes = [(rx.size, up), (ris.size, up), (down, tx.size), (down, ris.size)] + [
-        (down, up)
-    ] * scenario.users.interference
+    shapes = [(rx, up), (ris, up), (down, tx), (down, ris)] + [(down, up)] * scenario.users.interference
     users = Users(*(np.empty((drops, *shape), dtype=complex) for shape in shapes))
-    for first in range(0, drops, _BLOCK_DROPS):
-        block = slice(first, min(first + _BLOCK_DROPS, drops))
+    block_drops = max(_BLOCK_USERS // (up + down), 1)
+    for first in range(0, drops, block_drops):
+        block = slice(first, min(first + block_drops, drops))
         variates = rng.random((block.stop - first, up + down, 1 + 2 * _LINK_VARIATES))
         distance_m = nearest_m + (farthest_m - nearest_m) * variates[..., :1]
         amplitude = path_loss.free_space_amplitude(distance_m, scenario.carrier_ghz)
@@ -60,25 +95,34 @@ def _draw(scenario: Scenario, drops: int, rng: np.random.Generator) -> Users:
             for drop, own in enumerate(map(path_loss.stream_of, variates)):
                 amplitude[drop] = path_loss.amplitude(scenario, distance_m[drop], own)
                 if users.h_dl_ul is not None:
-                    users.h_dl_ul[first + drop] = path_loss.between_users(scenario, distance_m[drop, :, 0], own)
-        direct, reflected = np.split(variates[..., 1:], 2, axis=-1)
-        to_ris = _links(ris, reflected, amplitude)
-        users.h_rx_ul[block] = _links(rx, direct[:, :up], amplitude[:, :up]).swapaxes(1, 2)
-        users.h_ris_ul[block] = to_ris[:, :up].swapaxes(1, 2)
-        users.h_dl_tx[block] = _links(tx, direct[:, up:], amplitude[:, up:]).conj()
-        users.h_dl_ris[block] = to_ris[:, up:].conj()
+                    between = path_loss.between_users(scenario, distance_m[drop, :, 0], own, azimuth_span_rad)
+                    users.h_dl_ul[first + drop] = between
+        rays = [Rays.of(each, amplitude) for each in np.split(variates[..., 1:], 2, axis=-1)]
+        for name, matrices in links(*rays).matrices.items():
+            getattr(users, name)[block] = matrices
     return users
 
 
-def _links(shape: Shape, variates: Array, amplitude: Array) -> Array:
-    """Σ gain·exp(jπ(m sin a₁ sin a₂ + n cos a₂))/√15 at row n and column m: (drops, users, elements)."""
-    links = variates.shape[:2]
-    means, offsets, moduli, phases = np.split(variates, 2 * CLUSTERS + RAYS * np.array([0, 2, 3]), axis=-1)
-    centred = 2 * offsets - 1 + 2.0**-53  # strictly inside (−1, 1)
-    laplacian = np.copysign(np.log(1 - np.abs(centred)), centred) * (ANGLE_SPREAD_RAD / np.sqrt(2))
-    angles = 2 * np.pi * np.repeat(means, RAYS_PER_CLUSTER, axis=-1) + laplacian
-    first, second = angles[..., :RAYS], angles[..., RAYS:]
-    gains = amplitude * np.sqrt(-np.log(1 - moduli) / RAYS) * phasor(2 * np.pi * phases)
+def _separate_links(scenario: Scenario, direct: Rays, reflected: Rays) -> Users:
+    """The paper's model, in which a user's direct link and its link to the RIS have rays of their own."""
+    uplink, downlink = slice(scenario.users.uplink), slice(scenario.users.uplink, None)
+    to_ris = _array_response(scenario.ris.shape, reflected)
+    return Users(
+        h_rx_ul=_array_response(scenario.rx.shape, direct.of_users(uplink)).mT,
+        h_ris_ul=to_ris[:, uplink].mT,
+        h_dl_tx=_array_response(scenario.tx.shape, direct.of_users(downlink)).conj(),
+        h_dl_ris=to_ris[:, downlink].conj(),
+    )
+
+
+def _array_response(shape: Shape, rays: Rays) -> Array:
+    """Σ g·exp(jπ(m sin a₁ sin a₂ + n cos a₂)) at row n and column m: (drops, users, elements)."""
+    gains = rays.gains
+    links = gains.shape[:2]
+    first, second = (
+        2 * np.pi * mean + laplacian(offset, ANGLE_SPREAD_RAD)
+        for mean, offset in zip(rays.cluster_variates, rays.offset_variates, strict=True)
+    )
     # The response is a product of a row and a column term, so the sum over rays is a small matrix product.
     along_y = _geometric(gains, np.pi * np.cos(second), shape.rows)
     if shape.columns == 1:

@@ -18,7 +18,7 @@ from simbench.results.result import Result
 from simbench.running.job import Job
 from simbench.running.sharing import SharedDesigns
 from simbench.running.trials import run_job
-from simbench.strategy import Problem, Strategy
+from simbench.strategy import Problem, Strategy, uses_ris
 
 _CASES = {
     "the defaults": "",
@@ -80,6 +80,7 @@ class _Watched(Strategy):
 
     def __init__(self, inner: Strategy) -> None:
         self.inner = inner
+        self._uses_ris = uses_ris(inner)
 
     def settings(self) -> Settings:
         return self.inner.settings()
@@ -163,7 +164,7 @@ def _check_claim(strategy: Strategy, case: str, base: str, fixed: Mapping[str, A
         changed = _job(strategy, f"{base} {change}", fixed)
         run_job(changed, shared=other)
         felt += [change] * (not other.has_designs_of(usual))
-        read += usual.differing_inputs(changed.channels)
+        read += usual.differing_inputs(changed.scored_channels)
     if felt:
         yield Verdict(case, "FAILED", f"its design changes with {' and with '.join(felt)}; take that out of `ignores`.")
     else:

@@ -8,6 +8,7 @@ from simbench.reporting.grouping import by_scenario, described, swept_keys
 from simbench.reporting.ranking import difference
 from simbench.reporting.tables import Table
 from simbench.reporting.wording import TYPED, Wording
+from simbench.results.naming import changed_settings
 from simbench.results.result import Result
 from simbench.results.statistics import Estimate
 from simbench.results.sweep_record import VARIATION, SweepRecord
@@ -43,7 +44,7 @@ def leads(variations: Variations, metric: str = "sum_rate", wording: Wording = T
         for group in groups:
             own = {key: value for key, value in described(group[0]).items() if key in keys and "strategy." not in key}
             row = f"{name}, {wording.setting(own)}" if len(groups) > 1 else name
-            rows[row] = {wording.run(result, keys): result for result in group}
+            rows[row] = {_entry(result, keys, wording): result for result in group}
     first = next(iter(rows.values()), {})
     return [
         Lead(
@@ -57,6 +58,12 @@ def leads(variations: Variations, metric: str = "sum_rate", wording: Wording = T
         )
         for leader, rival in combinations(sorted(first, key=lambda entry: -first[entry].metrics[metric]), 2)
     ]
+
+
+def _entry(result: Result, keys: Sequence[str], wording: Wording) -> str:
+    """Options at their defaults are not named, so that a strategy has one name whichever variants run beside it."""
+    changed = changed_settings(described(result))
+    return wording.run(result, [key for key in keys if key in changed])
 
 
 def lead_tables(results: Sequence[Result], sweep: SweepRecord | None, wording: Wording = TYPED) -> list[Table]:

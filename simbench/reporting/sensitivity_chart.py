@@ -22,8 +22,9 @@ def sensitivity_chart(name: str, variations: Variations, metric: str) -> Chart |
         return None
     rows = list(dict.fromkeys(row for lead in pairs for row in lead.differences))
     figure = new_figure(1.0 + 0.125 * len(rows), PAGE_INCHES)
-    panels = figure.subplots(1, min(len(pairs), _MAX_PAIRS), sharey=True, squeeze=False)[0]
-    for axes, lead in zip(panels, pairs, strict=False):
+    closest = sorted(pairs, key=lambda lead: min(lead.differences.values()))[:_MAX_PAIRS]
+    panels = figure.subplots(1, len(closest), sharey=True, squeeze=False)[0]
+    for axes, lead in zip(panels, [lead for lead in pairs if lead in closest], strict=True):
         _draw(axes, lead, rows)
     panels[0].set_yticks(range(len(rows)), rows)
     panels[0].set_ylim(len(rows) - 0.5, -0.5)
@@ -35,6 +36,8 @@ def sensitivity_chart(name: str, variations: Variations, metric: str) -> Chart |
         f"Paired differences with their 95% intervals, as one thing at a time is changed from the first row "
         f"({shared_setting(first, (), wording=FORMAL)}). A shaded panel holds throughout."
     )
+    if len(closest) < len(pairs):
+        caption += f" Of the {len(pairs)} pairs, these are the {len(closest)} whose least lead is smallest."
     data = [
         {"variation": row, "leader": lead.leader, "rival": lead.rival, "metric": metric}
         | {"mean": each.mean, "low": each.low, "high": each.high}

@@ -10,7 +10,7 @@ from simbench.arrays import Array
 from simbench.channel_files.named_variables import BAND_OFFSETS, as_variables, stack_sites
 from simbench.channels import Site, Users
 from simbench.channels.factory import Channels, band_ghz
-from simbench.config.layers import without
+from simbench.config.layers import Settings, without
 from simbench.config.scenario import Scenario
 from simbench.errors import InputError, SimbenchError
 from simbench.evaluation.evaluator import Transmission
@@ -64,7 +64,8 @@ def _band_variables(offsets_mhz: Array, sites: Sequence[Site]) -> dict[str, Arra
 
 def run_variables(result: Result) -> tuple[dict[str, Any], list[str]]:
     """A run's rates, designs and channels, and the reason for each part that had to be left out."""
-    scenario = Scenario.from_settings(without("strategy", result.settings))
+    settings = without("strategy", result.settings) | ({"ris": "none"} if result.ris_removed else {})
+    scenario = Scenario.from_settings(settings)
     drops = result.drops
     variables: dict[str, Any] = {f"design_{name}": drops[name] for name in ("ul_rate", "dl_rate", "sum_rate")}
     variables["trial"] = drops["trial"] + 1.0
@@ -77,18 +78,18 @@ def run_variables(result: Result) -> tuple[dict[str, Any], list[str]]:
         variables |= design_variables.as_variables(result.designs, Hardware.of(scenario))
     try:
         channels = make_channels(scenario)
-        _require_same_rates(result, channels)
+        _require_same_rates(result, channels, settings)
         variables |= channel_variables(channels)
     except SimbenchError as error:
         omissions.append(f"The channels are left out: {error}")
     return variables, omissions
 
 
-def _require_same_rates(result: Result, channels: Channels) -> None:
+def _require_same_rates(result: Result, channels: Channels, settings: Settings) -> None:
     """A run does not store its channels. They are drawn again, and must still give its first design's rates."""
     drops, users = next(channels.chunks(0))
     _, design = result.designs[0]
-    if channels.scenario.settings() == without("strategy", result.settings):
+    if channels.scenario.settings() == settings:
         scores = Transmission(design, channels.truth(0), users, Hardware.of(channels.scenario)).scores()
         if np.allclose(scores.sum_rate, result.drops["sum_rate"][: len(drops)], rtol=0, atol=1e-4):
             return

@@ -54,6 +54,7 @@ class Result:
         reads: the SHA-256 of each file that a plugin read by itself or names in its source, by its path.
         may_know_truth: the design was made outside, and the scenario hides something from strategies.
         saw_users: the strategy looked at the channels of the scored users. None if that is not known.
+        ris_removed: the strategy uses no RIS, and was scored on the site without the one in `settings`.
     """
 
     settings: Settings
@@ -80,6 +81,7 @@ class Result:
     reads: dict[str, str] = field(default_factory=dict)
     may_know_truth: bool = False
     saw_users: bool | None = None
+    ris_removed: bool = False
 
     @property
     def mark(self) -> str:

@@ -13,7 +13,7 @@ from simbench.config.scenario import Scenario
 from simbench.plugins import provenance, reads
 from simbench.plugins.instances import Identity
 from simbench.plugins.registry import make_channels, make_strategy
-from simbench.strategy import Strategy
+from simbench.strategy import Strategy, uses_ris
 
 
 @dataclass(frozen=True)
@@ -36,6 +36,26 @@ class Job:
     def settings(self) -> Settings:
         """Every key that bears on the numbers, resolved."""
         return self.strategy.settings() | self.channels.scenario.settings()
+
+    @cached_property
+    def scored_channels(self) -> Channels:
+        """What the strategy is given and scored on: `channels`, less a RIS that it does not use and that can go."""
+        return self.channels.without_ris() if self._unused_ris == "removed" else self.channels
+
+    @property
+    def ris_notes(self) -> list[str]:
+        """What became of a RIS that the strategy does not use."""
+        name = self.settings["strategy"]
+        notes = {
+            "removed": f"{name} uses no RIS, and is scored on the site without one, with the same users.",
+            "absorbing": f"{name} uses no RIS, but the elements stay on this site and absorb, which may cost it rate.",
+        }
+        return [notes[self._unused_ris]] if self._unused_ris in notes else []
+
+    @property
+    def _unused_ris(self) -> str:
+        is_unused = self.channels.scenario.ris.shape.size and not uses_ris(self.strategy)
+        return self.channels.model.fate_of_unused_ris() if is_unused else ""
 
     @cached_property
     def inputs(self) -> dict[str, str]:

@@ -32,6 +32,7 @@ class _Study:
             raise InputError(f"{path}: a study has `steps` or `variations`, and not both.")
         self.settings = flatten(self._mapping(tree.get("settings") or {}, "settings"))
         self.row = VARIATION if "variations" in tree else "step"
+        self.extra_grids: dict[str, list[Axes]] = {}  # by step: the runs that it adds to the sweep
         self.steps = self._steps(tree.get(f"{self.row}s") or {"": {}})
         self.plan = Plan(path.stem, TEXT.parse("title", tree.get("title", path.stem)))
         if "claims" in tree:
@@ -57,19 +58,24 @@ class _Study:
         base = self.settings
         named = {}
         for name, changes in self._mapping(steps, f"{self.row}s").items():
-            named[name] = overlay(base, flatten(self._mapping(changes or {}, f"{self.row} {name}")))
+            changes = dict(self._mapping(changes or {}, f"{self.row} {name}"))
+            extra = self._grids(changes.pop("also", []))
+            self.extra_grids[name] = [] if "strategy" in self.overrides else extra  # the user has chosen the entries
+            named[name] = overlay(base, flatten(changes))
             base = self.settings if self.row == VARIATION else named[name]
         return named
 
+    def _grids(self, sweep: Any) -> list[Axes]:
+        grids = sweep if isinstance(sweep, list) else [sweep]
+        return [axes_of(flatten(self._mapping(grid, "sweep"))) for grid in grids]
+
     def _jobs(self, sweep: Any) -> list[tuple[str, Settings]]:
         """The union of one or more grids, at each step."""
-        grids = [
-            axes_of(flatten(self._mapping(grid, "sweep"))) for grid in (sweep if isinstance(sweep, list) else [sweep])
-        ]
+        grids = self._grids(sweep)
         return [
             (step, overlay(settings, each))
             for step, settings in self.steps.items()
-            for axes in grids
+            for axes in grids + self.extra_grids[step]
             for each in combinations(axes | self.overrides)
         ]
 

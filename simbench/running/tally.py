@@ -127,6 +127,7 @@ class Tally:
             curves=curves,
             label=job.strategy.figure_label(),
             may_know_truth=self.may_know_truth,
+            ris_removed=job.scored_channels is not channels,
         )
 
     def _probe_curve(self) -> dict[str, list[float]]:
@@ -138,8 +139,9 @@ class Tally:
         return {"probed_isolation_db": isolation_db(best).mean(axis=0).tolist()}
 
     def _notes(self) -> list[str]:
-        channels = self.job.channels
-        notes = [*channels.notes(), *dict.fromkeys(note for _, design in self.designs for note in design.notes)]
+        channels = self.job.scored_channels
+        notes = [*channels.notes(), *self.job.ris_notes]
+        notes += [*dict.fromkeys(note for _, design in self.designs for note in design.notes)]
         if (kept := self.designs[-1][0].stop) < channels.total_drops:
             notes.append(f"To bound their size, designs are kept for the first {kept:,} drops only.")
         return notes + [OUTSIDE_NOTE] * self.may_know_truth

@@ -27,7 +27,7 @@ from simbench.running.sharing import SharedDesigns as SharedDesigns
 from simbench.running.sharing import is_same_design as is_same_design
 from simbench.running.tally import MAX_KEPT_DESIGN_BYTES as MAX_KEPT_DESIGN_BYTES
 from simbench.running.tally import Progress, Tally
-from simbench.strategy import Problem
+from simbench.strategy import Problem, uses_ris
 
 
 def run_job(job: Job, progress: Progress | None = None, shared: SharedDesigns | None = None) -> Result:
@@ -41,8 +41,8 @@ def run_job(job: Job, progress: Progress | None = None, shared: SharedDesigns | 
     )
     # The matrices are small, so more threads gain nothing, and their number would change the last digits.
     with _thread_pools(len(sys.modules)).limit(limits=1), job.watching() as reads:
-        offered = shared if shared and shared.chunk_drops == job.channels.chunk_drops else None
-        differing = offered.differing_inputs(job.channels) if offered and is_doubted else []
+        offered = shared if shared and shared.chunk_drops == job.scored_channels.chunk_drops else None
+        differing = offered.differing_inputs(job.scored_channels) if offered and is_doubted else []
         made = _run_trials(job, tally, None if differing else offered, is_doubted)
     result = tally.result()
     result.reads = reads
@@ -64,7 +64,7 @@ def _thread_pools(_modules_loaded: int) -> ThreadpoolController:
 
 
 def _run_trials(job: Job, tally: Tally, given: SharedDesigns | None, is_doubted: bool) -> SharedDesigns:
-    channels = job.channels
+    channels = job.scored_channels
     hardware = Hardware.of(channels.scenario)
     made = SharedDesigns(channels.chunk_drops, channels=channels)
     made.looked_at |= given.looked_at if given else set()
@@ -99,7 +99,7 @@ class _Designer:
         looked_at: set[str],
         is_doubted: bool,
     ) -> None:
-        self.channels = channels = job.channels
+        self.channels = channels = job.scored_channels
         self.hardware = hardware
         self.cache = cache
         self.looked_at = looked_at
@@ -140,6 +140,8 @@ class _Designer:
         if self.prober.broken_rule:
             raise self.prober.broken_rule
         design = checked(proposal, self.hardware, users.drops, self.name)
+        if design.ris is not None and not uses_ris(self.strategy):
+            raise broken_rule(self.name, "it says that it uses no RIS, but its design sets one")
         if self.earlier and not np.array_equal(self.earlier.arrays.get("taps", ()), design.arrays.get("taps", ())):
             raise broken_rule(self.name, "taps are set once per trial, but it changed them")
         self.earlier = design

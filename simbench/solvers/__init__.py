@@ -5,7 +5,7 @@ from simbench.evaluation.downlink import precoder
 from simbench.evaluation.duplex import FDD_BAND_SHARE, in_fdd_bands
 from simbench.hardware import round_phases
 from simbench.solvers.ascent import Ascent, ascend
-from simbench.solvers.beside_taps import TapModel, ris_beside_taps
+from simbench.solvers.beside_taps import TapModel, reflector_beside_taps, ris_beside_taps
 from simbench.solvers.conjugate_gradient import rcg
 from simbench.solvers.joint_rate import JointRate, Rates
 from simbench.solvers.levenberg_marquardt import NullProblem, gauss_newton
@@ -54,6 +54,7 @@ __all__ = [
     "precoder",
     "randomise",
     "rcg",
+    "reflector_beside_taps",
     "relax_low_rank",
     "relax_with_cvxpy",
     "ris_beside_taps",

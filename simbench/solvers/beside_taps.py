@@ -10,7 +10,7 @@ import numpy as np
 from simbench.arrays import Array, delayed, phasor, power
 from simbench.channels import Band, Site, Users
 from simbench.design import Design, Tap
-from simbench.hardware import Hardware
+from simbench.hardware import Hardware, round_phases
 from simbench.solvers.probed_null import walk_grid
 from simbench.solvers.si_cost import SiCost
 from simbench.solvers.static_ris import StaticRis, Worth
@@ -18,9 +18,13 @@ from simbench.solvers.tap_fitting import delay_grid_ns, tap_response
 from simbench.solvers.wideband import BandModel, Setting, anchors_for
 
 _START_PHASES = 6  # common to all elements; neighbours that reflect alike do not resonate with each other
-_HEADROOM = 5.0  # bit/s/Hz over the best start. It keeps the merit positive, and sets what the tolerances mean
+_RATE_SCALE = 5.0  # bit/s/Hz: a tolerance of 0.001 stands for a gain of 0.005 bit/s/Hz
 _TOLERANCE = 1e-3
 _UNMEASURED_STEPS = 4
+_NEWTON_STEPS = 3
+_REFLECTOR_PHASES = 12
+_REFLECTOR_HALVINGS = 3  # to steps of 3.75°
+_REFLECTOR_PROBES = 3  # as many as `taps` makes
 
 
 @dataclass(frozen=True)
@@ -36,9 +40,13 @@ class TapSetting(Setting):
         paths = self.channel.reshape(len(self.channel), -1)
         matches = model.shapes.conj() @ paths / len(paths)
         best = power(matches).argmax(axis=0)
-        weights = -matches[best, range(len(best))] / (1 + model.hardware.tap_error_ratio)
+        delays_ns = model.delays_ns[best]
+        match = matches[best, range(len(best))]
+        if not model.is_legacy:
+            delays_ns, match = _refined_delays(paths, model.offsets_mhz, model.delays_ns, best)
+        weights = -match / (1 + model.hardware.tap_error_ratio)
         weights[np.argsort(-power(weights), kind="stable")[model.hardware.taps :]] = 0
-        return weights / np.maximum(np.abs(weights), 1), model.delays_ns[best]
+        return weights / np.maximum(np.abs(weights), 1), delays_ns
 
     @property
     def taps(self) -> list[Tap]:
@@ -101,9 +109,39 @@ class TapSetting(Setting):
         return moves.reshape(len(moves), -1).view(float), self._remains.T.ravel().view(float)
 
 
+def _refined_delays(paths: Array, offsets_mhz: Array, grid_ns: Array, best: Array) -> tuple[Array, Array]:
+    """Each path's best delay τ, and c(τ) = mean of h(f)·exp(j2π(f − fc)τ) there. paths: (frequencies, paths).
+
+    Newton's method maximises |c(τ)|² between the neighbours of `grid_ns[best]`. On the grid alone, the merit would
+    be a chain of arcs, and its slope would not be the one that variable projection gives.
+    """
+    radians_per_ns = 2e-3 * np.pi * offsets_mhz
+    delays_ns = grid_ns[best]
+    shortest_ns = grid_ns[np.maximum(best - 1, 0)]
+    longest_ns = grid_ns[np.minimum(best + 1, len(grid_ns) - 1)]
+    for _ in range(_NEWTON_STEPS):
+        terms = paths * phasor(np.outer(radians_per_ns, delays_ns))
+        match, first, second = ((1j * radians_per_ns) ** order @ terms for order in range(3))
+        slope = (match.conj() * first).real
+        curvature = (match.conj() * second).real + power(first)
+        step_ns = np.divide(-slope, curvature, out=np.zeros_like(slope), where=curvature < 0)
+        delays_ns = (delays_ns + step_ns).clip(shortest_ns, longest_ns)
+    return delays_ns, (paths * phasor(np.outer(radians_per_ns, delays_ns))).mean(axis=0)
+
+
 class TapModel(BandModel):
-    def __init__(self, site: Site, band: Band, users: Users, hardware: Hardware, cost: SiCost) -> None:
+    """The objective of `hybrid`: the users' mean rate without SI, less the cost of the SI that the taps leave.
+
+    `is_legacy` searches as version 0.3.0 did, so that its runs can be repeated. The delays then stay on a grid, and a
+    step's gain is measured against the merit itself, which may be negative.
+    """
+
+    def __init__(
+        self, site: Site, band: Band, users: Users, hardware: Hardware, cost: SiCost, is_legacy: bool = False
+    ) -> None:
         super().__init__(band.sites, hardware, anchors_for(hardware))
+        self.is_legacy = is_legacy
+        self.merit_scale = None if is_legacy else _RATE_SCALE
         self.worth = StaticRis(site, users, hardware)
         self.cost = cost
         self.offsets_mhz = band.offsets_mhz
@@ -113,7 +151,7 @@ class TapModel(BandModel):
         starts = phasor(2 * np.pi / _START_PHASES * np.outer(range(_START_PHASES), np.ones(hardware.ris_elements)))
         rates = [self.worth(ris).rate for ris in starts]
         self.start = starts[np.argmax(rates)]
-        self.top_rate = max(rates) + _HEADROOM
+        self.top_rate = max(rates) + _RATE_SCALE  # the rate at which the merit is 0
 
     def at(self, ris: Array, combiner: Array) -> TapSetting:
         return TapSetting(ris, combiner, *self.linearised(ris), model=self)
@@ -149,3 +187,24 @@ def ris_beside_taps(
         best = measure(setting) if measure else setting
         merits = []
     return RisBesideTaps(best.ris, best.channel, [model.top_rate - merit for merit in merits])
+
+
+def reflector_beside_taps(model: TapModel, probe: Callable[[Design], Array], probes: int) -> RisBesideTaps:
+    """A plain reflector: all elements have one phase, the best on the RIS's grid by the same merit."""
+    hardware = model.hardware
+    no_psn = np.zeros((0, hardware.rx_antennas), complex)
+
+    def at(phase_rad: float) -> tuple[float, float, Setting]:
+        ris = round_phases(phasor(np.full(hardware.ris_elements, phase_rad)), hardware.ris_bits)
+        setting = model.at(ris, no_psn)
+        return setting.merit, phase_rad, setting
+
+    step_rad = 2 * np.pi / _REFLECTOR_PHASES
+    best = min(at(step_rad * k) for k in range(_REFLECTOR_PHASES))
+    for _ in range(_REFLECTOR_HALVINGS):
+        step_rad /= 2
+        best = min(best, at(best[1] - step_rad), at(best[1] + step_rad))
+    setting = best[2]
+    for _ in range(min(probes, _REFLECTOR_PROBES)):
+        setting = model.measured(setting, probe)
+    return RisBesideTaps(setting.ris, setting.channel, [])

@@ -13,6 +13,11 @@ _RIDGE = 1e-13
 _PATIENCE = 2  # steps in a row that gain too little
 
 
+def has_gained(before: float, after: float, tolerance: float, merit_scale: float | None) -> bool:
+    """Whether a merit fell by at least `tolerance` of `merit_scale`, or without one, of itself."""
+    return after <= (before - tolerance * merit_scale if merit_scale else (1 - tolerance) * before)
+
+
 def damped_descent(
     point: P,
     linearise: Callable[[P], tuple[Array, Array]],
@@ -24,11 +29,13 @@ def damped_descent(
     tolerance: float,
     damping: float,
     max_damping: float,
+    merit_scale: float | None = None,
 ) -> tuple[P, list[float]]:
     """Lower `merit` by the steps Δ = −(JᵀJ + λ‖r‖² I)⁻¹ Jᵀ r. Returns the last point, and the merit at each.
 
     `linearise` gives Jᵀ, with a row for each phase, and r. In proportion to ‖r‖², the damping vanishes at a null, and
     the steps converge quadratically. It stops at `target`, or when steps gain less than `tolerance` of the merit.
+    A merit that has no natural zero gives a `merit_scale`, and its gains are measured against that.
     """
     from scipy.linalg.lapack import dposv  # slow to import
 
@@ -57,5 +64,5 @@ def damped_descent(
         point = trial
         damping /= 2
         merits.append(merit(point))
-        idle = idle + 1 if merits[-1] > (1 - tolerance) * merits[-2] else 0
+        idle = 0 if has_gained(merits[-2], merits[-1], tolerance, merit_scale) else idle + 1
     return point, merits

@@ -10,6 +10,7 @@ from simbench.arrays import Array, hermitian, isolation_db, phasor
 from simbench.channels import Band
 from simbench.design import Design
 from simbench.hardware import Hardware
+from simbench.solvers.damping import has_gained
 from simbench.solvers.joint_rate import unknown_si_covariance
 from simbench.solvers.psn import orthogonal_psn
 from simbench.solvers.wideband import MAX_GRID_VARIABLES, BandModel, Setting, anchors_for
@@ -17,8 +18,8 @@ from simbench.solvers.wideband import MAX_GRID_VARIABLES, BandModel, Setting, an
 _DEEPEST = 1e-28
 _FIRST_CAUTION = 3e-3
 _LEAST_CAUTION = 1e-7
-_GAIN = 0.99
-_PATIENCE = 8  # steps on the grid in a row that leave more than that share of the best merit
+_GRID_TOLERANCE = 0.01
+_PATIENCE = 8  # steps on the grid in a row that lower the best merit by less than that share
 _UNMEASURED_STEPS = 30
 
 
@@ -125,7 +126,7 @@ def walk_grid(
         moved = model.moved(setting, free, step, on_grid=True)
         moved = measure(moved) if measure and math.isfinite(moved.merit) else moved
         caution *= 0.7 if moved.merit < setting.merit else 3
-        idle = 0 if moved.merit < _GAIN * best.merit else idle + 1
+        idle = 0 if has_gained(best.merit, moved.merit, _GRID_TOLERANCE, model.merit_scale) else idle + 1
         best = min(best, moved, key=lambda each: each.merit)
         # A measured step that fails has still shown where it leads, so the next one starts from there.
         setting = moved if measure and math.isfinite(moved.merit) else best

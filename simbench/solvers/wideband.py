@@ -105,6 +105,8 @@ class BandModel:
     the others.
     """
 
+    merit_scale: float | None = None  # for a merit that may be negative: what its tolerances are shares of
+
     def __init__(self, sites: Sequence[Site], hardware: Hardware, anchors: int = 0) -> None:
         self.sites = sites
         self.hardware = hardware
@@ -164,11 +166,12 @@ class BandModel:
             linearise,
             lambda setting, step: self.moved(setting, free, step),
             lambda setting: setting.merit,
-            target=floor,
+            target=-math.inf if self.merit_scale else floor,
             max_iterations=iterations if len(free) else 0,
             tolerance=tolerance,
             damping=_FIRST_DAMPING,
             max_damping=_MAX_DAMPING,
+            merit_scale=self.merit_scale,
         )[0]
 
     def grid_step(self, setting: Setting, free: Array, caution: float) -> Array:

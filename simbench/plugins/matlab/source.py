@@ -30,6 +30,7 @@ class Header:
     inputs: int  # 2 if it takes options
     summary: str = ""
     label: str = ""
+    uses_ris: bool = True
     options: dict[str, Option] = field(default_factory=dict)
 
 
@@ -49,6 +50,8 @@ def read_header(path: Path) -> Header | None:
         keyword, _, rest = (part.strip() for part in text.partition(":"))
         if keyword.lower() == "label":
             header.label = rest
+        elif keyword.lower() == "uses_ris":
+            header.uses_ris = values.BOOLEAN.parse(f"line {number}: uses_ris", rest)
         elif keyword.lower() == "option":
             _add_option(header, rest, f"line {number}")
         elif text:

@@ -44,7 +44,8 @@ def load_strategy(path: Path) -> type[Strategy] | None:
         "reached": list(reached),
         "own_code": Code(digest, named_files=frozenset(data | source.named_files(code))),
     }
-    return type(path.stem, (MatlabStrategy,), members, name=path.stem.lower(), label=header.label)
+    class_line = {"name": path.stem.lower(), "label": header.label, "uses_ris": header.uses_ris}
+    return type(path.stem, (MatlabStrategy,), members, **class_line)
 
 
 def _search_path(strategy: Path, files: list[Path]) -> list[Path]:

@@ -7,6 +7,7 @@ from types import ModuleType
 
 from simbench import moved, paths
 from simbench.api import (
+    check,
     compare,
     draw_channels,
     evaluate,
@@ -54,6 +55,7 @@ __all__ = [
     "Tap",
     "Users",
     "__version__",
+    "check",
     "compare",
     "draw_channels",
     "evaluate",

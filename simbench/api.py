@@ -1,7 +1,7 @@
 """The Python API. It changes no folder, writes or logs only when asked, and works inside a Hydra program."""
 
 import sys
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from os import PathLike
 from pathlib import Path
@@ -12,6 +12,7 @@ import numpy as np
 from numpy.random import Generator
 
 from simbench.channels import Site, Users
+from simbench.channels.factory import Channels
 from simbench.config.command import steers_command
 from simbench.config.layers import Settings, flatten
 from simbench.config.scenario import Scenario
@@ -19,9 +20,7 @@ from simbench.design import ARRAY_AXES, Design
 from simbench.errors import InputError, SimbenchError
 from simbench.evaluation.checks import checked
 from simbench.hardware import Hardware
-from simbench.plugins.instances import Identity, identify, told_apart
-from simbench.plugins.provenance import text_hash
-from simbench.plugins.registry import make_channels, make_strategy
+from simbench.plugins.registry import make_channels, make_strategy, renew
 from simbench.reporting import load_drawing, load_matplotlib, write_sweep_report
 from simbench.reporting.grouping import best_first, by_scenario, latest_of_each
 from simbench.reporting.ranking import difference
@@ -30,6 +29,8 @@ from simbench.results.export import all_users
 from simbench.results.result import Result
 from simbench.results.selection import select
 from simbench.results.store import Store
+from simbench.resuming.hashes import text_hash
+from simbench.resuming.instances import Identity, identify, told_apart
 from simbench.running.job import Job
 from simbench.running.session import Session
 from simbench.running.training import make_training_problem
@@ -58,17 +59,18 @@ def make_scenario(settings: Mapping[str, Any] | None = None, /, **more: Any) -> 
     for key in given:
         if steers_command(key) or key.partition(".")[0] == "strategy":
             raise InputError(f"{key} is not part of a scenario; pass the strategy and runs_dir to run().")
-    return make_channels(Scenario.from_settings(compose_settings(given))).scenario
+    return _channels(Scenario.from_settings(compose_settings(given))).scenario
 
 
 def draw_channels(scenario: Scenario) -> tuple[Site, Users]:
     """The true site, and the users of every drop in the order in which they are scored. Never train on them."""
-    channels = make_channels(scenario)
+    channels = _channels(scenario)
     return channels.site.map(np.copy), all_users(channels)
 
 
 def training_problem(scenario: Scenario, drops: int, seed: int = 0) -> Problem:
     """A Problem to train on, whose users and errors no run ever scores. Each `seed` gives others."""
+    renew("channel", [scenario.channel])
     problem, warnings = make_training_problem(scenario, drops, seed)
     for text in warnings:
         warn(text, stacklevel=2)
@@ -87,14 +89,14 @@ def run(
 
     With `runs_dir` the result is also stored there. With `mlflow` it is stored, by default in ./runs, and logged.
     """
-    entrant = _strategy(strategy, options or {})
+    (entrant,) = _strategies([strategy], options or {})
     return _run(entrant, None if isinstance(strategy, str) else identify(entrant), scenario, runs_dir, mlflow)
 
 
 def _run(
     strategy: Strategy, identity: Identity | None, scenario: Scenario | None, runs_dir: Folder | None, mlflow: bool
 ) -> Result:
-    job = Job(strategy, make_channels(scenario or make_scenario()), identity=identity)
+    job = Job(strategy, _channels(scenario or make_scenario()), identity=identity)
     if runs_dir is None and not mlflow:
         return run_job(job)
     session = Session({} if runs_dir is None else {"runs_dir": runs_dir}, _warn, mlflow)
@@ -115,8 +117,9 @@ def compare(
 ) -> "DataFrame":
     """Run each strategy on one scenario or on several. The table is that of `load_results`, best first."""
     given = [strategies] if isinstance(strategies, str) else list(strategies)
-    entrants = [_strategy(each, {}) for each in given]
-    identities = [None if isinstance(each, str) else own for each, own in zip(given, told_apart(entrants), strict=True)]
+    entrants = _strategies(given, {})
+    of_instances = iter(told_apart([each for each in given if isinstance(each, Strategy)]))
+    identities = [None if isinstance(each, str) else next(of_instances) for each in given]
     entries = list(zip(entrants, identities, strict=True))
     names = {(str(entrant.settings()), own.state if own else "") for entrant, own in entries}
     if not entries or len(names) < len(entries):
@@ -181,9 +184,38 @@ def _warn(text: str) -> None:
 
 def evaluate(design: Design, scenario: Scenario | None = None) -> Result:
     """Score a design of your own. A drop axis, if it has one, runs over all drops of `draw_channels`."""
-    channels = make_channels(scenario or make_scenario())
+    channels = _channels(scenario or make_scenario())
     design = checked(design, Hardware.of(channels.scenario), channels.total_drops, "design")
     return run_job(Job(_Given(design), channels))
+
+
+def check(
+    strategy: str | Strategy | None = None,
+    settings: Mapping[str, Any] | None = None,
+    /,
+    *,
+    options: Mapping[str, Any] | None = None,
+    **more: Any,
+) -> "DataFrame":
+    """Test a strategy as `simbench check` does, with the config keys in `settings` held fixed in every case.
+
+    Without a strategy, it tests the channel model that the keys name: `check(channel="mine")`.
+    The table has a row for each `case`, with its `status` (ok, FAILED or n/a) and the `detail` of the cause.
+    """
+    import pandas as pd  # slow to import
+
+    from simbench.checking.suites import fixed_keys, verdicts
+    from simbench.config.composition import compose_settings
+
+    given = flatten(settings or {}) | flatten(more)
+    for key in given:
+        if steers_command(key) or key.partition(".")[0] == "strategy":
+            raise InputError(f"{key} cannot be held fixed; pass the strategy first, and its options as options=.")
+    if strategy is None and "channel" not in given:
+        raise InputError("check() needs a strategy, or a channel model as channel=NAME.")
+    renew("channel")
+    entrant = None if strategy is None else _strategies([strategy], options or {})[0]
+    return pd.DataFrame(verdicts(entrant, fixed_keys(given, compose_settings(given))))
 
 
 def load_results(runs_dir: Folder = "runs", *names: str) -> "DataFrame":
@@ -214,6 +246,16 @@ def figures(results: "DataFrame | Iterable[Result]") -> dict[str, "Figure"]:
     ]
     charts, _ = make_charts(chosen, studies[-1].figures if studies else {})
     return {chart.name: chart.figure for chart in charts}
+
+
+def _channels(scenario: Scenario) -> Channels:
+    renew("channel", [scenario.channel])
+    return make_channels(scenario)
+
+
+def _strategies(given: Sequence[str | Strategy], options: Mapping[str, Any]) -> list[Strategy]:
+    renew("strategy", [each for each in given if isinstance(each, str)])
+    return [_strategy(each, options) for each in given]
 
 
 def _strategy(strategy: str | Strategy, options: Mapping[str, Any]) -> Strategy:

@@ -1,17 +1,28 @@
 """The base station's ratings, in linear units."""
 
 import math
+import warnings
 from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
 
-from simbench.arrays import Array, from_db, phasor
+from simbench.arrays import Array, from_db, phasor, untracked
 from simbench.config.scenario import Scenario
 
 
 def round_phases(coefficients: Array, bits: float) -> Array:
-    """The nearest unit-modulus values with phases on the grid 2πk/2^bits; any phase if `bits` is inf."""
+    """The nearest unit-modulus values with phases on the grid 2πk/2^bits; any phase if `bits` is inf.
+
+    It takes the complex coefficients exp(jθ), as an array or a tensor, and returns an array.
+    """
+    coefficients = np.asarray(untracked(coefficients))
+    if not np.iscomplexobj(coefficients) and not np.isin(coefficients, (-1, 0, 1)).all():
+        warnings.warn(
+            "round_phases takes complex coefficients, and turns real numbers into ±1. If these are phases θ in "
+            "radians, give exp(1j*θ). For the points of a JointRate, use its on_grid(points).",
+            stacklevel=2,
+        )
     phases = np.angle(coefficients)
     if math.isfinite(bits):
         step = 2 * np.pi / 2**bits

@@ -9,7 +9,7 @@ MOVED = {
     "conformance": ["checking.strategies"],
     "exporting": ["results.export"],
     "job": ["running.job"],
-    "provenance": ["plugins.provenance"],
+    "provenance": ["resuming.hashes", "resuming.sources"],
     "registry": ["plugins.registry"],
     "trials": ["running.trials"],
     "channels.file": ["channel_files.model"],
@@ -23,6 +23,9 @@ MOVED = {
     "cli.interrupts": ["running.interrupts"],
     "cli.plan": ["running.sweep_plan"],
     "cli.session": ["running.session"],
+    "plugins.imports": ["resuming.imports"],
+    "plugins.instances": ["resuming.instances"],
+    "plugins.provenance": ["resuming.hashes", "resuming.sources"],
     "config.yaml_files": ["config.yaml_text", "config.composition"],
 }
 

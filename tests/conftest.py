@@ -1,5 +1,6 @@
 import gc
 import os
+import shlex
 import shutil
 from dataclasses import dataclass
 
@@ -17,6 +18,13 @@ class Outcome:
     status: int
     out: str
     err: str
+
+
+@pytest.fixture
+def tmp_path(tmp_path):
+    """With a space, as many users' folders have."""
+    (tmp_path / "my folder").mkdir()
+    return tmp_path / "my folder"
 
 
 @pytest.fixture(autouse=True)
@@ -54,7 +62,7 @@ def cli(capsys, store, monkeypatch):
     environment = dict(os.environ)
 
     def run(command="", *more):
-        status = main([*command.split(), *map(str, more)])
+        status = main([*shlex.split(command), *map(str, more)])
         return Outcome(status, *capsys.readouterr())
 
     yield run

@@ -1,3 +1,4 @@
+import shlex
 import subprocess
 import sys
 import textwrap
@@ -17,18 +18,25 @@ from simbench.running.job import Job
 from simbench.running.trials import run_job
 
 ROOT = Path(__file__).parents[1]
+DATA = ROOT / "tests" / "data files"  # with a space, so that no test can split a path there unnoticed
 REFERENCES = {"ula8_ris8x8": "array=8x1 ris=8x8 adc.enob=10", "ura4x2_ris4x6": "array=4x2 ris=4x6 adc.enob=8"}
-NEC = (
-    f"channel=file channel.path={ROOT}/tests/data/nec_ula8_ris8x8.s80p channel.rx=1-8 channel.tx=9-16 channel.ris=17-80"
-)
 QUICK = "trials=2 drops=3"
+
+
+def quoted(path):
+    """A path as one word of a command."""
+    return shlex.quote(Path(path).as_posix())
+
+
+NEC_FILE = DATA / "nec_ula8_ris8x8.s80p"
+NEC = f"channel=file channel.path={quoted(NEC_FILE)} channel.rx=1-8 channel.tx=9-16 channel.ris=17-80"
 
 
 bundled = cache(experiment_settings)  # Hydra would take longer than most runs
 
 
 def job(overrides=""):
-    settings = dict(word.split("=", 1) for word in overrides.split())
+    settings = dict(word.split("=", 1) for word in shlex.split(overrides))
     return Job.from_settings(bundled(settings.get("experiment")) | settings)
 
 
@@ -43,7 +51,7 @@ def world(overrides="", drops=4, seed=0):
 
 
 def reference_path(name):
-    return ROOT / "tests" / "data" / f"{name}.mat"
+    return DATA / f"{name}.mat"
 
 
 def reference(name):
@@ -94,7 +102,7 @@ def start(command, draws=False, indexes=True, **options):
     lines += ["from simbench.cli.main import main", "raise SystemExit(main())"]
     program = ["-m", "simbench"] if draws else ["-c", "\n".join(lines)]
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.STDOUT, "text": True}
-    return subprocess.Popen([sys.executable, *program, *command.split()], **pipes | options)
+    return subprocess.Popen([sys.executable, *program, *shlex.split(command)], **pipes | options)
 
 
 def finish(process):

@@ -62,7 +62,18 @@ def _states():
     return queued | {path.stem: path.read_text() for path in STATE.glob("*.state")}
 
 
-def squeue(*_options):
+def _is_hidden(options, prefix):
+    """The jobs are on the cluster that the file `cluster` names, and in no partition that a user would filter by."""
+    cluster = (STATE / "cluster").read_text() if (STATE / "cluster").exists() else None
+    is_elsewhere = cluster and f"--clusters={cluster}" not in options
+    return is_elsewhere or any(name.startswith(prefix) for name in os.environ)
+
+
+def squeue(*options):
+    if _is_hidden(options, "SQUEUE_"):
+        return
+    if any(option.startswith("--clusters") for option in options):
+        print("CLUSTER: far")
     if (STATE / "no_queue").exists():
         sys.exit("slurm_load_jobs error: Unable to contact slurm controller")
     for job, state in _states().items():
@@ -71,6 +82,8 @@ def squeue(*_options):
 
 
 def sacct(*options):
+    if _is_hidden(options, "SACCT_"):
+        return
     if (STATE / "no_accounting").exists():
         sys.exit("Slurm accounting storage is disabled")
     for job, state in _states().items():

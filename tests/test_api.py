@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from helpers import QUICK, ROOT, mlflow_runs, run, stored
+from helpers import DATA, QUICK, mlflow_runs, run, stored
 from matplotlib.backends.backend_pdf import PdfPages
 from matplotlib.figure import Figure
 
@@ -91,7 +91,7 @@ def test_a_studys_rows_give_its_figures(cli):
 
 
 def test_a_store_of_format_1_opens_whole(cli):
-    shutil.copytree(ROOT / "tests" / "data" / "format_1", "runs", dirs_exist_ok=True)
+    shutil.copytree(DATA / "format_1", "runs", dirs_exist_ok=True)
     table = simbench.load_results("runs", "latest")
     assert sorted(table["strategy"]) == ["joint", "softnull"]
     for result in table["result"]:

@@ -1,7 +1,6 @@
 """The real submitit, between mocks of Slurm's commands."""
 
 import errno
-import fcntl
 import os
 import subprocess
 from pathlib import Path
@@ -10,9 +9,11 @@ import mock_slurm
 import pytest
 from helpers import QUICK, mlflow_runs, stored, write_plugin
 
-from simbench.running import cluster
 from simbench.running.interrupts import Interrupted
 from simbench.running.slurm import JobStates
+
+fcntl = pytest.importorskip("fcntl", reason="Slurm and submitit need a POSIX system")
+cluster = pytest.importorskip("simbench.running.cluster")
 
 SIGNALLED = """
 if self.step == 1 and not Path("signalled").exists():
@@ -100,6 +101,38 @@ def test_every_state_of_slurm_is_read_as_alive_or_as_ended(slurm, outage):
     states.follow([*jobs, "8"])
     assert [state for job, state in jobs.items() if states.has_ended(job)] == ENDED.split(",")
     assert states.has_ended("8") == (outage != "no_queue")  # one that nobody knows of
+
+
+@pytest.mark.parametrize(
+    ("variables", "option"),
+    [
+        ({"SQUEUE_PARTITION": "gpu", "SQUEUE_NAMES": "other"}, ""),
+        ({"SBATCH_CLUSTERS": "far"}, ""),
+        ({}, "hydra.launcher.additional_parameters.clusters=far"),
+    ],
+)
+def test_no_default_of_the_users_and_no_other_cluster_hides_a_job(
+    cli, slurm, variables, option, monkeypatch
+):
+    monkeypatch.setattr(cluster, "_GRACE_SECONDS", 0)
+    os.environ.update(variables)
+    if "SQUEUE_PARTITION" not in variables:
+        (slurm / "cluster").write_text("far")
+    outcome = cli(f"{SWEEP.replace('0,1,2', '0')} {option}")
+    assert (outcome.status, len(stored())) == (0, 1), outcome.err
+
+
+def test_a_plugins_first_trial_is_checked_on_the_cluster(cli, slurm):
+    body = """
+    with open("calls", "a") as log:
+        print(os.environ.get("SLURM_JOB_ID"), file=log)
+    return Design(user_power=np.full(3, float(os.environ["SHARE"])))
+    """
+    write_plugin("mine", body)
+    for share in ("1", "1", "0.5"):
+        os.environ["SHARE"] = share
+        assert cli(f"-m strategy=mine {QUICK} cluster=slurm").status == 0
+    assert (Path("calls").read_text().split(), len(stored())) == (["100", "100", "101", "102", "102"], 2)
 
 
 def test_a_job_that_pre_emption_cancels_ends_the_sweep(cli, slurm):

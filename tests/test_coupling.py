@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 import scipy.io
 from helpers import (
+    DATA,
     NEC,
     QUICK,
     ROOT,
@@ -14,6 +15,7 @@ from helpers import (
     gaussian,
     job,
     numerical_gradient,
+    quoted,
     reference_path,
     run,
     stored,
@@ -119,7 +121,7 @@ def test_half_wave_wires_have_the_textbook_impedances(other, expected_ohm):
 
 def test_each_block_of_the_dipoles_matches_nec_across_the_band():
     scenario, parts = job("channel=dipoles").channels.scenario, (slice(8), slice(8, 16), slice(16, 80))
-    for ghz, expected in zip(*read_touchstone(ROOT / "tests/data/nec_ula8_ris8x8.s80p"), strict=True):
+    for ghz, expected in zip(*read_touchstone(DATA / "nec_ula8_ris8x8.s80p"), strict=True):
         found = Dipoles().scattering(scenario, ghz)
         assert max(error_db(found[a, b], expected[a, b]) for a in parts for b in parts) < -22
 
@@ -202,7 +204,7 @@ def test_a_run_stored_before_the_coupling_counts_as_uncoupled(cli):
     assert old.settings["channel.coupling"] is False
     assert not rankings([old, run(f"strategy=softnull {NEC} {QUICK}")])
     assert rankings([old, run(f"strategy=softnull {NEC} {QUICK} channel.coupling=false")])
-    cli(f"experiment={folder / 'config.yaml'}")
+    cli(f"experiment={quoted(folder)}/config.yaml")
     assert stored()[1].sum_rate == old.sum_rate
 
 

@@ -4,7 +4,7 @@ import h5py
 import numpy as np
 import pytest
 import scipy.io
-from helpers import QUICK, ROOT, gaussian, job, run, stored
+from helpers import NEC_FILE, QUICK, gaussian, job, run, stored
 from test_array_files import DATA, SAVERS, SITE, USERS, from_file, save_v73
 
 import simbench
@@ -12,7 +12,7 @@ from simbench import InputError
 from simbench.files import limits
 
 SIX, TWO = "channel.tx=1-3 channel.rx=4-6", "channel.tx=1 channel.rx=2"
-FORMS = ROOT / "tests" / "data" / "forms"
+FORMS = NEC_FILE.parent / "forms"
 SWEEP = 0.1 * gaussian(np.random.default_rng(0), 5, 6, 6)
 GHZ = np.array([2.6, 2.2, 2.4, 2.3, 2.5])
 

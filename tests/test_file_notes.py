@@ -1,13 +1,12 @@
 """What is read with a note, where silence or a refusal would mislead."""
 
-import fcntl
 import re
 from pathlib import Path
 
 import h5py
 import numpy as np
 import pytest
-from helpers import QUICK, run
+from helpers import QUICK, run, world
 
 V2 = "[Version] 2.0\n# GHz S RI R 50\n[Number of Ports] 2\n[Number of Frequencies] 1\n"
 DATA = "2.4 0.1 0 0.01 0.02 0.01 0.02 0.1 0"
@@ -59,9 +58,22 @@ def test_umi_outside_its_ranges_is_noted(overrides, note):
 
 
 def test_a_v73_file_is_read_while_another_program_holds_its_lock():
+    fcntl = pytest.importorskip("fcntl")
     with h5py.File("a.mat", "w", userblock_size=512) as file:
         file["H_rx_tx"] = 0.01 * np.eye(3)
     with Path("a.mat").open("rb") as held:
         fcntl.flock(held, fcntl.LOCK_EX)
         result = run(f"strategy=unmitigated channel=file channel.path=a.mat {QUICK}")
     assert result.metrics["isolation_db"] == pytest.approx(-10 * np.log10(1e-4 / 3))
+
+
+@pytest.mark.parametrize("unit_power", [[], ["H_rx_ul"], ["H_rx_ul", "H_ris_ul", "H_dl_tx", "H_dl_ris", "H_dl_ul"]])
+@pytest.mark.parametrize("by_norm", [False, True])
+def test_each_link_without_path_loss_is_warned_of(unit_power, by_norm):
+    site, users, _ = world("ris=16x16 users.interference=true users.distance_m=5")
+    variables = {f"H{name[1:]}": matrix for name, matrix in (site.matrices | users.matrices).items()}
+    for name in unit_power:
+        variables[name] /= np.linalg.norm(variables[name][0]) / (1 if by_norm else variables[name][0].size ** 0.5)
+    np.savez("site.npz", **variables)
+    notes = run("strategy=unmitigated channel=file channel.path=site.npz users.interference=true trials=2").notes
+    assert [note.split()[1] for note in notes if "no path loss" in note] == unit_power

@@ -256,7 +256,11 @@ def test_a_papers_habits_and_odd_text_do_no_harm(capsys, monkeypatch):
 
 @needs_octave
 def test_an_edited_helper_or_data_file_is_computed_again_by_the_same_interpreter():
-    write_matlab("mine", "data = load('level');\ndesign.diagnostics = struct('x', helper() * data, 'pid', getpid());")
+    write_matlab(
+        "mine",
+        "data = load('level');\ndesign.diagnostics = struct('x', helper() * data, 'pid', getpid());"
+        "design.user_power = ones(3, 1) / data;",
+    )
     Path("strategies/mine/deep").mkdir(parents=True)
     Path("strategies/other").mkdir()
     Path("strategies/other/helper.m").write_text("function x = helper()\nx = 0;\nend")  # another paper's

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 import scipy.io
-from helpers import NEC, QUICK, ROOT, error_db, job, run, unit
+from helpers import DATA, NEC, QUICK, error_db, job, run, unit
 
 import simbench
 from simbench.arrays import hermitian, power
@@ -47,7 +47,7 @@ def some_rays(count, seed=0):
 
 
 def test_the_waves_match_nec_under_each_of_its_loads():
-    nec, scenario = np.load(ROOT / "tests/data/nec_plane_ula8_ris8x8.npz"), scenario_of()
+    nec, scenario = np.load(DATA / "nec_plane_ula8_ris8x8.npz"), scenario_of()
     np.testing.assert_array_equal(np.vstack(layout(scenario)), nec["points"])
     s, b = Dipoles().scattering(scenario, 2.4), waves(scenario, nec["u"])
     assert len(nec["gamma"]) == 4

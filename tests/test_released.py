@@ -10,12 +10,11 @@ from pathlib import Path
 import numpy as np
 import pytest
 import yaml
-from helpers import ROOT, stored
+from helpers import DATA, quoted, stored
 
 from simbench.config.layers import flatten
 from simbench.reporting.ranking import rankings
 
-DATA = ROOT / "tests" / "data"
 RECORDED = yaml.safe_load((DATA / "released_commands.yaml").read_text(encoding="utf-8"))
 
 
@@ -47,7 +46,7 @@ def test_a_stored_testbed_run_keeps_its_levels_and_gives_its_numbers_again(cli):
     (old,) = stored()
     levels = {"ris.drift_db": "-inf", "psn.loss_db": 0, "adc.cancellation_db": 45, "users.power_control": False}
     assert (old.settings.items() >= levels.items(), old.tuned) == (True, "once")
-    assert cli(f"experiment={old.folder}/config.yaml").status == 0
+    assert cli(f"experiment={quoted(old.folder)}/config.yaml").status == 0
     assert stored()[-1].settings == old.settings
     np.testing.assert_allclose(stored()[-1].drops["sum_rate"], old.drops["sum_rate"], atol=1e-7)
     cli("experiment=testbed strategy=softnull ris=2x2 trials=2 drops=2")
@@ -62,7 +61,7 @@ def test_stored_runs_with_the_earlier_users_give_their_numbers_again_and_are_ran
         ("taps", "independent"),
     ]
     for old in earlier:
-        assert "overstates" in cli(f"experiment={old.folder}/config.yaml").out
+        assert "overstates" in cli(f"experiment={quoted(old.folder)}/config.yaml").out
         assert stored()[-1].settings == old.settings
         np.testing.assert_allclose(stored()[-1].drops["sum_rate"], old.drops["sum_rate"], atol=1e-3)
     cli("experiment=testbed strategy=softnull ris=3x3 trials=2 drops=2")

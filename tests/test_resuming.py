@@ -1,20 +1,23 @@
 """A result is reused only where its inputs are known to be the same."""
 
 import os
+import sqlite3
 import subprocess
 import sys
 import threading
+from contextlib import closing
 from dataclasses import dataclass
 from pathlib import Path
 
 import h5py
 import numpy as np
 import pytest
-from helpers import write_plugin
+from helpers import ROOT, stored, write_plugin
 
 import simbench
 from simbench import Design, Strategy
-from simbench.plugins import imports
+from simbench.results.atomic import write_text
+from simbench.resuming import imports
 
 pytestmark = pytest.mark.usefixtures("no_reports")
 SMALL = {"ris": "2x2", "trials": 2, "drops": 2}
@@ -34,48 +37,51 @@ def save(turn):
     np.save("data/weights.npy", turn)
     with h5py.File("data/weights.h5", "w") as file:
         file["turn"] = turn
+    Path("data/turn").write_text(str(turn))
+    with closing(sqlite3.connect("data/turn.db")) as database:
+        database.executescript(f"DROP TABLE IF EXISTS turn; CREATE TABLE turn AS SELECT {turn}")
 
 
-# Where a name is pieced together, only the read itself can show it.
+IN_A_CHILD = "float(subprocess.check_output([sys.executable, '-S', '-c', 'print(open(\"data/turn\").read())']))"
+FROM_SQLITE = "sqlite3.connect('file:data/turn.db?mode=ro', uri=True).execute('SELECT * FROM turn').fetchone()[0]"
+
+
 @pytest.mark.parametrize(
     ("header", "fields", "turn"),
     [
-        ("", "", "np.load('data/weights' + os.extsep + 'npy')"),
-        ("TURN = np.load('data/weights' + os.extsep + 'npy')", "", "TURN"),
-        ("import functools\nload = functools.cache(lambda: np.load('data/weights' + os.extsep + 'npy'))", "", "load()"),
-        ("", "def __post_init__(self): self.turn = np.load('data/weights' + os.extsep + 'npy')", "self.turn"),
-        ("", "", "np.load(next(Path('data').glob('*npy')))"),
-        ("import h5py", "", "h5py.File('data/weights.h5')['turn'][()]"),
-        (
-            "import h5py",
-            "folder: Path = Path('data')",
-            "h5py.File(self.folder / ('weights' + os.extsep + 'h5'))['turn'][()]",
-        ),
-        (
-            "import h5py",
-            "all: tuple[str, ...] = ('data/weights' + os.extsep + 'h5',)",
-            "h5py.File(self.all[0])['turn'][()]",
-        ),
+        ("", "", "np.load('data/weights.npy')"),
+        ("TURN = np.load('data/weights.npy')", "", "TURN"),
+        ("import functools\nload = functools.cache(lambda: np.load('data/weights.npy'))", "", "load()"),
+        ("", "def __post_init__(self): self.turn = np.load('data/weights.npy')", "self.turn"),
+        ("import h5py", "", "h5py.File('data/weights' + os.extsep + 'h5')['turn'][()]"),
+        ("import h5py", "folder: Path = Path('data')", "h5py.File(self.folder / 'weights.h5')['turn'][()]"),
+        ("import h5py", "all: tuple[str, ...] = ('data/weights.h5',)", "h5py.File(self.all[0])['turn'][()]"),
+        ("import subprocess, sys", "", IN_A_CHILD),
+        ("import sqlite3", "", FROM_SQLITE),
+        ("", "", "float(os.environ['TURN'])"),
     ],
 )
-def test_other_weights_are_computed_again_and_the_same_are_not(header, fields, turn, capsys):
+def test_other_weights_are_computed_again_and_the_same_are_not(header, fields, turn, capsys, monkeypatch):
     path = write_plugin("mine", TURNED.format(turn), fields)
     path.write_text(path.read_text().replace("@dataclass", f"{header}\n@dataclass"))
     for value, skipped in ((1.0, 0), (None, 2), (2.0, 0), (None, 2)):
         if value:
             save(value)
+            monkeypatch.setenv("TURN", str(value))
             expected = rate_at(value)
         table = swept("mine", **{"adc.enob": [8, 10]})
         assert (table["sum_rate"].iloc[1], table.attrs["skipped"]) == (expected, skipped)
-    assert capsys.readouterr().err.count("Skipping 2 of 2 jobs") == 2
+    said = capsys.readouterr().err
+    is_option = "data" in fields and "def " not in fields  # then the job itself is another
+    assert (said.count("Skipping 2 of 2 jobs"), said.count("data or helpers have changed")) == (2, 1 - is_option)
 
 
-def test_weights_that_come_back_bring_their_own_result_back():
+def test_the_newest_result_is_that_of_the_current_weights():
     write_plugin("mine", TURNED.format("np.load('data/weights.npy')"))
     for turn in (1.0, 2.0, 1.0):
         save(turn)
         table = swept("mine")
-    assert (table["sum_rate"].tolist(), table.attrs["skipped"]) == ([rate_at(1)], 1)
+    assert table["sum_rate"].tolist() == [rate_at(1)] == [stored()[-1].sum_rate]
     assert simbench.load_results("runs", "latest")["sum_rate"].tolist() == [rate_at(1)]
 
 
@@ -86,12 +92,65 @@ def test_a_file_that_was_missing_counts_once_it_is_there():
     assert swept("mine")["sum_rate"].tolist() == [rate_at(1)]
 
 
-def test_a_plugins_own_log_is_no_input_but_another_program_may_be():
-    write_plugin("logs", "with open('log.txt', 'a') as log: log.write('called')\nreturn Design()")
-    write_plugin("calls", "os.system('exit 0')\nreturn Design()")
-    write_plugin("counts", "with open('n', 'a') as log: log.write('x')\n" + TURNED.format("len(Path('n').read_text())"))
-    first, second = (swept("logs", "calls", "counts")["id"] for _ in range(2))
-    assert (first == second).tolist() == [True, False, False]
+LOGGED = "with open('calls', 'a') as log: log.write(str(problem.drops.start // 2))\n"
+
+
+def calls_of(sweep):
+    """The trials for which the strategy was called."""
+    Path("calls").write_text("")
+    table = sweep()
+    return Path("calls").read_text(), table.attrs["skipped"]
+
+
+def test_only_the_first_trial_is_computed_again_and_never_twice():
+    write_plugin("mine", LOGGED + TURNED.format("float(Path('data/turn').read_text())"))
+
+    def sweep(**more):
+        return simbench.sweep(strategy="mine", **SMALL | {"trials": 3} | more)
+
+    save(1.0)
+    assert [calls_of(sweep) for _ in range(2)] == [("012", 0), ("0", 1)]
+    save(2.0)
+    assert calls_of(lambda: sweep(recheck=False)) == ("", 1)
+    assert [calls_of(sweep) for _ in range(2)] == [("012", 0), ("0", 1)]
+
+
+def test_jobs_that_share_their_designs_share_the_check_and_get_the_unshared_numbers():
+    body = LOGGED + "first = problem.cache.setdefault('first', rng.random())\n"
+    path = write_plugin("mine", body + TURNED.format("(first + float(Path('data/turn').read_text()))"))
+    path.write_text(path.read_text().replace("name='mine'", "name='mine', ignores='adc.*'"))
+    save(1.0)
+    assert [calls_of(lambda: swept("mine", adc={"enob": [8, 9]})) for _ in range(2)] == [("01", 0), ("0", 2)]
+    table = swept("mine", adc={"enob": [8, 10]})
+    assert table["sum_rate"][1] == simbench.run("mine", simbench.make_scenario(SMALL)).sum_rate
+
+
+def test_randomness_outside_rng_is_named_and_a_built_in_strategy_is_not_checked(capsys, monkeypatch):
+    write_plugin("mine", TURNED.format("np.random.default_rng().random()"))
+    swept("mine", "unmitigated")
+    monkeypatch.setattr("simbench.strategies.unmitigated.Unmitigated.design", None)
+    assert swept("mine", "unmitigated").attrs["skipped"] == 1
+    assert "Computed again: strategy=mine." in capsys.readouterr().err
+
+
+def test_a_channel_models_data_is_checked_too(monkeypatch):
+    Path("channels").mkdir()
+    source = (ROOT / "docs/example_plugin/simbench_example.py").read_text()
+    Path("channels/mine.py").write_text("import os\n" + source.replace("self.loss_db", "float(os.environ['LOSS'])"))
+    tables = []
+    for loss in ("10", "10", "30"):
+        monkeypatch.setenv("LOSS", loss)
+        tables.append(swept("unmitigated", channel="shielded"))
+    assert [table.attrs["skipped"] for table in tables] == [0, 1, 0]
+    assert tables[2]["isolation_db"][0] == pytest.approx(tables[0]["isolation_db"][0] + 20)
+
+
+def test_a_repeat_that_finds_nothing_new_draws_nothing(monkeypatch):
+    drawn = []
+    monkeypatch.setattr("simbench.api.write_sweep_report", lambda _r, _s, page, _w: drawn.append(write_text(page, "")))
+    write_plugin("mine")
+    assert [swept("mine").attrs["skipped"] for _ in range(2)] == [0, 1]
+    assert len(drawn) == 1
 
 
 def test_a_librarys_version_and_code_on_the_path_count(monkeypatch):

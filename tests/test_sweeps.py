@@ -67,15 +67,13 @@ def test_a_file_edited_while_its_job_runs_is_computed_again(cli, no_reports, edi
     body = f"""
     if not Path("edited").exists():
         Path("edited").touch()
-        from simbench.plugins.reads import unwatched
-        with unwatched():  # as by the user
-            Path({edited!r}).write_text(Path({edited!r}).read_text() + "# edited")
+        Path({edited!r}).write_text(Path({edited!r}).read_text() + "# edited")
     return Design()
     """
     write_plugin("mine", body, "table: str = 'table.txt'")
     Path("table.txt").touch()
     sweep = f"-m strategy=mine adc.enob=8,10 {QUICK}"
-    assert cli(sweep).err.count("differ from those that the sweep began with") == 2
+    assert cli(sweep).err.count("differ from those that the sweep began with") == 1
     assert "Skipping 1 of 2" in cli(sweep).out  # the second job ran after the edit
     assert "Skipping 2 of 2" in cli(sweep).out
 

@@ -172,3 +172,33 @@ def test_a_design_made_outside_is_ranked_only_where_nothing_is_hidden(hidden):
     path = Path(stored()[0].folder, "result.json")  # as an earlier release stored it
     path.write_text(json.dumps({key: v for key, v in json.loads(path.read_text()).items() if key != "may_know_truth"}))
     assert simbench.load_results()["rank"].isna().tolist() == [bool(hidden), False]
+
+
+def test_few_bit_points_are_rounded_before_the_design_and_then_score_as_the_loss_says():
+    site, users, hardware = world("ris=2x2 ris.bits=2 psn.bits=3 tx.power_control=true", drops=3)
+    loss = JointRate(site, users, hardware)
+    points = np.random.default_rng(0).uniform(-3, 3, (3, loss.size))
+    rounded = loss.on_grid(Tensor(points))
+    np.testing.assert_array_equal(rounded[:, -2:], points[:, -2:])
+    assert np.abs(np.angle(np.exp(1j * (rounded - points))))[:, :4].max() <= np.pi / 4
+    design = checked(loss.design(rounded), hardware, 3, "mine")
+    assert (score(design, site, users, hardware).sum_rate >= loss(rounded).rates - 1e-3).all()
+
+
+def test_round_phases_takes_tensors_and_warns_of_radians():
+    np.testing.assert_allclose(round_phases(Tensor(np.exp([0.3j, 1.6j])), 2), [1, 1j], atol=1e-15)
+    np.testing.assert_allclose(round_phases(np.array([1.0, -1.0]), 4), [1, -1], atol=1e-15)
+    with pytest.warns(UserWarning, match=r"radians, give exp\(1j"):
+        round_phases(np.array([0.3, 1.6]), 4)
+
+
+def test_the_api_checks_an_instance_a_name_and_a_channel_model():
+    class Sized(simbench.Strategy, name="sized"):
+        def design(self, problem, rng):
+            return Design(ris=np.ones(4))
+
+    assert "the RIS has 64 elements" in simbench.check(Sized()).query("status == 'FAILED'")["detail"][0]
+    for table in (simbench.check(Sized(), ris="2x2"), simbench.check("fdd"), simbench.check(channel="near_field")):
+        assert set(table["status"]) == {"ok"}
+    with pytest.raises(simbench.InputError, match="needs a strategy"):
+        simbench.check()

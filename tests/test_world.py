@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from helpers import QUICK, job, run, unit, world
+from helpers import QUICK, job, quoted, run, unit, world
 
 from simbench import Design, InputError
 from simbench.arrays import energy, power
@@ -79,7 +79,7 @@ def test_umi_is_refused_for_users_that_come_with_their_path_loss():
     from helpers import reference_path
 
     with pytest.raises(InputError, match="path loss in them already"):
-        job(f"channel=file channel.path={reference_path('ula8_ris8x8')} users.path_loss=umi")
+        job(f"channel=file channel.path={quoted(reference_path('ula8_ris8x8'))} users.path_loss=umi")
 
 
 @pytest.mark.parametrize(

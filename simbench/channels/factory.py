@@ -22,6 +22,7 @@ BAND_FREQUENCIES = 16
 PROBED_FREQUENCIES = 8
 _CHUNK_ENTRIES = 2**21  # complex numbers in a chunk's largest arrays, which bounds memory
 _MAX_CHUNK_DROPS = 1024
+_SAMPLED_DROPS = 4
 
 
 class Purpose(IntEnum):
@@ -117,7 +118,14 @@ class Channels:
             for name, block in blocks.items()
             if block.size and not block.any()
         ]
-        return [*self.model.notes(), *zeros, *path_loss.range_notes(self.scenario)]
+        return [*self.model.notes(), *zeros, *path_loss.range_notes(self.scenario), *self._missing_loss_notes()]
+
+    def _missing_loss_notes(self) -> list[str]:
+        if self.stored:
+            return path_loss.missing_loss_notes(self.stored)
+        if type(self.model).users.__module__.startswith("simbench."):  # simbench's own users have their path loss
+            return []
+        return path_loss.missing_loss_notes(self.draw_users(_SAMPLED_DROPS, np.random.default_rng(0)))
 
     def truth(self, trial: int) -> Truth:
         scenario = self.scenario

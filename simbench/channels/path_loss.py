@@ -2,12 +2,14 @@
 
 import numpy as np
 
-from simbench.arrays import Array, complex_normal, phasor
+from simbench.arrays import Array, complex_normal, energy, phasor, power
+from simbench.channels.matrices import Users
 from simbench.config.scenario import Scenario
 
 LIGHT_SPEED_M_PER_S = 3e8
 MAST_M, USER_M = 10.0, 1.5
 _SHADOWING_DB = 4.0, 7.82  # with line of sight, and without
+_MOST_GAIN = 0.1  # no user in the far field delivers a tenth of its power to the site
 _UMI_DISTANCE_M = 10, 5000
 _UMI_CARRIER_GHZ = 0.5, 100
 
@@ -36,6 +38,21 @@ def range_notes(scenario: Scenario) -> list[str]:
     ]
     if scenario.users.interference:
         notes.append("Between users, UMi is used outside its ranges: with a mast of 1.5 m, and down to 1 m.")
+    return notes
+
+
+def missing_loss_notes(users: Users) -> list[str]:
+    """A warning for each link that is too strong to hold a path loss, as normalised channels are."""
+    notes = []
+    for name, matrices in users.matrices.items():
+        user_count = matrices.shape[-2 if name in ("h_dl_tx", "h_dl_ris") else -1]
+        gain = energy(matrices) / (users.drops * user_count)  # of one user, over all elements
+        if gain > _MOST_GAIN:
+            notes.append(
+                f"Warning: H{name[1:]} seems to have no path loss: its entries have a mean power of "
+                f"{10 * np.log10(power(matrices).mean()):z.0f} dB, where a user at 100 m has about −80 dB. Noise and "
+                "self-interference then hardly count, and the ranking means nothing. Put the path loss into it."
+            )
     return notes
 
 

@@ -4,14 +4,12 @@ import textwrap
 from collections import Counter
 from collections.abc import Iterable
 
-from simbench.checking.channel_models import check_channel_model
-from simbench.checking.strategies import Verdict, check_strategy
+from simbench.checking.strategies import Verdict
+from simbench.checking.suites import fixed_keys, verdicts
 from simbench.cli.arguments import Arguments
 from simbench.cli.terminal import say
 from simbench.config.command import steers_command
 from simbench.config.composition import compose_settings
-from simbench.config.layers import without
-from simbench.config.scenario import defaults
 from simbench.errors import InputError
 from simbench.plugins.registry import make_strategy
 from simbench.plugins.template import write_strategy
@@ -41,11 +39,8 @@ def run_check(arguments: Arguments) -> int:
     if arguments.words or family not in overrides:
         overrides[family] = _name(arguments, "check").removesuffix(".m")
     settings = compose_settings(overrides)
-    fixed = {key: value for key, value in without("strategy", settings).items() if not steers_command(key)}
-    if "channel" not in overrides and fixed["channel"] == defaults()["channel"]:
-        del fixed["channel"]
-    verdicts = check_channel_model(fixed) if family == "channel" else check_strategy(make_strategy(settings), fixed)
-    counts = _show(verdicts)
+    fixed = fixed_keys(overrides, settings)
+    counts = _show(verdicts(None if family == "channel" else make_strategy(settings), fixed))
     say(f"\n{overrides[family]}: {counts['ok']} cases ok, {counts['FAILED']} failed, {counts['n/a']} not applicable.")
     if not counts["ok"] and not counts["FAILED"]:
         say("It declined every case, so nothing was checked.")
@@ -54,11 +49,11 @@ def run_check(arguments: Arguments) -> int:
     return 1 if counts["FAILED"] or not counts["ok"] else 0
 
 
-def _show(verdicts: Iterable[Verdict]) -> Counter[str]:
+def _show(found: Iterable[Verdict]) -> Counter[str]:
     """A line for each case as it ends, and then each cause once."""
     counts = Counter[str]()
     causes: dict[str, list[Verdict]] = {}
-    for verdict in verdicts:
+    for verdict in found:
         counts[verdict.status] += 1
         pointer = ""
         if verdict.detail:

@@ -9,11 +9,11 @@ from simbench.config.scenario import Scenario
 from simbench.config.values import BOOLEAN, choice
 from simbench.errors import InputError
 from simbench.files.variables import write_variables
-from simbench.plugins.provenance import text_hash
 from simbench.plugins.registry import make_channels
 from simbench.results import atomic
 from simbench.results.export import channel_variables, problem_variables, run_variables
 from simbench.results.selection import select
+from simbench.resuming.hashes import text_hash
 from simbench.running.launchers import hydra_overrides
 from simbench.running.session import Session
 from simbench.running.training import make_training_problem

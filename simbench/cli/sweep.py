@@ -47,7 +47,7 @@ def _run(plan: Plan, arguments: Arguments) -> int:
                     if count
                     else f"Running {total} job{'s' * (total > 1)} of {sweep.record.id}"
                 )
-            update(sweep.skipped + count, f"{count} of {total} jobs")
+            update(len(plan.jobs) - total + count, f"{count} of {total} jobs")
 
         sweep.run(write_sweep_report, progress, load_drawing)
     _show(sweep)

@@ -7,6 +7,7 @@ import subprocess
 import sys
 import threading
 import time
+from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -21,16 +22,19 @@ from simbench.results.tracking import Tracker
 from simbench.running.session import Session
 
 HOST = "127.0.0.1"
+USUAL_PORT = 5000
+_PORTS_TO_TRY = 20
 _START_SECONDS = 120
 
 
 def run_ui(arguments: Arguments) -> int:
     settings = arguments.only("ui", "runs_dir", "port", "tracking.uri", "tracking.experiment")
-    port = integer(1, 65535).parse("port", settings.get("port", 5000))
+    port = integer(1, 65535).parse("port", settings.get("port", USUAL_PORT))
     session = Session(settings)
     tracker = session.tracker
     if not tracker.is_server:
-        _require_free(port)
+        # On macOS, AirPlay holds the usual port. One that the user chose is never swapped for another.
+        port = _free_port([port] if "port" in settings else range(port, port + _PORTS_TO_TRY))
     with session.opened():
         if tracker.is_own:
             tracker.sync()
@@ -68,22 +72,35 @@ def _copy_log(server: subprocess.Popen[bytes], path: Path, tracker: Tracker) -> 
             log.write(tracker.scrubbed(line.decode(errors="replace")))
 
 
-def _require_free(port: int) -> None:
+def _free_port(ports: Sequence[int]) -> int:
+    for port in ports:
+        if _is_free(port):
+            return port
+    other = ports[-1] % 60000 + 1
+    raise BadSetting(f"port={ports[0]}: busy or not allowed. Choose another, such as port={other}.")
+
+
+def _is_free(port: int) -> bool:
     with socket.socket() as probe:
         if os.name == "posix":  # or a server that has just stopped would block its port for a minute
             probe.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
         try:
             probe.bind((HOST, port))
-        except OSError as error:
-            raise BadSetting(
-                f"port={port}: busy or not allowed ({error.strerror}). Choose another, such as port={port % 60000 + 1}."
-            ) from None
+        except OSError:
+            return False
+    return not _answers(port)  # macOS and Windows allow the bind while another server listens on all addresses
+
+
+def _answers(port: int) -> bool:
+    with suppress(OSError), socket.create_connection((HOST, port), timeout=1):
+        return True
+    return False
 
 
 def _starts(server: subprocess.Popen[bytes], port: int) -> bool:
     deadline = time.monotonic() + _START_SECONDS
     while server.poll() is None and time.monotonic() < deadline:
-        with suppress(OSError), socket.create_connection((HOST, port), timeout=1):
+        if _answers(port):
             return True
         time.sleep(0.2)
     return False

@@ -27,6 +27,7 @@ class Command:
     workers: int = key(1, integer(1, 1024).or_words(auto=_CORES), "parallel jobs in a sweep; auto is one per core")
     resume: bool = key(True, BOOLEAN, "a sweep skips the jobs that are finished")
     cluster: str | None = key(None, TEXT.or_words(none=None), "where a sweep's jobs run: slurm, local or a file's path")
+    recheck: bool = key(True, BOOLEAN, "before it skips a plugin's job, a sweep computes the first trial again")
 
 
 COMMAND_KEYS = keys_of(Command)

@@ -106,7 +106,7 @@ def _as_phase_shifts(name: str, array: Array, bits_key: str, bits: float) -> Arr
     if (off_rad := np.abs(np.angle(array / exact)).max()) > TOLERANCE:
         raise DesignError(
             f"{name} has phases off the grid 2πk/{2**bits:.0f} of {bits_key}={bits:g}, by up to {off_rad:.2g} rad, "
-            f"where {TOLERANCE:g} is allowed. Round them, as simbench.solvers.round_phases does"
+            f"where {TOLERANCE:g} is allowed. Round them with simbench.solvers.round_phases, or with JointRate.on_grid"
         )
     return array if np.abs(array - exact).max() <= _ROUNDING else exact
 

@@ -35,6 +35,7 @@ class Transmission:
     """A design that has passed its checks, at work on the true channels."""
 
     def __init__(self, design: Design, truth: Truth, users: Users, hardware: Hardware) -> None:
+        self.design = design
         if design.fdd:
             users, hardware = in_fdd_bands(users, hardware)
         if design.ideal_adc:

@@ -1,27 +1,29 @@
 """Finding strategies and channel models: built in, in the current folder, and in installed packages."""
 
 import importlib
-import sys
+import threading
 import traceback
-from collections.abc import Callable, Iterator, Mapping
-from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
+from collections.abc import Callable, Iterable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import lru_cache, partial
-from importlib.machinery import EXTENSION_SUFFIXES, SOURCE_SUFFIXES, ExtensionFileLoader, FileFinder, SourceFileLoader
 from importlib.metadata import EntryPoint, entry_points
 from pathlib import Path
-from types import CodeType, ModuleType
+from types import ModuleType
 from typing import Any, Generic, TypeVar, cast
 
+from simbench import paths
 from simbench.channels import ChannelModel
 from simbench.channels.factory import Channels
-from simbench.config.layers import options_of
+from simbench.config.layers import FAMILIES, options_of
 from simbench.config.options import Plugin
 from simbench.config.scenario import Scenario, defaults
 from simbench.errors import BadSetting, InputError, suggestion
 from simbench.files.limits import file_version
-from simbench.plugins import reads
-from simbench.plugins.provenance import files_under, is_built_in, plugin_code
+from simbench.plugins.folders import importable, on_path
+from simbench.plugins.processes import end_idle_processes
+from simbench.resuming.hashes import files_under
+from simbench.resuming.sources import plugin_code, reload_edited
 from simbench.strategy import Strategy
 
 P = TypeVar("P", bound=Plugin)
@@ -47,6 +49,8 @@ _CHANNEL_MODULES = {"dipoles": "channels.dipoles", "file": "channel_files.model"
 BUILT_IN_CHANNELS = tuple(_CHANNEL_MODULES)
 
 _last_seen: dict[tuple[Path, str], "Registry[Any]"] = {}  # by the current folder, and the family
+_loaded_states: dict[str, object] = {}  # by family: the state of its folder when it was last renewed
+_loading = threading.RLock()
 
 
 @dataclass(frozen=True)
@@ -98,8 +102,7 @@ class Registry(Generic[P]):
     def create(self, name: str, options: Mapping[str, Any]) -> P:
         plugin = self.get(name)
         try:
-            with _watched(is_built_in(plugin)):
-                return plugin.from_options(options)
+            return plugin.from_options(options)
         except BadSetting as error:
             unknown = set(options) - set(plugin.option_fields())
             owners = [other for other in self.names() if unknown & set(self.entries[other][0].plugin.option_fields())]
@@ -113,8 +116,7 @@ class Registry(Generic[P]):
     def load(self, name: str, origin: str, importer: Callable[[], object]) -> None:
         """Add the plugin class that `importer` returns, or those that the module it returns defines."""
         try:
-            with _watched(origin == BUILT_IN):
-                loaded = importer()
+            loaded = importer()
         except (Exception, SystemExit) as error:
             self.broken.append(Broken(name, origin, _describe(error, origin)))
             return
@@ -131,11 +133,6 @@ class Registry(Generic[P]):
                 self.broken.append(Broken(name, origin, cause))
 
 
-def _watched(is_ours: bool) -> AbstractContextManager[object]:
-    """A plugin may load its data as it is imported or made."""
-    return nullcontext() if is_ours else reads.watching()
-
-
 def _describe(error: BaseException, origin: str) -> str:
     """The file, line and error."""
     if isinstance(error, SyntaxError):
@@ -149,36 +146,9 @@ def _sources(folder: Path) -> list[Path]:
     return sorted(path for path in folder.glob("*.py") if not path.name.startswith((".", "_")))
 
 
-class _FromSource(SourceFileLoader):
-    """Bytecode is stamped to the second, so after a quick edit it would be stale code under the new hash."""
-
-    def get_code(self, fullname: str) -> CodeType:
-        return self.source_to_code(self.get_data(self.path), self.path)
-
-
-@contextmanager
-def _importable(folder: Path) -> Iterator[str]:
-    """Make a user's folder a package under a private name, so that it shadows nothing and is read afresh."""
-    package = f"simbench_local_{folder.name}"
-    for name in [name for name in sys.modules if name.partition(".")[0] == package]:
-        del sys.modules[name]
-    sys.modules[package] = ModuleType(package)
-    sys.modules[package].__path__ = [str(folder)]
-    importlib.invalidate_caches()
-    loaders = (ExtensionFileLoader, EXTENSION_SUFFIXES), (_FromSource, SOURCE_SUFFIXES)
-    sys.path_importer_cache[str(folder)] = FileFinder(str(folder), *loaders)  # it also serves imports made later
-    saved = sys.path[:], sys.dont_write_bytecode
-    sys.path += [str(folder), str(folder.parent)]
-    sys.dont_write_bytecode = True
-    try:
-        yield package
-    finally:
-        sys.path[:], sys.dont_write_bytecode = saved
-
-
 def _load_outside(registry: Registry[P], folder: Path, sources: list[Path]) -> Registry[P]:
     if sources:
-        with _importable(folder) as package:
+        with importable(folder) as package:
             for path in sources:
                 importer = partial(importlib.import_module, f"{package}.{path.stem}")
                 registry.load(path.stem, f"./{folder.name}/{path.name}", importer)
@@ -189,11 +159,11 @@ def _load_outside(registry: Registry[P], folder: Path, sources: list[Path]) -> R
 
 
 def _state(folder: Path) -> tuple[object, ...]:
-    """Changes when a file in the folder does, or one that its plugins have read, so that a notebook sees edits."""
+    """Changes when a source file in the folder does, so that a notebook sees edits."""
     files = [path for path in folder.glob("*.py") if path.is_file()]
     if any(folder.glob("*.m")):
-        files = [*files_under(folder), *(path for path in folder.parent.glob("*.m") if path.is_file())]
-    return (*map(file_version, files), reads.outdated_under(folder))
+        files += [path for path in (*files_under(folder), *folder.parent.glob("*.m")) if path.suffix == ".m"]
+    return tuple(file_version(path) for path in files if path.is_file())
 
 
 @lru_cache(maxsize=1)
@@ -230,15 +200,54 @@ def _channel_models(folder: Path, _folder_state: object) -> Registry[ChannelMode
 
 
 def strategies() -> Registry[Strategy]:
-    folder = Path.cwd().resolve() / "strategies"
-    found = _last_seen[Path.cwd(), "strategy"] = _strategies(folder, _state(folder))
+    folder = paths.absolute(Path.cwd()) / "strategies"
+    with _loading:
+        found = _last_seen[Path.cwd(), "strategy"] = _strategies(folder, _state(folder))
     return found
 
 
 def channel_models() -> Registry[ChannelModel]:
-    folder = Path.cwd().resolve() / "channels"
-    found = _last_seen[Path.cwd(), "channel"] = _channel_models(folder, _state(folder))
+    folder = paths.absolute(Path.cwd()) / "channels"
+    with _loading:
+        found = _last_seen[Path.cwd(), "channel"] = _channel_models(folder, _state(folder))
     return found
+
+
+def renew(family: str, names: Iterable[str] | None = None) -> None:
+    """Have the next look import a family's plugins as a new command would, with their helpers as they are now.
+
+    A notebook lives through many edits, and a plugin may load its data as it is imported. With `names`, nothing
+    happens if they are all built in.
+    """
+    built_in = BUILT_IN_STRATEGIES if family == "strategy" else BUILT_IN_CHANNELS
+    if names is not None and all(name.strip().lower() in built_in for name in names):
+        return
+    folder = paths.absolute(Path.cwd()) / ("strategies" if family == "strategy" else "channels")
+    with _loading:
+        earlier = _last_seen.get((Path.cwd(), family))
+        files = _python_files(earlier) if earlier else set()
+        if files or (earlier and earlier.broken):
+            (_strategies if family == "strategy" else _channel_models).cache_clear()
+        with on_path(folder):
+            is_edited = reload_edited(files)
+        state = _state(folder)
+        if is_edited or (state and _loaded_states.get(family) != state):
+            end_idle_processes()
+        _loaded_states[family] = state
+
+
+def renew_all() -> None:
+    for family in FAMILIES:
+        renew(family)
+
+
+def _python_files(registry: Registry[Any]) -> set[Path]:
+    """The sources of the plugins that are not built in, with the user's modules that they import."""
+    files: set[Path] = set()
+    for entry in (entry for entries in registry.entries.values() for entry in entries if entry.origin != BUILT_IN):
+        with suppress(InputError, OSError):
+            files |= plugin_code(cast(type, entry.plugin)).files
+    return files
 
 
 def as_last_seen(family: str) -> Registry[Any]:
@@ -254,8 +263,7 @@ def runnable_strategies() -> list[str]:
 
 def make_channels(scenario: Scenario, for_training: bool = False) -> Channels:
     model = channel_models().create(scenario.channel, scenario.channel_options)
-    with _watched(is_built_in(type(model))):
-        return Channels(scenario, model, for_training)
+    return Channels(scenario, model, for_training)
 
 
 def make_strategy(settings: Mapping[str, Any]) -> Strategy:

@@ -2,7 +2,8 @@
 
 import base64
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
 from pathlib import Path
 
 from jinja2 import Environment
@@ -63,8 +64,7 @@ def write_report(
             **tables,
         )
     )
-    _publish(draft, folder)
-    atomic.write_text(page, html)
+    _publish(draft, html, folder, page)
     return tables
 
 
@@ -89,12 +89,29 @@ def _coverage(results: Sequence[Result], distinct: Sequence[Result], sweep: Swee
     return notes + [f"Passed over: {reason.rstrip('.')}." for reason in declined]
 
 
-def _publish(draft: Path, folder: Path) -> None:
-    """Swap the last report's files for the new ones. Anything else in the folder is the user's, and stays."""
+def _publish(draft: Path, html: str, folder: Path, page: Path) -> None:
+    """Swap the last report's files for the new ones. Anything else in the folder is the user's, and stays.
+
+    On Windows, a file that is open in a viewer cannot be replaced. It stays as it was, and the others are renewed.
+    """
     listing = folder / ".files"
     names = sorted(path.name for path in draft.iterdir())
-    for name in listing.read_text(encoding="utf-8").split() if listing.exists() else ():
-        (folder / Path(name).name).unlink(missing_ok=True)
-    atomic.write_text(listing, "\n".join(names))
+    earlier = [Path(name).name for name in listing.read_text(encoding="utf-8").split()] if listing.exists() else []
+    atomic.write_text(listing, "\n".join(sorted({*names, *earlier})))
+    steps: dict[Path, Callable[[], object]] = {page: partial(atomic.write_text, page, html)}
     for name in names:
-        (draft / name).replace(folder / name)
+        steps[folder / name] = partial(atomic.patiently, partial((draft / name).replace, folder / name))
+    for name in set(earlier) - set(names):
+        steps[folder / name] = partial(atomic.patiently, partial((folder / name).unlink, missing_ok=True))
+    held = []
+    for path, step in steps.items():
+        try:
+            step()
+        except PermissionError:
+            held.append(str(path))
+    if held:
+        raise PermissionError(
+            f"These files are still those of the last report: {', '.join(held)}. Close any program that has them "
+            "open, and run the command again."
+        )
+    atomic.write_text(listing, "\n".join(names))

@@ -9,7 +9,7 @@ from simbench.reporting.grouping import described, group_by, swept_keys
 from simbench.reporting.tables import Table
 from simbench.reporting.wording import TYPED, Wording
 from simbench.results.naming import brief_settings, changed_settings
-from simbench.results.result import OUTSIDE_NOTE, OUTSIDE_REASON, Result
+from simbench.results.result import KNOWS_SITE_REASON, OUTSIDE_NOTE, OUTSIDE_REASON, Result
 
 MAX_KEY_COLUMNS = 3
 ONE_SIDED = "†"
@@ -120,7 +120,8 @@ def _notes(results: Sequence[Result], swept: Sequence[str], wording: Wording) ->
 def mark_notes(results: Sequence[Result], wording: Wording) -> list[str]:
     """What the marks on these runs mean. Advice on commands is not for a paper."""
     outside = OUTSIDE_REASON if wording.is_formal else OUTSIDE_NOTE
-    notes = [outside] * any(result.may_know_truth for result in results)
+    suspects = [result for result in results if result.may_know_truth]
+    notes = list(dict.fromkeys(outside if each.truth_advantage_db is None else KNOWS_SITE_REASON for each in suspects))
     if any(result.is_one_sided for result in results):
         notes.append(f"{ONE_SIDED} One-sided: its weaker link has under a tenth of its sum rate.")
     return notes + [note for word, note in _TUNINGS.items() if any(result.tuned == word for result in results)]

@@ -3,14 +3,32 @@
 import json
 import os
 import secrets
-from collections.abc import Iterator
-from contextlib import contextmanager
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
 from simbench.errors import InputError
 
 FORMAT_VERSION = 1
+RETRY_SECONDS = (0.01, 0.03, 0.1, 0.3, 0.6, 1)
+
+
+def patiently(action: Callable[[], object]) -> None:
+    """Windows refuses to rename or delete a file that another program holds. A virus scanner soon lets go."""
+    for seconds in RETRY_SECONDS:
+        with suppress(PermissionError):
+            action()
+            return
+        time.sleep(seconds)
+    action()
+
+
+def discard(path: Path) -> None:
+    """Delete a file that nobody needs any more, unless another program holds it."""
+    with suppress(OSError):
+        path.unlink()
 
 
 def flush(path: Path) -> None:
@@ -26,9 +44,9 @@ def replacing(path: Path) -> Iterator[Path]:
     try:
         yield scratch
         flush(scratch)
-        scratch.replace(path)
+        patiently(lambda: scratch.replace(path))
     finally:
-        scratch.unlink(missing_ok=True)
+        discard(scratch)
 
 
 def write_text(path: Path, text: str) -> None:

@@ -16,6 +16,7 @@ from importlib.metadata import version
 from pathlib import Path
 from urllib.parse import quote
 
+from simbench import paths
 from simbench.environment import temporarily, unset
 from simbench.results import atomic
 
@@ -54,11 +55,11 @@ def our_settings() -> Iterator[None]:
 
 
 def database_path(runs_dir: Path) -> Path:
-    return runs_dir.resolve() / "mlflow.db"
+    return paths.absolute(runs_dir) / "mlflow.db"
 
 
 def artifact_root(runs_dir: Path) -> str:
-    return (runs_dir.resolve() / "artifacts").as_uri()
+    return (paths.absolute(runs_dir) / "artifacts").as_uri()
 
 
 @cache
@@ -83,7 +84,7 @@ def prepare(runs_dir: Path) -> None:
         with _new_database(root) as draft, atomic.replacing(path) as target:
             path.with_name(f"{path.name}-journal").unlink(missing_ok=True)
             shutil.copyfile(draft, target)
-    _relocate(path, runs_dir.resolve() / "artifacts")
+    _relocate(path, paths.absolute(runs_dir) / "artifacts")
 
 
 @contextmanager

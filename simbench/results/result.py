@@ -22,6 +22,10 @@ OUTSIDE_NOTE = (
     f"{OUTSIDE_REASON} To enter on equal terms, make it a strategy: `simbench new NAME.m` for MATLAB or Octave, or "
     "`new NAME`."
 )
+KNOWS_SITE_REASON = (
+    "A design that knows the site nulls the true channels far better than the estimate that it was given, as trained "
+    "weights can. So it is not ranked."
+)
 
 
 def now() -> str:
@@ -51,8 +55,9 @@ class Result:
         folder: where it is stored, if it is.
         budget_dbm: the self-interference at each stage, and the noise and signal beside it, unless they are zero.
         curves: `band_isolation_db` from edge to edge, and `probed_isolation_db`, the best after each probe.
-        reads: the SHA-256 of each file that a plugin read by itself or names in its source, by its path.
-        may_know_truth: the design was made outside, and the scenario hides something from strategies.
+        reads: in runs of version 0.3.0, the SHA-256 of each file that a plugin read, by its path.
+        may_know_truth: the design was made outside while the scenario hides something, or it knows the true site.
+        truth_advantage_db: if it knows the site, how much less SI it lets through there than on its estimate.
         saw_users: the strategy looked at the channels of the scored users. None if that is not known.
         ris_removed: the strategy uses no RIS, and was scored on the site without the one in `settings`.
     """
@@ -82,11 +87,16 @@ class Result:
     may_know_truth: bool = False
     saw_users: bool | None = None
     ris_removed: bool = False
+    truth_advantage_db: float | None = None
 
     @property
     def mark(self) -> str:
         """Why it is left out of the ranks, if it is."""
-        return "bound" if self.is_bound else "made outside" if self.may_know_truth else ""
+        if self.is_bound:
+            return "bound"
+        if self.truth_advantage_db is not None:
+            return "knows the site"
+        return "made outside" if self.may_know_truth else ""
 
     @property
     def suffix(self) -> str:

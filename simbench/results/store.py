@@ -16,6 +16,7 @@ from typing import TypeVar
 from filelock import FileLock, Timeout
 
 from simbench.errors import BadSetting, InputError
+from simbench.results import atomic
 from simbench.results.folder import read_result, write_result
 from simbench.results.result import Result
 from simbench.results.sweep_record import SweepRecord
@@ -42,7 +43,10 @@ class Store:
         try:
             for folder in (self.results_dir, self._work_dir):
                 folder.mkdir(parents=True, exist_ok=True)
-                tempfile.TemporaryFile(dir=folder).close()
+                # On Windows, tempfile takes a refusal for a name in use, and tries two billion others (CPython 66305).
+                probe = folder / f".writable-{secrets.token_hex(6)}"
+                probe.touch(exist_ok=False)
+                atomic.discard(probe)
         except OSError as error:
             raise BadSetting(f"runs_dir={self.root}: must be a folder that can be written: {error.strerror}.") from None
 
@@ -75,7 +79,7 @@ class Store:
         finally:
             shutil.rmtree(folder, ignore_errors=True)
             lock.release()
-            Path(lock.lock_file).unlink(missing_ok=True)
+            atomic.discard(Path(lock.lock_file))
 
     def mark_untidy(self) -> None:
         """Have the next command tidy up, as if this one had been killed."""
@@ -93,7 +97,7 @@ class Store:
         self.results_dir.mkdir(parents=True, exist_ok=True)
         with self.workspace() as scratch:
             write_result(result, scratch / "result")
-            (scratch / "result").rename(folder)
+            _move_into_place(scratch / "result", folder)
         result.folder = folder
 
     def results(self) -> list[Result]:
@@ -113,12 +117,12 @@ class Store:
         """Clear away what killed commands left, and mark their sweeps. Says whether there were any."""
         found = False
         for folder in _subfolders(self._work_dir):
-            with suppress(Timeout, FileNotFoundError):
+            with suppress(Timeout, FileNotFoundError, PermissionError):
                 is_local = folder.name.endswith(f"@{slug(socket.gethostname())}")
                 if is_local or time.time() - folder.stat().st_mtime > _OTHER_HOST_GRACE_S:
                     with FileLock(f"{folder}.lock", timeout=0):
                         shutil.rmtree(folder)
-                    Path(f"{folder}.lock").unlink(missing_ok=True)
+                    atomic.discard(Path(f"{folder}.lock"))
                     found = True
         if found:
             self.mark_abandoned_sweeps()
@@ -134,7 +138,7 @@ class Store:
                     record.save(folder)
                     for partial in folder.rglob(".partial-*"):
                         if "launch" not in partial.relative_to(folder).parts:  # a node may be writing there
-                            partial.unlink(missing_ok=True)
+                            atomic.discard(partial)
 
     def _read_all(self, parent: Path, read: Callable[[Path], T]) -> Iterator[T]:
         for folder in _subfolders(parent):
@@ -143,6 +147,16 @@ class Store:
             except InputError as error:
                 if str(error) not in self.damaged:
                     self.damaged.append(str(error))
+
+
+def _move_into_place(draft: Path, folder: Path) -> None:
+    try:
+        atomic.patiently(lambda: draft.rename(folder))
+    except PermissionError:
+        # Another program holds one of its files, which can still be read. A folder counts once it has result.json.
+        folder.mkdir()
+        for path in sorted(draft.iterdir(), key=lambda path: path.name == "result.json"):
+            atomic.flush(shutil.copyfile(path, folder / path.name))
 
 
 def _subfolders(parent: Path) -> list[Path]:

@@ -14,15 +14,12 @@ import submitit
 
 from simbench.environment import SAFE_PATH, temporarily, unset
 from simbench.errors import BadSetting, InputError, SimbenchError
-from simbench.plugins import reads
 from simbench.results import atomic
-from simbench.results.folder import read_result
-from simbench.results.store import Store
 from simbench.running import slurm
 from simbench.running.interrupts import finishing
 from simbench.running.launchers import LauncherConfig
 from simbench.running.sweep_plan import PlannedJob
-from simbench.running.worker import Outcome, Outcomes, Worker
+from simbench.running.worker import Outcomes, Worker
 
 MAX_ARRAY_TASKS = 1000  # Slurm's default limit is 1,001
 _POLL_SECONDS = 0.2
@@ -85,7 +82,7 @@ class Cluster:
         self.jobs: dict[str, Any] = {}  # submitit's, by fingerprint
         self._own_ids: set[str] = set()  # of the jobs that this command submitted
         self._ledger = worker.mailbox / "submitted.json"
-        self._states = slurm.JobStates()
+        self._states = slurm.JobStates(slurm.chosen_clusters(self.options.get("additional_parameters") or {}))
         self._executor(1)
 
     def run(self, pending: dict[str, PlannedJob]) -> Outcomes:
@@ -129,18 +126,14 @@ class Cluster:
         self._states.follow(job.job_id for job in known.values())
         self.jobs = {fingerprint: job for fingerprint, job in known.items() if not self._has_ended(job)}
         for fingerprint, outcome in self.worker.collect(dict(pending)):
-            if fingerprint in known and self._is_usable(outcome):  # it has landed in this very moment
+            # A result has landed in this very moment. A plugin's could be stale by now, so its job runs again.
+            if fingerprint in known and "folder" in outcome and not pending[fingerprint].plugins:
                 self.jobs[fingerprint] = known[fingerprint]
             else:
                 self.jobs.pop(fingerprint, None)
                 (self.worker.mailbox / f"{fingerprint}.outcome").unlink()
         if self.jobs:
             self.remark(f"{len(self.jobs)} jobs are still queued or running; waiting for those.")
-
-    def _is_usable(self, outcome: Outcome) -> bool:
-        with suppress(KeyError, InputError):
-            return not reads.outdated(read_result(Store(self.worker.runs_dir).results_dir / outcome["folder"]).reads)
-        return False
 
     def _submit(self, jobs: list[PlannedJob]) -> None:
         settings = slurm.ask("scontrol", "show", "config") if self.is_slurm else None

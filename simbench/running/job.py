@@ -2,7 +2,6 @@
 
 import json
 from collections.abc import Mapping
-from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -10,9 +9,10 @@ from typing import Any
 from simbench.channels.factory import Channels
 from simbench.config.layers import Settings
 from simbench.config.scenario import Scenario
-from simbench.plugins import provenance, reads
-from simbench.plugins.instances import Identity
 from simbench.plugins.registry import make_channels, make_strategy
+from simbench.resuming import sources
+from simbench.resuming.hashes import paths_hash, text_hash
+from simbench.resuming.instances import Identity
 from simbench.strategy import Strategy, uses_ris
 
 
@@ -64,37 +64,39 @@ class Job:
             f"{plugin.key}.{name}": digest
             for plugin in (self.strategy, self.channels.model)
             for name, value in plugin.options().items()
-            if (digest := provenance.paths_hash(value))
+            if (digest := paths_hash(value))
         }
         return named | ({"strategy.state": self.identity.state} if self.identity and self.identity.state else {})
 
     @cached_property
-    def _codes(self) -> tuple[provenance.Code, provenance.Code]:
-        strategy = self.identity.code if self.identity else provenance.plugin_code(type(self.strategy))
-        return strategy, provenance.plugin_code(type(self.channels.model))
+    def _codes(self) -> tuple[sources.Code, sources.Code]:
+        strategy = self.identity.code if self.identity else sources.plugin_code(type(self.strategy))
+        return strategy, sources.plugin_code(type(self.channels.model))
 
     @cached_property
     def versions(self) -> dict[str, str]:
         strategy, channel = self._codes
-        sources = {"strategy_source": self.strategy_hash or strategy.digest, "channel_source": channel.digest}
-        return {**strategy.libraries, **channel.libraries} | provenance.versions() | sources
+        digests = {"strategy_source": self.strategy_hash or strategy.digest, "channel_source": channel.digest}
+        return {**strategy.libraries, **channel.libraries} | sources.versions() | digests
 
     @property
     def is_built_in(self) -> bool:
-        return all(provenance.is_built_in(type(plugin)) for plugin in (self.strategy, self.channels.model))
+        return not self.plugins
 
-    def watching(self) -> AbstractContextManager[reads.Reads]:
-        """Notes the files that its plugins read by themselves."""
-        return nullcontext({}) if self.is_built_in else reads.watching(self._codes)
+    @property
+    def plugins(self) -> list[str]:
+        """Its strategy and its channel model, as far as they are not built in."""
+        own = [plugin for plugin in (self.strategy, self.channels.model) if not sources.is_built_in(type(plugin))]
+        return [f"{plugin.key}={self.settings[plugin.key]}" for plugin in own]
 
     @cached_property
     def fingerprint(self) -> str:
         """The same for two jobs just when their settings, named files, code and libraries are."""
-        return provenance.text_hash([json.dumps([self.settings, self.inputs, self.versions], sort_keys=True)])[:16]
+        return text_hash([json.dumps([self.settings, self.inputs, self.versions], sort_keys=True)])[:16]
 
     @cached_property
     def design_key(self) -> str:
         """The same for two jobs that differ only in keys which the strategy says that its designs ignore."""
         ignored = self.strategy.ignored_keys(self.channels.scenario)
         settings = {key: value for key, value in self.settings.items() if key not in ignored}
-        return provenance.text_hash([json.dumps([settings, self.inputs, self.versions], sort_keys=True)])[:16]
+        return text_hash([json.dumps([settings, self.inputs, self.versions], sort_keys=True)])[:16]

@@ -1,6 +1,7 @@
 """A sweep's jobs on this machine: one after the other, or in joblib's processes."""
 
 import gc
+import multiprocessing
 import os
 import threading
 import time
@@ -14,9 +15,12 @@ from typing import Any
 
 from simbench.environment import SAFE_PATH, temporarily, unset
 from simbench.errors import BadSetting
+from simbench.plugins.processes import end_idle_processes
 from simbench.running.streams import undying_output
 from simbench.running.sweep_plan import PlannedJob
 from simbench.running.worker import Outcomes, Worker
+
+_USUAL_START_METHOD = multiprocessing.get_all_start_methods()[0]
 
 
 def run_here(worker: Worker, pending: dict[str, PlannedJob]) -> Outcomes:
@@ -40,6 +44,8 @@ def run_in_pool(
 
     `meanwhile` is called once the processes are at work.
     """
+    if any(job.plugins for job in pending.values()):
+        end_idle_processes()
     while pending:
         try:
             yield from _launch(worker, _sharing_designs(pending), pending, options, meanwhile)
@@ -88,6 +94,8 @@ def _answer(worker: Worker, jobs: Sequence[PlannedJob], parent_pid: int) -> None
     if parent_pid != os.getpid():
         worker.settle_in()
         _end_with_parent(parent_pid)
+        # joblib makes its own start method the default, which a process that a plugin spawns would not know.
+        multiprocessing.set_start_method(_USUAL_START_METHOD, force=True)
         gc.set_threshold(100_000)  # or it would spend a quarter of its imports looking for garbage
     with undying_output(), suppress(OSError):  # the command notices an outcome that is missing
         worker.answer(jobs)

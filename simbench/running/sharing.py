@@ -23,6 +23,12 @@ class SharedDesigns:
     probes: list[ProbeLog] = field(default_factory=list)
     looked_at: set[str] = field(default_factory=set)  # attributes of the Problem and of its Hardware
     channels: Channels | None = None
+    notes: list[str] = field(default_factory=list)  # on how the designs were made
+
+    @property
+    def is_whole(self) -> bool:
+        """A job whose stored result is reused leaves the designs of its first trial alone."""
+        return self.channels is not None and len(self.probes) == self.channels.scenario.trials
 
     def differing_inputs(self, channels: Channels) -> list[str]:
         """What the strategy looked at, and would find changed on these channels."""

@@ -1,9 +1,10 @@
 """What Slurm says of jobs. submitit takes a suspended job for ended, and waits for ever on a pre-empted one."""
 
 import math
+import os
 import subprocess
 import time
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from contextlib import suppress
 
 POLL_SECONDS = 30
@@ -19,18 +20,30 @@ FINAL_STATES = {
     "PREEMPTED",
     "TIMEOUT",
 }
+_QUEUE_OPTIONS = ("--me", "--all", "--array", "--states=all", "--noheader", "--format=%i|%T")
+_ACCOUNTING_OPTIONS = ("--allocations", "--parsable2", "--noheader", "--format=JobID,State")
 
 
 def ask(*command: str) -> str | None:
+    """What the command prints. The user's defaults for it are left out: SQUEUE_PARTITION and its kin hide jobs."""
+    environment = {name: value for name, value in os.environ.items() if not name.startswith(("SQUEUE_", "SACCT_"))}
     with suppress(OSError, subprocess.SubprocessError):
-        return subprocess.run(command, capture_output=True, text=True, check=True, timeout=60).stdout
+        return subprocess.run(command, capture_output=True, text=True, check=True, timeout=60, env=environment).stdout
     return None
+
+
+def chosen_clusters(sbatch_options: Mapping[str, object]) -> str:
+    """The clusters that sbatch submits to, if that is not the local one."""
+    given = [sbatch_options.get(name) for name in ("clusters", "cluster")]
+    given += [os.environ.get(name) for name in ("SBATCH_CLUSTERS", "SLURM_CLUSTERS")]
+    return next((str(each) for each in given if each), "")
 
 
 class JobStates:
     """The queue is the truth. Accounting may lag or be missing, but remembers the jobs that have left the queue."""
 
-    def __init__(self) -> None:
+    def __init__(self, clusters: str = "") -> None:
+        self._where = [f"--clusters={clusters}"] if clusters else []
         self._ids: set[str] = set()
         self._asked_at = -math.inf
         self._queued: dict[str, str] | None = None
@@ -44,8 +57,8 @@ class JobStates:
         if time.monotonic() - self._asked_at > POLL_SECONDS:
             self._asked_at = time.monotonic()
             arrays = ",".join(sorted({each.partition("_")[0] for each in self._ids}))
-            queue = ask("squeue", "--me", "--all", "--array", "--states=all", "--noheader", "--format=%i|%T")
-            accounts = ask("sacct", "--allocations", "--parsable2", "--noheader", "--format=JobID,State", "-j", arrays)
+            queue = ask("squeue", *self._where, *_QUEUE_OPTIONS)
+            accounts = ask("sacct", *self._where, *_ACCOUNTING_OPTIONS, "-j", arrays)
             self._queued = None if queue is None else _states(queue)
             self._accounted = _states(accounts or "")
         return (self._queued or {}).get(job_id) or self._accounted.get(job_id, "UNKNOWN")

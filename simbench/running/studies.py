@@ -10,12 +10,14 @@ from simbench.config.values import TEXT, choice
 from simbench.config.yaml_text import find_file, read_yaml
 from simbench.errors import InputError, suggestion
 from simbench.evaluation.checks import METRICS
+from simbench.plugins import registry
 from simbench.results.sweep_record import CLAIM_SET_NAMES, ROWS, VARIATION, Panel
 from simbench.running.axes import Axes, axes_of, combinations
 from simbench.running.sweep_plan import Plan
 
 
 def plan_study(name: str, overrides: Mapping[str, Any]) -> Plan:
+    registry.renew_all()
     folders = [Path(overrides["--config-dir"])] if "--config-dir" in overrides else []
     return _Study(find_file("study", name, folders), axes_of(overrides)).plan
 

@@ -4,19 +4,22 @@ import secrets
 import shutil
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import closing, contextmanager, suppress
-from functools import cache
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 from filelock import Timeout
 
+from simbench import paths
 from simbench.errors import InputError
-from simbench.plugins import reads, registry
-from simbench.plugins.provenance import text_hash
+from simbench.plugins import registry
 from simbench.results.folder import read_result
 from simbench.results.local_mlflow import database_path
 from simbench.results.result import Result, now
 from simbench.results.store import slug
 from simbench.results.sweep_record import Status, SweepRecord
+from simbench.resuming.first_trial import changed_message
+from simbench.resuming.hashes import text_hash
 from simbench.running.interrupts import finishing
 from simbench.running.launchers import launcher_config
 from simbench.running.pool import run_here, run_in_pool
@@ -53,6 +56,8 @@ class Sweep:
         self.done: dict[str, Result] = {}
         self.pending: dict[str, PlannedJob] = {}
         self.skipped = 0
+        self._is_announced = False
+        self._changed: dict[str, None] = {}  # the plugins whose stored results no longer held
 
     @property
     def results(self) -> list[Result]:
@@ -62,17 +67,22 @@ class Sweep:
         """`prepare_report` is called while worker processes compute, if there are any."""
         with self.session.opened(), self._alone():
             earlier = self._resume()
-            if earlier and not self.pending and self._is_published(earlier):
-                earlier.updated = now()
-                earlier.save(self.folder)
-                return
             # A cluster's jobs outlive the command, and so must their mailbox.
-            mailbox = (self.folder if self.on_cluster else self.session.scratch).resolve() / "launch"
-            root = self.session.store.root.resolve()
+            mailbox = paths.absolute(self.folder if self.on_cluster else self.session.scratch) / "launch"
+            root = paths.absolute(self.session.store.root)
             experiment = self.session.experiment
             worker = Worker(mailbox, root, self.record.id, experiment, self.launcher.environment)
             try:
-                self._compute(worker, progress, prepare_report if report else None)
+                announce = partial(self._announce, prepare_report if report else None)
+                # A repeated sweep that finds nothing new leaves its record, its report and MLflow as they are.
+                may_be_repeat = earlier is not None and all(job.stored for job in self.pending.values())
+                self._compute(worker, progress, announce, may_be_repeat)
+                if earlier and not self._is_announced and self._is_published(earlier):
+                    earlier.updated = now()
+                    earlier.save(self.folder)
+                    shutil.rmtree(mailbox, ignore_errors=True)
+                    return
+                announce()
                 self._write_report(report)
             except KeyboardInterrupt:
                 self._record_interrupt(worker)
@@ -103,30 +113,30 @@ class Sweep:
 
     def _resume(self) -> SweepRecord | None:
         """Find what is finished. Returns the record of this sweep's last run."""
-        if self.session.options.resume:
-            self._find_finished()
+        jobs = self._find_finished() if self.session.options.resume else self.plan.jobs
         earlier = None
         with suppress(InputError):
             earlier = SweepRecord.read(self.folder)
             self.record.created = earlier.created
             # A plugin is asked again, since it may have declined for want of a file or a program.
-            lasting = {key for key, job in self.plan.jobs.items() if job.may_decline and job.is_built_in}
+            lasting = {key for key, job in self.plan.jobs.items() if job.may_decline and not job.plugins}
             self.record.declined = {key: why for key, why in earlier.declined.items() if key in lasting}
         settled = {*self.done, *self.record.declined}
-        self.pending = {fingerprint: job for fingerprint, job in self.plan.jobs.items() if fingerprint not in settled}
+        self.pending = {fingerprint: job for fingerprint, job in jobs.items() if fingerprint not in settled}
         self.skipped = len(settled)
         return earlier
 
-    def _find_finished(self) -> None:
-        causes = {}
-        for result in self.session.store.results():
-            if result.fingerprint in self.plan.jobs:
-                if changed := reads.outdated(result.reads):
-                    causes[result.fingerprint] = min(changed, key=len)
-                else:
-                    self.done[result.fingerprint] = result
-        if names := sorted({name for fingerprint, name in causes.items() if fingerprint not in self.done}):
-            self.session.say(f"Computing again what may have changed with {', '.join(names)}.")
+    def _find_finished(self) -> dict[str, PlannedJob]:
+        """Take in each job's newest result. Returns the jobs, where a plugin's names the result that it must check."""
+        jobs = dict(self.plan.jobs)
+        newest = {result.fingerprint: result for result in self.session.store.results() if result.fingerprint in jobs}
+        for fingerprint, result in newest.items():
+            assert result.folder
+            if jobs[fingerprint].plugins and self.session.options.recheck:
+                jobs[fingerprint] = replace(jobs[fingerprint], stored=result.folder.name)
+            else:
+                self.done[fingerprint] = result
+        return jobs
 
     @property
     def skipped_line(self) -> str:
@@ -149,31 +159,60 @@ class Sweep:
             and self.page.exists()
         )
 
-    def _compute(self, worker: Worker, progress: Progress, prepare_report: Callable[[], None] | None) -> None:
-        total = len(self.pending)
-        skipped = self.results
-        self.record.results = [result.id for result in skipped]
+    def _announce(self, prepare_report: Callable[[], None] | None) -> None:
+        """Tell MLflow, once, that the sweep is running."""
+        if self._is_announced:
+            return
+        self._is_announced = True
+        self._save_running()
+        self.session.index(lambda tracker: tracker.log_sweep(self.record))
+        if finished := self.results:
+            self.session.index(lambda tracker: tracker.sync(only=finished))
+        if prepare_report and self.launcher.name == "joblib":
+            prepare_report()
+
+    def _save_running(self) -> None:
+        self.record.results = [result.id for result in self.results]
         self.record.save(self.folder)
+
+    def _compute(self, worker: Worker, progress: Progress, announce: Callable[[], None], may_be_repeat: bool) -> None:
+        jobs = dict(self.pending)
+        if may_be_repeat and not jobs:
+            return
+        if not may_be_repeat:
+            self._save_running()
         worker.mailbox.mkdir(parents=True, exist_ok=True)
-        progress(0, total, "")
+        progress(0, len(jobs), "")
+        with closing(self._outcomes(worker, (lambda: None) if may_be_repeat else announce)) as outcomes:
+            for count, (fingerprint, outcome) in enumerate(outcomes, 1):
+                if "reused" not in outcome:
+                    announce()
+                verdict = self._take_in(jobs[fingerprint], outcome)
+                progress(count, len(jobs), f"{jobs[fingerprint].label}: {verdict}")
+        if self._changed:
+            self.session.say(changed_message(self._changed))
 
-        @cache
-        def announce() -> None:
-            self.session.index(lambda tracker: tracker.log_sweep(self.record))
-            if skipped:
-                self.session.index(lambda tracker: tracker.sync(only=skipped))
-            if prepare_report and self.launcher.name == "joblib":
-                prepare_report()
-
-        with closing(self._launch(worker, announce)) as outcomes:
+    def _outcomes(self, worker: Worker, meanwhile: Callable[[], None]) -> Outcomes:
+        jobs = dict(self.pending)
+        only_here = {}
+        with closing(self._launch(worker, meanwhile)) as outcomes:
             for fingerprint, outcome in outcomes:
-                verdict = self._take_in(fingerprint, outcome)
-                progress(total - len(self.pending), total, f"{self.plan.jobs[fingerprint].label}: {verdict}")
+                if "other_code" in outcome:
+                    only_here[fingerprint] = jobs[fingerprint]
+                else:
+                    yield fingerprint, outcome
+        if only_here:
+            self.session.say(
+                f"{len(only_here)} jobs run in this process, since a worker would import other code or data than their "
+                "strategy holds here. If you have edited its module, reload it, and make the strategy again."
+            )
+            self.pending |= only_here
+            yield from run_here(worker, self.pending)
 
-    def _launch(self, worker: Worker, announce: Callable[[], None]) -> Outcomes:
+    def _launch(self, worker: Worker, meanwhile: Callable[[], None]) -> Outcomes:
         if self.launcher.name == "joblib" and self.pending:
-            return run_in_pool(worker, self.pending, self.launcher.options, announce)  # MLflow takes seconds to start
-        announce()
+            return run_in_pool(worker, self.pending, self.launcher.options, meanwhile)  # MLflow takes seconds to start
+        meanwhile()
         if self.on_cluster and self.pending:
             from simbench.running.cluster import Cluster  # submitit is an extra
 
@@ -187,19 +226,26 @@ class Sweep:
         except OSError as error:
             self.record.failures["writing the report"] = str(error)
 
-    def _take_in(self, fingerprint: str, outcome: Outcome) -> str:
+    def _take_in(self, job: PlannedJob, outcome: Outcome) -> str:
+        fingerprint = job.fingerprint
         if "declined" in outcome:
             self.record.declined[fingerprint] = outcome["declined"]
             return "passed over"
         if "cause" in outcome:
-            self.record.failures[self.plan.jobs[fingerprint].label] = outcome["cause"]
+            self.record.failures[job.label] = outcome["cause"]
             self._log_unfinished(fingerprint, "FAILED", outcome["cause"])
             return "failed"
         result = self.done[fingerprint] = read_result(self.session.store.results_dir / outcome["folder"])
+        if "reused" in outcome:
+            self.skipped += 1
+            if self._is_announced:  # otherwise `_announce` indexes it, if it comes to that
+                self.session.index(lambda tracker: tracker.log_result(result))
+            return "unchanged"
+        if job.stored:
+            self._changed |= dict.fromkeys(job.plugins)
         self.session.index(lambda tracker: tracker.log_result(result))
         verdict = f"{result.estimate().text()} bit/s/Hz{result.suffix}"
-        is_outdated = any(result.reads[name] != reads.UNKNOWN for name in reads.outdated(result.reads))
-        if result.fingerprint != fingerprint or is_outdated:
+        if result.fingerprint != fingerprint:
             verdict += "; its code or input files differ from those that the sweep began with"
         return verdict
 

@@ -10,9 +10,9 @@ from simbench.config.scenario import Scenario
 from simbench.config.values import show
 from simbench.errors import BadSetting, InputError, SimbenchError
 from simbench.plugins import registry
-from simbench.plugins.instances import Identity, told_apart
 from simbench.results.naming import as_overrides
 from simbench.results.sweep_record import Panel
+from simbench.resuming.instances import Identity, told_apart
 from simbench.running.axes import Matched, axes_of, combinations
 from simbench.running.job import Job
 from simbench.strategy import Strategy
@@ -27,7 +27,8 @@ class PlannedJob:
     design_key: str = ""
     may_decline: bool = False
     instance: tuple[Strategy, Identity] | None = None  # a strategy that a script gave, and its hashes there
-    is_built_in: bool = False
+    plugins: tuple[str, ...] = ()  # its strategy and channel model, if they are not built in
+    stored: str = ""  # the folder of a result that is reused if the first trial still gives its rates
 
     def build(self) -> Job:
         if not self.instance:
@@ -82,7 +83,7 @@ class Plan:
             return None
         may_decline = isinstance(overrides.get("strategy"), Matched)
         planned = PlannedJob(
-            label, settings, job.settings, job.fingerprint, job.design_key, may_decline, instance, job.is_built_in
+            label, settings, job.settings, job.fingerprint, job.design_key, may_decline, instance, tuple(job.plugins)
         )
         return self.jobs.setdefault(job.fingerprint, planned).fingerprint
 
@@ -93,6 +94,7 @@ class Plan:
 
 def plan_sweep(given: Mapping[str, Any]) -> Plan:
     """Every combination of the values that `axes_of` finds in `given`."""
+    registry.renew_all()
     axes = axes_of(given)
     texts = {
         key: given[key] if isinstance(given[key], str) else ",".join(map(show, values))

@@ -1,6 +1,7 @@
 """Collecting a run's scores and designs, and summing them up."""
 
 import dataclasses
+import math
 from collections import Counter, defaultdict
 from collections.abc import Callable
 
@@ -14,7 +15,9 @@ from simbench.evaluation.evaluator import Scores, Transmission, orthogonality_er
 from simbench.evaluation.probe import ProbeLog
 from simbench.results.result import OUTSIDE_NOTE, Details, Result
 from simbench.results.statistics import half_width
+from simbench.resuming.sources import is_built_in
 from simbench.running.job import Job
+from simbench.running.site_knowledge import SiteKnowledge
 
 MAX_KEPT_DESIGN_BYTES = 2**28
 
@@ -27,6 +30,9 @@ class Tally:
         self.progress = progress
         self.scenario = job.channels.scenario
         self.may_know_truth = job.strategy.is_outside and self.scenario.hides_truth
+        is_estimated = self.scenario.csi.error or math.isfinite(self.scenario.csi.nmse_db)
+        is_plugin = not (is_built_in(type(job.strategy)) or job.strategy.is_outside)
+        self.site_knowledge = SiteKnowledge(job.scored_channels) if is_plugin and is_estimated else None
         self.scores = Scores(*np.empty((3, job.channels.total_drops)))
         self.designs: list[tuple[range, Design]] = []
         self.diagnostics: dict[str, list[float]] = defaultdict(list)
@@ -82,6 +88,8 @@ class Tally:
         if transmission.leaks and transmission.sent_mw.any():
             self.band_leakages[trial] = self.band_leakages.get(trial, 0) + np.nansum(transmission.leakages(), axis=1)
             self.sending[trial] += int(np.count_nonzero(transmission.sent_mw))
+        if self.site_knowledge:
+            self.site_knowledge.add(transmission, trial)
         self.rate_sum += float(scores.sum_rate.sum())
         if self.progress:
             self.progress(drops.stop, self.rate_sum / drops.stop)
@@ -110,6 +118,7 @@ class Tally:
 
         columns = {"trial": np.repeat(np.arange(len(sizes)), sizes), "drop": np.arange(channels.total_drops)}
         first = self.designs[0][1]
+        advantage_db = self.site_knowledge.suspect_advantage_db() if self.site_knowledge and not self.probed else None
         return Result(
             settings=job.settings,
             metrics={name: float(value) for name, value in metrics.items() if np.isfinite(value)},
@@ -118,7 +127,7 @@ class Tally:
             per_drop=self.per_drop,
             trace=[value for value in first.trace if np.isfinite(value)],
             trace_label=first.trace_label,
-            notes=self._notes(),
+            notes=self._notes(advantage_db),
             fingerprint=job.fingerprint,
             inputs=job.inputs,
             versions=job.versions,
@@ -126,7 +135,8 @@ class Tally:
             budget_dbm=budget_dbm,
             curves=curves,
             label=job.strategy.figure_label(),
-            may_know_truth=self.may_know_truth,
+            may_know_truth=self.may_know_truth or advantage_db is not None,
+            truth_advantage_db=advantage_db,
             ris_removed=job.scored_channels is not channels,
         )
 
@@ -138,10 +148,15 @@ class Tally:
         best = np.minimum.accumulate([each + each[-1:] * (count - len(each)) for each in self.probed], axis=1)
         return {"probed_isolation_db": isolation_db(best).mean(axis=0).tolist()}
 
-    def _notes(self) -> list[str]:
+    def _notes(self, advantage_db: float | None) -> list[str]:
         channels = self.job.scored_channels
         notes = [*channels.notes(), *self.job.ris_notes]
         notes += [*dict.fromkeys(note for _, design in self.designs for note in design.notes)]
         if (kept := self.designs[-1][0].stop) < channels.total_drops:
             notes.append(f"To bound their size, designs are kept for the first {kept:,} drops only.")
+        if advantage_db is not None:
+            notes.append(
+                f"Warning: {self.job.settings['strategy']} made no probe, but lets through {advantage_db:.0f} dB less "
+                "self-interference on the true site than on its estimate. Train it at the error that is scored."
+            )
         return notes + [OUTSIDE_NOTE] * self.may_know_truth

@@ -11,12 +11,34 @@ from pathlib import Path
 from simbench.environment import SAFE_PATH, temporarily
 from simbench.errors import InputError, NotApplicable, SimbenchError
 from simbench.results import atomic
+from simbench.results.folder import read_result
+from simbench.results.result import Result
 from simbench.results.store import Store
+from simbench.resuming.instances import identify
 from simbench.running.sweep_plan import PlannedJob
 from simbench.running.trials import SharedDesigns, run_job
 
-Outcome = dict[str, str]  # the result's `folder`, or the `cause` of its failure, or why the strategy `declined`
+# The result's `folder`, and whether it was `reused`; or the `cause` of a failure; or why the strategy `declined`;
+# or `other_code`, if this process would not run the instance's own code.
+Outcome = dict[str, str]
 Outcomes = Generator[tuple[str, Outcome], None, None]  # each with its job's fingerprint
+
+_verified_instances: set[str] = set()  # running one may fill its module's caches, and so change its hash
+
+
+def _has_own_code(job: PlannedJob) -> bool:
+    """Whether an instance has the same code here as in the script that gave it.
+
+    Its class travels by name, and this process imports the file, which may have been edited since the script did.
+    """
+    if not job.instance:
+        return True
+    strategy, identity = job.instance
+    if identity.by_value and identity.by_value not in _verified_instances:
+        if identify(strategy).by_value != identity.by_value:
+            return False
+        _verified_instances.add(identity.by_value)
+    return True
 
 
 @dataclass(frozen=True)
@@ -34,7 +56,11 @@ class Worker:
         try:
             with temporarily(self.environment):
                 built = job.build()  # anew, and perhaps from code that has changed since the plan
-                result = run_job(built, shared=shared if built.fingerprint == job.fingerprint else None)
+                is_as_planned = built.fingerprint == job.fingerprint
+                stored = self._stored(job) if is_as_planned else None
+                result = run_job(built, shared=shared if is_as_planned else None, stored=stored)
+            if result is stored:
+                return {"folder": job.stored, "reused": "yes"}
             result.experiment = job.requested.get("experiment")
             result.sweep = self.sweep
             result.tracking_experiment = self.tracking_experiment
@@ -46,6 +72,12 @@ class Worker:
         assert result.folder
         return {"folder": result.folder.name}
 
+    def _stored(self, job: PlannedJob) -> Result | None:
+        with suppress(InputError):  # a folder that was deleted or damaged meanwhile is computed again
+            stored = read_result(Store(self.runs_dir).results_dir / job.stored) if job.stored else None
+            return stored if stored and stored.drops else None
+        return None
+
     def settle_in(self) -> None:
         """In a process that was started with SAFE_PATH: let plugins and their children import as usual."""
         for name, value in SAFE_PATH.items():
@@ -56,7 +88,10 @@ class Worker:
 
     def answer(self, jobs: Sequence[PlannedJob]) -> None:
         os.chdir(self.folder)  # a pool's process may have served another folder
-        for fingerprint, outcome in self.run(jobs):
+        runnable = [job for job in jobs if _has_own_code(job)]
+        for fingerprint in {job.fingerprint for job in jobs} - {job.fingerprint for job in runnable}:
+            self.post(fingerprint, {"other_code": "yes"})
+        for fingerprint, outcome in self.run(runnable):
             self.post(fingerprint, outcome)
 
     def run(self, jobs: Sequence[PlannedJob]) -> Outcomes:

@@ -12,7 +12,7 @@ from simbench.channels.estimation import error_variance
 from simbench.channels.ris import cascade
 from simbench.design import Design
 from simbench.evaluation.links import MAX_BACK_OFF_DB
-from simbench.hardware import Hardware
+from simbench.hardware import Hardware, round_phases
 from simbench.solvers.link_rates import Downlink, uplink
 from simbench.solvers.sum_rate import SumRate, phase_slopes
 from simbench.solvers.tx_beamforming import basis_of
@@ -107,6 +107,19 @@ class JointRate(SumRate):
         needed = len(self.from_users), self.size
         if points.ndim != 2 or len(points) != needed[0] or (points.shape[1] - self.size) % self.hardware.rx_antennas:
             raise ValueError(f"points has shape {points.shape}, but this problem needs {needed}: drops by `size`")
+        return points
+
+    def on_grid(self, points: Array) -> Array:
+        """The points with their RIS and PSN phases rounded to the hardware's bits. t and s stay as they are.
+
+        Round before `design`, so that the precoder is made for the phases that the hardware will have.
+        """
+        points = self._checked(points).copy()
+        hardware = self.hardware
+        ris = slice(hardware.ris_elements)
+        psn = slice(hardware.ris_elements, -1 - hardware.power_control)
+        for phases, bits in ((ris, hardware.ris_bits), (psn, hardware.psn_bits)):
+            points[:, phases] = np.angle(round_phases(phasor(points[:, phases]), bits))
         return points
 
     def design(self, points: Array) -> Design:

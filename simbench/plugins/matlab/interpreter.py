@@ -9,7 +9,7 @@ import tempfile
 import threading
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -66,6 +66,7 @@ class Interpreter:
         self.strategy: type | None = None  # the one whose path it has
         self.cache: object = None  # stands for the `problem.cache` that it holds
         self._last_output = ""
+        self._turn = 0  # the number of the interpreter's latest message, and of our answer
         self._mailbox = Path(tempfile.mkdtemp(prefix="simbench-"))
         write_stand_ins(self._mailbox / "stand_ins")
         flags = {
@@ -73,7 +74,7 @@ class Interpreter:
             "MATLAB": ["-singleCompThread", *["-wait"] * (os.name == "nt"), "-batch"],
         }[self.name]
         keeper = [sys.executable, "-I", "-S", str(RUNTIME.with_name("keeper.py")), str(self._mailbox)]
-        variables = {"SIMBENCH_RUNTIME": str(RUNTIME), "SIMBENCH_MAILBOX": str(self._mailbox)}
+        variables = {"SIMBENCH_RUNTIME": str(RUNTIME), "SIMBENCH_MAILBOX": str(self._mailbox), "SIMBENCH_TURN": "0"}
         variables |= ONE_THREAD  # as for every job
         self._output = (self._mailbox / "output").open("a+b", buffering=0)
         self._keeper = subprocess.Popen(
@@ -94,13 +95,19 @@ class Interpreter:
     def exchange(self, message: Any) -> Any:
         if not self.version:
             self.version = self._receive()["interpreter"]
-        draft = self._mailbox / "draft"
+        numbers = wire.pack(message)
+        answered = [self._mailbox / f"to_{side}_{self._turn}" for side in ("python", "interpreter")]
         try:
-            wire.pack(message).tofile(draft)
-            draft.replace(self._mailbox / "to_interpreter")
+            with answered[1].open("wb") as file:
+                file.writelines([np.float64(len(numbers)).tobytes(), numbers.data])
         except FileNotFoundError:
             raise self._ended() from None
-        return self._receive()
+        self._turn += 1
+        reply = self._receive()
+        for path in answered:  # only now is it certain that the interpreter has closed them
+            with suppress(OSError):
+                path.unlink()
+        return reply
 
     def close(self) -> None:
         atexit.unregister(self.close)
@@ -112,17 +119,16 @@ class Interpreter:
         shutil.rmtree(self._mailbox, ignore_errors=True)
 
     def _receive(self) -> Any:
-        path = self._mailbox / "to_python"
+        path = self._mailbox / f"to_python_{self._turn}"
         started = time.monotonic()
         while self.is_alive:
             try:
                 data = path.read_bytes()
-            except FileNotFoundError:
+            except (FileNotFoundError, PermissionError):
                 data = b""
             self._pass_on_output()
             numbers = np.frombuffer(data, count=len(data) // 8)
             if len(numbers) and numbers[0] == len(numbers) - 1:
-                path.unlink()
                 return wire.unpack(numbers[1:])
             time.sleep(min(0.0002 + (time.monotonic() - started) / 50, 0.05))
         raise self._ended()

@@ -8,7 +8,6 @@ from typing import Any
 
 from simbench.config import values
 from simbench.config.text import read_text
-from simbench.plugins.imports import file_names
 
 _MAX_BYTES = 2**26
 _SIGNATURE = r"\s*function\s+\[?\s*design\s*\]?\s*=\s*\w+\s*\(\s*problem\s*(,\s*(?:\w+|~)\s*)?\)"
@@ -109,13 +108,6 @@ def reached_from(strategy: Path, candidates: Iterable[Path]) -> dict[Path, str]:
             reached[path] = code_of(path)
             pending.append(path)
     return reached
-
-
-def named_files(code: str) -> set[str]:
-    """The files that it names in quotes, or loads with .mat left out."""
-    quoted = re.findall(r"""(?=['"]([^'"\n]+)['"])""", code)
-    loaded = re.findall(r"""\bload[ (]+['"]?([^\s'",;)]+)""", code)
-    return file_names([*quoted, *loaded, *(f"{name}.mat" for name in loaded)])
 
 
 def may_read_users(code: str) -> bool:

@@ -14,10 +14,10 @@ from simbench.config import values
 from simbench.design import Design
 from simbench.errors import DesignError, InputError, NotApplicable, PluginError, SimbenchError, broken_rule
 from simbench.noting import unnoted
-from simbench.plugins import reads
 from simbench.plugins.matlab import source, structs
 from simbench.plugins.matlab.interpreter import RUNTIME, Ended, find_program, interpreter
-from simbench.plugins.provenance import Code, file_hash, files_under, text_hash
+from simbench.resuming.hashes import file_hash, files_under, text_hash
+from simbench.resuming.sources import Code
 from simbench.strategy import Problem, Strategy
 
 _INTERPRETER = source.Option("auto", values.TEXT, "matlab, octave or a program's path; auto takes the first found")
@@ -32,8 +32,6 @@ def load_strategy(path: Path) -> type[Strategy] | None:
     sources = [each for each in files if each.suffix == ".m"]
     reached = source.reached_from(path, [*sources, *Path.cwd().glob("[!.]*.m")])
     code = "\n".join(reached.values())
-    # What a .m file reads cannot be seen, so all the data beside it counts, and whatever it names here.
-    data = {str(each) for each in (*files, *reached) if each not in sources and each.suffix != ".py"}
     digest = text_hash(f"{each.relative_to(path.parent)} {file_hash(each)}" for each in sources)[:16]
     members = {
         "__doc__": header.summary,
@@ -42,7 +40,7 @@ def load_strategy(path: Path) -> type[Strategy] | None:
         "folders": _search_path(path, files),
         "reads_users": source.may_read_users(code),
         "reached": list(reached),
-        "own_code": Code(digest, named_files=frozenset(data | source.named_files(code))),
+        "own_code": Code(digest),
     }
     class_line = {"name": path.stem.lower(), "label": header.label, "uses_ris": header.uses_ris}
     return type(path.stem, (MatlabStrategy,), members, **class_line)
@@ -92,7 +90,7 @@ class MatlabStrategy(Strategy):
         problem = problem if self.reads_users else replace(problem, users=unnoted(problem.users))
         calls = _Calls(problem, rng)
         try:
-            with reads.unwatched(), interpreter(program) as child:
+            with interpreter(program) as child:
                 cache = problem.cache.setdefault(self.file, object())
                 request = {
                     "name": self.file.stem,
@@ -112,7 +110,6 @@ class MatlabStrategy(Strategy):
                     reply = child.exchange(calls.answer(reply["call"], reply["argument"]))
         except Ended as ended:
             raise PluginError(f"strategy {self.name} failed in {_shown(self.file)}: {ended}") from None
-        self._note_inputs(program, reply["path"])
         if "error" in reply:
             raise self._failure(reply, calls.refusal)
         design = self._as_design(reply["design"], problem)
@@ -129,11 +126,6 @@ class MatlabStrategy(Strategy):
         # MATLAB has no last axis of length 1. What was made from this drop's users must not serve the next.
         for_drop: dict[str, Any] = {name: array[None] for name, array in design.arrays.items() if name != "taps"}
         return replace(design, **for_drop)
-
-    def _note_inputs(self, program: str, path: list[str]) -> None:
-        """The interpreter, and the code in any folder that the strategy has put on its path."""
-        added = {Path(folder).resolve() for folder in path} - {folder.resolve() for folder in self.folders}
-        reads.note([Path(program), *(file for folder in added for file in folder.glob("*.m"))])
 
     def _clashes(self) -> list[str]:
         own = self.file.with_suffix("")

@@ -1,26 +1,26 @@
 function answer = simbench_exchange(message)
-% Send simbench a message, and wait for its answer. Each is a file, whose first number is its length.
+% Send simbench a message, and wait for its answer. Each is a numbered file, whose first number is its length.
+% Nothing is renamed or deleted here: Windows refuses that while the other side has the file open.
 mailbox = getenv('SIMBENCH_MAILBOX');
+turn = getenv('SIMBENCH_TURN');  % no variable would outlast `clear all`
 numbers = simbench_pack(message);
 if exist('OCTAVE_VERSION', 'builtin')
     fflush(stdout);
 end
-file = fopen([mailbox, '/to_python'], 'w');
+file = fopen([mailbox, '/to_python_', turn], 'w');
 fwrite(file, [numel(numbers); numbers], 'double');
 fclose(file);
 
 started = tic;
-file = -1;
-while file < 0
+numbers = [];
+while isempty(numbers) || numbers(1) ~= numel(numbers) - 1
     builtin('pause', min(0.0002 + toc(started) / 50, 0.05));
-    file = fopen([mailbox, '/to_interpreter'], 'r');
+    file = fopen([mailbox, '/to_interpreter_', turn], 'r');
+    if file >= 0
+        numbers = fread(file, Inf, 'double');
+        fclose(file);
+    end
 end
-numbers = fread(file, Inf, 'double');
-fclose(file);
-if exist('OCTAVE_VERSION', 'builtin')
-    unlink([mailbox, '/to_interpreter']);
-else
-    delete([mailbox, '/to_interpreter']);
-end
-answer = simbench_unpack(numbers, 1);
+setenv('SIMBENCH_TURN', sprintf('%d', str2double(turn) + 1));
+answer = simbench_unpack(numbers, 2);
 end

@@ -15,13 +15,13 @@ from typing import Any
 
 import numpy as np
 
-from simbench.arrays import untracked
+from simbench.arrays import Array, untracked
 from simbench.config.options import Plugin
-from simbench.plugins import imports
-from simbench.plugins.provenance import Code, code_in, is_built_in, plugin_code, source_file, text_hash
+from simbench.resuming import imports
+from simbench.resuming.hashes import text_hash
+from simbench.resuming.sources import Code, code_in, is_built_in, plugin_code, source_file
 
 _SCALARS = (type(None), type(...), bool, int, float, complex, str, bytes, range, slice)
-_DYNAMIC = {"globals", "eval", "exec"}  # code that uses these may reach any variable
 # What Python, abc, dataclasses and pickle write into a class or a module.
 _BOOKKEEPING = {"_abc_impl", "__dict__", "__weakref__", "__slotnames__", "__firstlineno__", "__annotations__"}
 _BOOKKEEPING |= {"__dataclass_fields__", "__dataclass_params__", "__doc__", "__orig_bases__", "__parameters__"}
@@ -32,28 +32,28 @@ class Identity:
     code: Code
     state: str = ""  # a hash of what the instance holds, unless its options show all of that
     is_known: bool = True  # if not, the hashes are random, and nothing is reused
+    by_value: str = ""  # a hash of its state and code that is the same in any process which has that very code
 
 
 def identify(plugin: Plugin) -> Identity:
     kind: type = type(plugin)
     if "own_code" in vars(kind):
         return Identity(plugin_code(kind))
-    walk = _Walk()
+    walk = Walk()
     try:
-        state = walk.digest(_attributes(plugin)) if _has_hidden_state(plugin) else ""
+        state = walk.digest(attributes_of(plugin)) if _has_hidden_state(plugin) else ""
         if is_built_in(kind) and not state:
             return Identity(plugin_code(kind))
         by_value = walk.digest(kind)
     except Exception:  # whatever an object's own code raises when it is asked for its state
         return Identity(Code(secrets.token_hex(8)), secrets.token_hex(32), is_known=False)
     files = code_in(walk.modules | {path for base in kind.__mro__ if (path := source_file(base))})
-    code = Code(
-        digest=text_hash([files.digest, by_value])[:16],
-        libraries=dict(files.libraries) | walk.libraries,
-        sources=files.sources | walk.sources,
-        named_files=files.named_files | imports.file_names(walk.texts),
-    )
-    return Identity(code, state)
+    code = Code(text_hash([files.digest, by_value])[:16], dict(files.libraries) | walk.libraries)
+    return Identity(code, state, by_value=text_hash([state, by_value, code_in(walk.modules).digest]))
+
+
+def is_tensor(value: object) -> bool:
+    return hasattr(type(value), "detach") and hasattr(value, "numpy")
 
 
 def told_apart(plugins: Sequence[Plugin]) -> list[Identity]:
@@ -67,7 +67,7 @@ def told_apart(plugins: Sequence[Plugin]) -> list[Identity]:
     ]
 
 
-def _attributes(plugin: Plugin) -> dict[str, Any]:
+def attributes_of(plugin: Plugin) -> dict[str, Any]:
     state: Any = object.__getstate__(plugin)
     in_dictionary, in_slots = state if isinstance(state, tuple) else (state, None)
     return (in_dictionary or {}) | (in_slots or {})
@@ -79,28 +79,34 @@ def _has_hidden_state(plugin: Plugin) -> bool:
             return all(map(is_plain, value))
         return isinstance(value, (*_SCALARS, os.PathLike))
 
-    return any(name not in plugin.options() or not is_plain(value) for name, value in _attributes(plugin).items())
+    return any(name not in plugin.options() or not is_plain(value) for name, value in attributes_of(plugin).items())
 
 
-class _Walk:
-    """A library's functions and classes count by their names and its version; the user's own by what they hold."""
+class Walk:
+    """Hashes any value with all that it reaches.
+
+    A library's functions and classes count by their names and its version; the user's own by what they hold.
+    """
 
     def __init__(self) -> None:
         self.libraries: dict[str, str] = {}
         self.modules: set[Path] = set()
-        self.sources: set[str] = set()
-        self.texts: set[str] = set()
         self._seen: dict[int, tuple[int, object]] = {}  # it holds each object, so that no other gets its id
 
     def digest(self, value: Any) -> str:
         if type(value) in _SCALARS:
-            self.texts.update([value] if isinstance(value, str) else [])
             return repr(value)
         if id(value) in self._seen:
             return f"@{self._seen[id(value)][0]}"
         if type(value) not in (tuple, frozenset):  # Python shares those as it likes
             self._seen[id(value)] = len(self._seen), value
         return text_hash([type(value).__qualname__, *map(self.digest, self._parts(value))])
+
+    def contents(self, array: Array) -> str:
+        return hashlib.sha256(array.tobytes()).hexdigest()
+
+    def of_tensor(self, tensor: Any) -> Sequence[Any]:
+        return [untracked(tensor)]
 
     def _parts(self, value: Any) -> Sequence[Any]:
         if type(value) in (list, tuple):
@@ -110,7 +116,7 @@ class _Walk:
         if type(value) in (set, frozenset):
             return sorted(value, key=repr)
         if type(value) is np.ndarray and not value.dtype.hasobject:
-            return [str(value.dtype), value.shape, hashlib.sha256(value.tobytes()).hexdigest()]
+            return [str(value.dtype), value.shape, self.contents(value)]
         if isinstance(value, os.PathLike):
             return [os.fspath(value)]
         if isinstance(value, ModuleType):
@@ -143,23 +149,23 @@ class _Walk:
     def _of_class(self, kind: type) -> Sequence[Any]:
         if self._is_library(kind.__module__):
             return [kind.__module__, kind.__qualname__]
-        members = [(name, value) for name, value in vars(kind).items() if name not in _BOOKKEEPING]
+        # Pickling a class sorts its members, and drops those that repeat an inherited value.
+        inherited = {name: value for base in kind.__bases__ for name, value in vars(base).items()}
+        own = [name for name, value in vars(kind).items() if inherited.get(name, kind) is not value]
+        members = [(name, vars(kind)[name]) for name in sorted(set(own) - _BOOKKEEPING)]
         return [kind.__name__, kind.__bases__, *members]
 
     def _of_function(self, function: FunctionType) -> Sequence[Any]:
         code = function.__code__
         variables = function.__globals__
         cells = [cell.cell_contents for cell in function.__closure__ or ()]
-        if code.co_filename == "<string>" and "<locals>" in code.co_qualname and code.co_name.startswith("__"):
+        if code.co_qualname.startswith("__create_fn__."):
             return [code]  # written by dataclasses
         if self._is_library(variables.get("__name__", "__main__")):
             # A decorator's wrapper holds the user's function.
             inner = [each for each in cells if callable(each)] + [getattr(function, "__wrapped__", None)]
             return [function.__module__, function.__qualname__, *inner]
-        self.sources.add(code.co_filename)
         used = list(dict.fromkeys(self._global_names(code)))
-        if _DYNAMIC & (set(used) - variables.keys()):
-            raise LookupError
         reached = [(name, variables[name]) for name in used if name in variables]
         return [code, function.__defaults__, function.__kwdefaults__, vars(function), cells, reached]
 
@@ -186,8 +192,8 @@ class _Walk:
             return [value.fget, value.fset]
         if type(value).__name__ == "cached_property":
             return [value.func]
-        if hasattr(type(value), "detach") and hasattr(value, "numpy"):  # a tensor, whose pickle holds its address
-            return [untracked(value)]
+        if is_tensor(value):  # its pickle holds its address
+            return self.of_tensor(value)
         if isinstance(value, classmethod | staticmethod) or hasattr(type(value), "cache_info"):
             return [value.__wrapped__]
         reduce: Mapping[type, Any] = copyreg.dispatch_table

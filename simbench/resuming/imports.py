@@ -1,7 +1,6 @@
-"""What a plugin's source draws on: the user's own modules, installed libraries, and the files that it names."""
+"""What a plugin's source draws on: the user's own modules, and installed libraries."""
 
 import ast
-import re
 import site
 import sys
 import sysconfig
@@ -15,17 +14,10 @@ from typing import NamedTuple
 
 from simbench import paths
 
-_FILE_NAME = r"[^\n\0]{0,300}\w\.[A-Za-z]\w{0,15}"
-
 
 class Import(NamedTuple):
     level: int  # the dots before a relative one
     dotted: list[str]
-
-
-class Contents(NamedTuple):
-    imports: list[Import]
-    file_names: set[str]
 
 
 @cache
@@ -41,42 +33,42 @@ def is_installed(path: Path) -> bool:
     return any(path.resolve().is_relative_to(folder) for folder in _library_folders())
 
 
-def file_names(values: Iterable[object]) -> set[str]:
-    """The texts that read as the name of a file."""
-    return {value for value in values if isinstance(value, str) and re.fullmatch(_FILE_NAME, value)}
-
-
-def contents_of(path: Path) -> Contents:
+def _imports_in(path: Path) -> list[Import]:
     is_simbench = path.is_relative_to(paths.PACKAGE) and not path.is_relative_to(paths.STRATEGIES)
-    return Contents([], set()) if is_simbench or path.suffix != ".py" else _parsed(path.read_bytes())
+    return [] if is_simbench or path.suffix != ".py" else _parsed(path.read_bytes())
 
 
 @cache
-def _parsed(source: bytes) -> Contents:
+def _parsed(source: bytes) -> list[Import]:
     try:
         nodes = list(ast.walk(ast.parse(source)))
     except (SyntaxError, ValueError):
-        return Contents([], set())
-    imports = [
+        return []
+    return [
         Import(getattr(node, "level", 0), f"{getattr(node, 'module', None) or ''}.{alias.name}".strip(".").split("."))
         for node in nodes
         if isinstance(node, ast.Import | ast.ImportFrom)
         for alias in node.names
     ]
-    return Contents(imports, file_names(node.value for node in nodes if isinstance(node, ast.Constant)))
 
 
-def with_imported(sources: Iterable[Path]) -> set[Path]:
-    """These files, and all modules outside the installed libraries that they lead to."""
-    found: set[Path] = set()
-    pending = list(sources)
-    while pending:
-        path = pending.pop()
-        if path not in found:
-            found.add(path)
-            for each in contents_of(path).imports:
-                pending.extend(imported_files(each, path))
-    return found
+def imported_by(path: Path) -> set[Path]:
+    """The modules outside the installed libraries that this file imports itself."""
+    return {file for each in _imports_in(path) for file in imported_files(each, path)}
+
+
+def dependencies_first(sources: Iterable[Path]) -> list[Path]:
+    """These files, and all modules outside the installed libraries that they lead to, each after those it imports."""
+    seen: set[Path] = set()
+
+    def visit(files: Iterable[Path]) -> Iterator[Path]:
+        for path in sorted(files):
+            if path not in seen:
+                seen.add(path)
+                yield from visit(imported_by(path))
+                yield path
+
+    return list(visit(sources))
 
 
 def imported_files(imported: Import, importer: Path | None = None) -> Iterator[Path]:
@@ -113,7 +105,7 @@ def _roots_on_path(name: str) -> list[Path]:
 
 def imported_libraries(sources: Iterable[Path]) -> dict[str, str]:
     """The versions of the installed libraries that these files import."""
-    imports = [(path, each) for path in sources for each in contents_of(path).imports if not each.level]
+    imports = [(path, each) for path in sources for each in _imports_in(path) if not each.level]
     versions: dict[str, str] = {}
     for name in {each.dotted[0] for path, each in imports if not (path.parent / f"{each.dotted[0]}.py").exists()}:
         versions |= library_versions(name)

@@ -1,13 +1,11 @@
-"""Hashes of the code and files behind a result, which tell whether it is still current."""
+"""Hashes of the code behind a result: simbench's, a plugin's, and that of the helpers which the plugin imports."""
 
-import hashlib
 import inspect
-import os
 import platform
 import secrets
 import sys
-import time
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import cache
 from importlib.machinery import ModuleSpec
@@ -17,14 +15,13 @@ from types import ModuleType
 
 from simbench import paths
 from simbench.errors import InputError
-from simbench.files.limits import file_version
-from simbench.plugins import imports
+from simbench.resuming import imports
+from simbench.resuming.hashes import file_hash, text_hash
 from simbench.version import __version__
 
 _NUMERICAL_LIBRARIES = ("numpy", "scipy", "cvxpy", "scs")
 _PRESENTATION = ("cli", "reporting", "conf", "strategies")  # edits there change no score of another plugin
-_CLOCK_STEP_SECONDS = 2  # a file this young may change again without a new time stamp
-_MAX_READ_BYTES = 2**28  # of a folder; the files of a larger one are known by their sizes and times
+_NEVER_RELOADED = ("simbench.", "simbench_local_", "__main__")  # the registry imports the local plugins anew itself
 _first_seen: dict[Path, tuple[ModuleSpec | None, str]] = {}  # by source file: its import, and its hash then
 
 
@@ -34,74 +31,7 @@ class Code:
 
     digest: str
     libraries: Mapping[str, str] = field(default_factory=dict)  # their versions
-    sources: frozenset[str] = frozenset()  # its files, or a notebook's cells
-    named_files: frozenset[str] = frozenset()  # where the file names in its source could lead
-
-
-def file_hash(path: Path) -> str:
-    """The SHA-256 of a file."""
-    try:
-        is_settled = time.time() - path.stat().st_mtime > _CLOCK_STEP_SECONDS
-        return _kept_hash(path, file_version(path)) if is_settled else _sha256(path)
-    except OSError as error:
-        raise InputError(f"{path}: cannot be read: {error.strerror}.") from None
-
-
-@cache
-def _kept_hash(path: Path, _version: object) -> str:
-    return _sha256(path)
-
-
-def _sha256(path: Path) -> str:
-    with path.open("rb") as file:
-        return hashlib.file_digest(file, "sha256").hexdigest()
-
-
-def files_under(folder: Path) -> Iterator[Path]:
-    """In a fixed order, without hidden files, caches, virtual environments and stored runs."""
-    seen = set()
-    for parent, folders, files in os.walk(folder, followlinks=True):
-        if "pyvenv.cfg" in files or ".work" in folders or os.path.realpath(parent) in seen:
-            folders.clear()
-            continue
-        seen.add(os.path.realpath(parent))
-        folders[:] = visible(folders)
-        yield from (path for name in visible(files) if (path := Path(parent, name)).is_file())
-
-
-def visible(names: Iterable[str]) -> list[str]:
-    return sorted(name for name in names if not name.startswith((".", "__pycache__")))
-
-
-def folder_hash(folder: Path) -> str:
-    files = list(files_under(folder))
-    digest = file_hash if sum(path.stat().st_size for path in files) <= _MAX_READ_BYTES else file_version
-    return text_hash(f"{path.relative_to(folder)} {digest(path)}" for path in files)
-
-
-def paths_hash(value: object) -> str | None:
-    """Of the file or folder that an option names, or of all those in its list or mapping. None if it names none."""
-    if isinstance(value, Mapping):
-        value = list(value.values())
-    if isinstance(value, set | frozenset):
-        value = sorted(value, key=str)
-    if isinstance(value, list | tuple):
-        digests = [paths_hash(entry) for entry in value]
-        return text_hash(map(str, digests)) if any(digests) else None
-    if not isinstance(value, str | os.PathLike) or value == "":
-        return None
-    path = Path(os.path.expanduser(value))  # noqa: PTH111  # unlike Path's, it leaves an unknown ~name alone
-    try:
-        is_file, is_folder = path.is_file(), path.is_dir()
-    except OSError:  # text that is too long for a path
-        return None
-    if is_folder and str(path) != path.anchor:  # a lone / is a separator, and no wish to read the whole disk
-        return folder_hash(path)
-    return file_hash(path) if is_file else None
-
-
-def text_hash(parts: Iterable[str]) -> str:
-    return hashlib.sha256("\0".join(parts).encode(errors="replace")).hexdigest()
+    files: frozenset[Path] = frozenset()  # its Python sources
 
 
 @cache
@@ -136,20 +66,19 @@ def plugin_code(plugin: type) -> Code:
 
 
 def code_in(sources: Iterable[Path]) -> Code:
-    files = imports.with_imported(sources)
+    files = imports.dependencies_first(sources)
     libraries = imports.imported_libraries(files)
-    named = [(path.parent, name) for path in files for name in imports.contents_of(path).file_names]
     return Code(
         digest=text_hash(sorted(map(_hash_as_loaded, files)))[:16],
         libraries={name: number for name, number in libraries.items() if name not in _NUMERICAL_LIBRARIES},
-        sources=frozenset(map(str, files)),
-        named_files=frozenset(place for folder, name in named for place in (name, str(folder / name))),
+        files=frozenset(files),
     )
 
 
 def _hash_as_loaded(path: Path) -> str:
     """Python runs a module as it first read it, so an edit counts only once the module is imported anew."""
-    spec = _loaded_spec(path)
+    module = _loaded_module(path)
+    spec = module.__spec__ if module else None
     earlier_spec, digest = _first_seen.get(path, (None, ""))
     is_same_import = spec is not None and (earlier_spec is None or earlier_spec is spec)
     if not (digest and is_same_import):
@@ -158,12 +87,40 @@ def _hash_as_loaded(path: Path) -> str:
     return digest
 
 
-def _loaded_spec(path: Path) -> ModuleSpec | None:
+def reload_edited(files: Iterable[Path]) -> bool:
+    """Run again each loaded module among `files` that was edited, and each that imports one. Says if there were any.
+
+    Like `importlib.reload`, it keeps the module objects, so the caller's own references stay valid.
+    """
+    reloaded: set[Path] = set()
+    for path in imports.dependencies_first(path for path in files if path.is_file()):
+        module = _loaded_module(path)
+        if not module or module.__name__.startswith(_NEVER_RELOADED):
+            continue
+        with suppress(InputError, OSError):  # the plugin's import will report a file that cannot be read
+            if _hash_as_loaded(path) != file_hash(path) or reloaded & imports.imported_by(path):
+                reloaded.add(path)
+                _first_seen[path] = module.__spec__, file_hash(path)
+                _run_again(module, path)
+    return bool(reloaded)
+
+
+def _run_again(module: ModuleType, path: Path) -> None:
+    if cached := getattr(module, "__cached__", None):
+        with suppress(OSError):  # bytecode is stamped to the second, so a worker could take it for current
+            Path(cached).unlink()
+    try:
+        exec(compile(path.read_bytes(), path, "exec", dont_inherit=True), vars(module))
+    except (Exception, SystemExit):  # the plugin then imports it anew, and is reported with this error
+        sys.modules.pop(module.__name__, None)
+
+
+def _loaded_module(path: Path) -> ModuleType | None:
     for module in list(sys.modules.values()):
         # The exact type leaves lazy modules alone, which would load themselves if asked.
         spec: ModuleSpec | None = vars(module).get("__spec__") if type(module) is ModuleType else None
         if spec and spec.origin and spec.origin.endswith(path.name) and Path(spec.origin).resolve() == path.resolve():
-            return spec
+            return module
     return None
 
 

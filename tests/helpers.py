@@ -1,4 +1,5 @@
 import shlex
+import shutil
 import subprocess
 import sys
 import textwrap
@@ -7,6 +8,7 @@ from functools import cache
 from pathlib import Path
 
 import numpy as np
+import pytest
 import scipy.io
 
 from simbench import Site, Users
@@ -21,6 +23,7 @@ ROOT = Path(__file__).parents[1]
 DATA = ROOT / "tests" / "data files"  # with a space, so that no test can split a path there unnoticed
 REFERENCES = {"ula8_ris8x8": "array=8x1 ris=8x8 adc.enob=10", "ura4x2_ris4x6": "array=4x2 ris=4x6 adc.enob=8"}
 QUICK = "trials=2 drops=3"
+needs_octave = pytest.mark.skipif(not shutil.which("octave"), reason="GNU Octave is not installed")
 
 
 def quoted(path):

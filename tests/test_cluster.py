@@ -111,9 +111,7 @@ def test_every_state_of_slurm_is_read_as_alive_or_as_ended(slurm, outage):
         ({}, "hydra.launcher.additional_parameters.clusters=far"),
     ],
 )
-def test_no_default_of_the_users_and_no_other_cluster_hides_a_job(
-    cli, slurm, variables, option, monkeypatch
-):
+def test_no_default_of_the_users_and_no_other_cluster_hides_a_job(cli, slurm, variables, option, monkeypatch):
     monkeypatch.setattr(cluster, "_GRACE_SECONDS", 0)
     os.environ.update(variables)
     if "SQUEUE_PARTITION" not in variables:

@@ -1,7 +1,6 @@
 """Strategies in MATLAB's language, run by Octave."""
 
 import os
-import shutil
 import signal
 import subprocess
 import sys
@@ -10,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from helpers import QUICK, finish, run, start, stored, wait_for, write_matlab, write_plugin
+from helpers import QUICK, finish, needs_octave, run, start, stored, wait_for, write_matlab, write_plugin
 
 import simbench
 from simbench import DesignError, NotApplicable, PluginError
@@ -18,7 +17,6 @@ from simbench.channels import factory
 from simbench.plugins.matlab import wire
 from simbench.plugins.matlab.stand_ins import write_stand_ins
 
-needs_octave = pytest.mark.skipif(not shutil.which("octave"), reason="GNU Octave is not installed")
 pytestmark = pytest.mark.usefixtures("no_reports")
 
 SOFTNULL = """
@@ -97,6 +95,7 @@ def test_the_header_gives_the_summary_label_and_options_and_other_files_are_help
         encoding="cp1252",
     )
     Path("strategies/solve.m").write_text("function x = solve(problem, options)\nx = 1;")
+    write_matlab("caller", "design = solve(problem, options);")
     Path("strategies/._MyWay.m").write_bytes(b"\0\5")
     write_matlab("broken", "", "\n% option: steps = many")
     registry = simbench.plugins.registry.strategies()
@@ -294,3 +293,20 @@ def test_a_stopped_command_leaves_no_process_behind(store, name, launcher):
     if is_running(pid):
         os.kill(int(pid), signal.SIGKILL)
         pytest.fail("the interpreter outlived the command")
+
+
+@needs_octave
+def test_no_message_is_deleted_before_its_answer_has_come_and_one_that_is_held_does_no_harm(monkeypatch):
+    """Windows refuses to delete a file that the interpreter still has open."""
+    too_early = []
+
+    def refuse(path):
+        turn = int(path.name.rpartition("_")[2])
+        too_early.append(not path.with_name(f"to_python_{turn + 1}").exists())
+        raise PermissionError
+
+    write_matlab("mine", "for k = 1:20, problem.self_interference([]); end\ndesign = struct();")
+    with monkeypatch.context() as patch:
+        patch.setattr(Path, "unlink", refuse)
+        assert run(f"strategy=mine {QUICK}").sum_rate > 0
+    assert too_early == [False] * 84

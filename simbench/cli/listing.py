@@ -41,6 +41,8 @@ def _list_plugins(title: str, family: registry.Registry[Any]) -> None:
             say(f"    ERROR: {family.clash(name)}")
     for broken in family.broken:
         say(f"\n  {broken.name}  [{broken.origin}]\n    FAILED TO LOAD: {broken.cause}")
+    for missed in family.near_misses:
+        say(f"\n  Not listed: {missed.cause}.")
     say()
 
 

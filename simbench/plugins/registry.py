@@ -75,9 +75,13 @@ class Registry(Generic[P]):
         self.base = base
         self.entries: dict[str, list[Entry[P]]] = {}
         self.broken: list[Broken] = []
+        self.near_misses: list[Broken] = []  # files that may have been meant as plugins
 
     def names(self) -> list[str]:
         return sorted(self.entries)
+
+    def all_entries(self) -> list[Entry[P]]:
+        return [entry for entries in self.entries.values() for entry in entries]
 
     def runnable(self) -> list[str]:
         """The names of the plugins that need no option to run."""
@@ -91,7 +95,7 @@ class Registry(Generic[P]):
             return entries[0].plugin
         if entries:
             raise InputError(self.clash(wanted))
-        for broken in self.broken:
+        for broken in (*self.broken, *self.near_misses):
             if broken.name.lower() == wanted:
                 raise InputError(f"{key}={name} failed to load: {broken.cause}")
         failures = "".join(f"\nNot loaded: {broken.cause}" for broken in self.broken)
@@ -179,15 +183,17 @@ def _strategies(folder: Path, _folder_state: object) -> Registry[Strategy]:
 
 
 def _load_matlab(registry: Registry[Strategy], folder: Path) -> None:
-    for path in sorted(folder.glob("[!.]*.m")):
-        from simbench.plugins.matlab.strategy import load_strategy  # most folders have no .m file
+    if not any(folder.glob("[!.]*.m")):
+        return
+    from simbench.plugins.matlab.loading import load_folder  # most folders have no .m file
 
-        origin = f"./{folder.name}/{path.name}"
-        try:
-            if strategy := load_strategy(path):
-                registry.entries.setdefault(strategy.name, []).append(Entry(strategy, origin))
-        except ValueError as error:
-            registry.broken.append(Broken(path.stem, origin, f"{origin}: {error}"))
+    loaded = load_folder(folder)
+    for path, strategy in loaded.strategies.items():
+        registry.entries.setdefault(strategy.name, []).append(Entry(strategy, f"./{folder.name}/{path.name}"))
+    for found, listed in ((loaded.mistakes, registry.broken), (loaded.near_misses, registry.near_misses)):
+        for path, cause in sorted(found.items()):
+            origin = f"./{folder.name}/{path.name}"
+            listed.append(Broken(path.stem, origin, f"{origin}: {cause}"))
 
 
 @lru_cache(maxsize=1)
@@ -226,7 +232,7 @@ def renew(family: str, names: Iterable[str] | None = None) -> None:
     with _loading:
         earlier = _last_seen.get((Path.cwd(), family))
         files = _python_files(earlier) if earlier else set()
-        if files or (earlier and earlier.broken):
+        if earlier and (earlier.broken or any(each.origin != BUILT_IN for each in earlier.all_entries())):
             (_strategies if family == "strategy" else _channel_models).cache_clear()
         with on_path(folder):
             is_edited = reload_edited(files)
@@ -244,7 +250,7 @@ def renew_all() -> None:
 def _python_files(registry: Registry[Any]) -> set[Path]:
     """The sources of the plugins that are not built in, with the user's modules that they import."""
     files: set[Path] = set()
-    for entry in (entry for entries in registry.entries.values() for entry in entries if entry.origin != BUILT_IN):
+    for entry in (entry for entry in registry.all_entries() if entry.origin != BUILT_IN):
         with suppress(InputError, OSError):
             files |= plugin_code(cast(type, entry.plugin)).files
     return files

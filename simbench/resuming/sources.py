@@ -37,7 +37,7 @@ class Code:
 @cache
 def versions() -> dict[str, str]:
     """The versions of simbench, Python and the numerical libraries, and a hash of simbench's numerical code."""
-    everything = (*paths.PACKAGE.rglob("*.py"), *paths.PACKAGE.glob("plugins/matlab/runtime/*.m"))
+    everything = (*paths.PACKAGE.rglob("*.py"), *paths.PACKAGE.glob("plugins/matlab/runtime/**/*.m"))
     sources = (path for path in everything if path.relative_to(paths.PACKAGE).parts[0] not in _PRESENTATION)
     return {
         "simbench": __version__,

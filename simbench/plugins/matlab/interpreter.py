@@ -17,8 +17,7 @@ import numpy as np
 
 from simbench.environment import ONE_THREAD
 from simbench.errors import NotApplicable
-from simbench.plugins.matlab import wire
-from simbench.plugins.matlab.stand_ins import write_stand_ins
+from simbench.plugins.matlab import stand_ins, wire
 
 RUNTIME = Path(__file__).with_name("runtime")
 _START = "addpath(getenv('SIMBENCH_RUNTIME')); simbench_serve"
@@ -45,10 +44,13 @@ def find_program(choice: str) -> str:
 
 @contextmanager
 def interpreter(program: str) -> Iterator["Interpreter"]:
-    """This process's own. After a crash or an interrupt it is ended, and the next job gets a new one."""
+    """This process's own. After a crash or an interrupt it is ended, and the next job gets a new one.
+
+    So it is after a change to the environment, which a strategy may read, and which holds the user's toolboxes.
+    """
     with _in_use:
         key = os.getpid(), program
-        if key in _running and not _running[key].is_alive:
+        if key in _running and not (_running[key].is_alive and _running[key].environment == os.environ):
             _running.pop(key).close()
         if key not in _running:
             _running[key] = Interpreter(program)
@@ -65,16 +67,19 @@ class Interpreter:
         self.version = ""  # known once it has started
         self.strategy: type | None = None  # the one whose path it has
         self.cache: object = None  # stands for the `problem.cache` that it holds
+        self.findings: dict[Any, Any] = {}  # on that strategy's code, for each path that it has had in this job
         self._last_output = ""
         self._turn = 0  # the number of the interpreter's latest message, and of our answer
         self._mailbox = Path(tempfile.mkdtemp(prefix="simbench-"))
-        write_stand_ins(self._mailbox / "stand_ins")
+        self.environment = dict(os.environ)
+        stand_ins.copy_preferences(self._mailbox / "preferences")
         flags = {
             "Octave": ["--no-gui", "--no-window-system", "--no-history", "--quiet", "--eval"],
             "MATLAB": ["-singleCompThread", *["-wait"] * (os.name == "nt"), "-batch"],
         }[self.name]
         keeper = [sys.executable, "-I", "-S", str(RUNTIME.with_name("keeper.py")), str(self._mailbox)]
         variables = {"SIMBENCH_RUNTIME": str(RUNTIME), "SIMBENCH_MAILBOX": str(self._mailbox), "SIMBENCH_TURN": "0"}
+        variables |= {"SIMBENCH_STAND_INS": " ".join(stand_ins.NAMES)}
         variables |= ONE_THREAD  # as for every job
         self._output = (self._mailbox / "output").open("a+b", buffering=0)
         self._keeper = subprocess.Popen(
@@ -94,7 +99,10 @@ class Interpreter:
 
     def exchange(self, message: Any) -> Any:
         if not self.version:
-            self.version = self._receive()["interpreter"]
+            greeting = self._receive()
+            self.version = greeting["interpreter"]
+            origins = dict(zip(stand_ins.NAMES, greeting["origins"], strict=True))
+            stand_ins.write_stand_ins(self._mailbox / "stand_ins", origins, self.name == "Octave")
         numbers = wire.pack(message)
         answered = [self._mailbox / f"to_{side}_{self._turn}" for side in ("python", "interpreter")]
         try:

@@ -2,10 +2,10 @@
 
 import dataclasses
 import os
-from collections import Counter
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import Any, ClassVar
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 from numpy.random import Generator
@@ -14,59 +14,46 @@ from simbench.config import values
 from simbench.design import Design
 from simbench.errors import DesignError, InputError, NotApplicable, PluginError, SimbenchError, broken_rule
 from simbench.noting import unnoted
-from simbench.plugins.matlab import source, structs
-from simbench.plugins.matlab.interpreter import RUNTIME, Ended, find_program, interpreter
-from simbench.resuming.hashes import file_hash, files_under, text_hash
+from simbench.plugins.matlab import structs
+from simbench.plugins.matlab.code import code_of, may_read_users, seeding_call
+from simbench.plugins.matlab.header import Header, Option
+from simbench.plugins.matlab.interpreter import RUNTIME, Ended, Interpreter, find_program, interpreter
+from simbench.plugins.matlab.search_path import SearchPath, shown
+from simbench.resuming.hashes import file_hash, text_hash
 from simbench.resuming.sources import Code
 from simbench.strategy import Problem, Strategy
 
-_INTERPRETER = source.Option("auto", values.TEXT, "matlab, octave or a program's path; auto takes the first found")
+_INTERPRETER = Option("auto", values.TEXT, "matlab, octave or a program's path; auto takes the first found")
 _GENERATORS = 5  # Octave seeds rand, randn, rande, randg and randp apart
 
 
-def load_strategy(path: Path) -> type[Strategy] | None:
-    """The strategy that a file in ./strategies defines, or None if it is a helper."""
-    if not (header := source.read_header(path)):
-        return None
-    files = list(files_under(path.parent))
-    sources = [each for each in files if each.suffix == ".m"]
-    reached = source.reached_from(path, [*sources, *Path.cwd().glob("[!.]*.m")])
-    code = "\n".join(reached.values())
-    digest = text_hash(f"{each.relative_to(path.parent)} {file_hash(each)}" for each in sources)[:16]
+def strategy_class(header: Header, search_path: SearchPath, sources: Sequence[Path]) -> type[Strategy]:
+    """The strategy that a wrapper defines. `sources` are the files that it may call."""
+    path = search_path.wrapper
     members = {
         "__doc__": header.summary,
         "file": path,
         "header": header,
-        "folders": _search_path(path, files),
-        "reads_users": source.may_read_users(code),
-        "reached": list(reached),
-        "own_code": Code(digest),
+        "search_path": search_path,
+        "own_code": Code(text_hash(f"{each.name} {file_hash(each)}" for each in sources)[:16]),
     }
     class_line = {"name": path.stem.lower(), "label": header.label, "uses_ris": header.uses_ris}
     return type(path.stem, (MatlabStrategy,), members, **class_line)
 
 
-def _search_path(strategy: Path, files: list[Path]) -> list[Path]:
-    """Its own subfolder first, since two papers may both have a helper called `objective`."""
-    own = strategy.with_suffix("")
-    folders = [strategy.parent]
-    for folder in dict.fromkeys(each.parent for each in files if each.suffix != ".py"):
-        while folder.name == "private" or folder.name.startswith(("@", "+")):  # MATLAB finds those from above
-            folder = folder.parent
-        folders.append(folder)
-    return sorted(
-        dict.fromkeys(folders), key=lambda folder: (not folder.is_relative_to(own), folder != strategy.parent)
-    )
+class _Findings(NamedTuple):
+    """What the code on the strategy's path says, once it has run and added its own folders."""
+
+    reads_users: bool
+    notes: list[str]
 
 
 class MatlabStrategy(Strategy):
     """Its options are no dataclass fields, since MATLAB allows names such as `lambda`."""
 
     file: ClassVar[Path]
-    header: ClassVar[source.Header]
-    folders: ClassVar[list[Path]]
-    reached: ClassVar[list[Path]]
-    reads_users: ClassVar[bool]
+    header: ClassVar[Header]
+    search_path: ClassVar[SearchPath]
 
     def __init__(self, **options: Any) -> None:
         self._options = {name: field.default for name, field in self.option_fields().items()} | options
@@ -83,77 +70,99 @@ class MatlabStrategy(Strategy):
         return dict(self._options)
 
     def design(self, problem: Problem, rng: Generator) -> Design:
-        options = self.options()
-        program = find_program(options.pop("interpreter"))
-        if unusable := [folder for folder in self.folders if os.pathsep in str(folder)]:
+        program = find_program(self.options()["interpreter"])
+        if unusable := [folder for folder in self.search_path.folders if os.pathsep in str(folder)]:
             raise InputError(f"{unusable[0]}: MATLAB's path cannot hold a folder with {os.pathsep} in its name.")
-        problem = problem if self.reads_users else replace(problem, users=unnoted(problem.users))
+        scored_users = problem.users
+        problem = replace(problem, users=unnoted(scored_users))  # they are sent whether or not the code reads them
         calls = _Calls(problem, rng)
         try:
             with interpreter(program) as child:
-                cache = problem.cache.setdefault(self.file, object())
-                request = {
-                    "name": self.file.stem,
-                    "inputs": self.header.inputs,
-                    "problem": structs.problem_struct(problem),
-                    "options": options,
-                    "seeds": rng.integers(2**32, size=_GENERATORS),
-                    "folder": str(Path.cwd()),
-                    "path": [str(folder) for folder in self.folders],
-                    "is_new_job": problem.drops.start == 0 or child.strategy is not type(self),
-                    "is_new_cache": child.cache is not cache,
-                }
-                child.strategy = type(self)
-                child.cache = cache
+                request = self._request(child, problem, rng)
                 reply = child.exchange(request)
                 while "call" in reply:
                     reply = child.exchange(calls.answer(reply["call"], reply["argument"]))
+                if request["is_new_job"]:
+                    child.findings.clear()
         except Ended as ended:
-            raise PluginError(f"strategy {self.name} failed in {_shown(self.file)}: {ended}") from None
+            raise PluginError(f"strategy {self.name} failed in {shown(self.file)}: {ended}") from None
         if "error" in reply:
             raise self._failure(reply, calls.refusal)
-        design = self._as_design(reply["design"], problem)
+        seen = tuple(reply["folders"]), tuple(reply["files"])
+        if seen not in child.findings:
+            child.findings[seen] = self._findings(*seen)
+        findings = child.findings[seen]
+        if findings.reads_users:
+            _ = scored_users.h_rx_ul  # this marks the design as made with the scored users in view
+        design = self._as_design(reply["design"], problem, findings.reads_users)
         notes = [design.notes] if isinstance(design.notes, str) else list(design.notes)
-        return replace(design, notes=[*notes, *self._clashes(), f"{self.name} ran in {child.name} {child.version}."])
+        if "ris" in reply["design"] and design.ris is None and problem.hardware.ris_elements and self.header.uses_ris:
+            notes.append(f"Warning: {self.name} returned an empty `ris`, so it is scored as if it did not use the RIS.")
+        return replace(design, notes=[*notes, *findings.notes, f"{self.name} ran in {child.name} {child.version}."])
 
-    def _as_design(self, struct: Any, problem: Problem) -> Design:
+    def _request(self, child: Interpreter, problem: Problem, rng: Generator) -> dict[str, Any]:
+        """What runtime/simbench_serve.m needs for one call. `child` then counts as set up for this strategy."""
+        search_path = self.search_path
+        cache = problem.cache.setdefault(self.file, object())
+        request = {
+            "name": self.file.stem,
+            "inputs": self.header.inputs,
+            "problem": structs.problem_struct(problem),
+            "options": {name: value for name, value in self._options.items() if name != "interpreter"},
+            "seeds": rng.integers(2**32, size=_GENERATORS),
+            "wrapper_folder": str(self.file.parent),
+            "folder": str(search_path.run_in or Path.cwd()),
+            "first_folders": [str(folder) for folder in search_path.first_folders],
+            "last_folders": [str(folder) for folder in search_path.last_folders],
+            "doubtful_names": search_path.doubtful_names,
+            "is_new_job": problem.drops.start == 0 or child.strategy is not type(self),
+            "is_new_cache": child.cache is not cache,
+        }
+        child.strategy = type(self)
+        child.cache = cache
+        return request
+
+    def _findings(self, folders: Sequence[str], chosen_files: Sequence[str]) -> _Findings:
+        search_path = self.search_path
+        others = [(search_path.run_in or Path.cwd()) / each for each in folders if not _is_ours(Path(each))]
+        codes = {file: code_of(file) for file in search_path.reached(others)}
+        notes = search_path.notes(dict(zip(search_path.doubtful_names, chosen_files, strict=True)))
+        for file, code in codes.items():
+            is_toolbox = not any(map(file.is_relative_to, (search_path.project, *search_path.first_folders)))
+            if not is_toolbox and (call := seeding_call(code)):
+                notes.append(
+                    f"Warning: {shown(file)} seeds the random generator itself, with `{call}`. The trials then share "
+                    "their random draws, and the interval is too narrow. simbench seeds it for each trial."
+                )
+        return _Findings(any(map(may_read_users, codes.values())), notes)
+
+    def _as_design(self, struct: Any, problem: Problem, reads_users: bool) -> Design:
         try:
             design = structs.as_design(struct, problem.hardware, len(problem.drops))
         except DesignError as error:
             raise broken_rule(self.name, error) from None
-        if len(problem.drops) > 1 or not self.reads_users:
+        if len(problem.drops) > 1 or not reads_users:
             return design
         # MATLAB has no last axis of length 1. What was made from this drop's users must not serve the next.
         for_drop: dict[str, Any] = {name: array[None] for name, array in design.arrays.items() if name != "taps"}
         return replace(design, **for_drop)
 
-    def _clashes(self) -> list[str]:
-        own = self.file.with_suffix("")
-        on_path = [each for each in self.reached if each.parent in self.folders or each.parent == Path.cwd()]
-        settled = {each.name for each in on_path if each.is_relative_to(own)}
-        settled -= {each.name for each in on_path if each.parent == Path.cwd()}  # the current folder always wins
-        return [
-            f"Warning: several files are called {name}, and one is run. Keep those of {self.name} in {_shown(own)}/."
-            for name, count in Counter(each.name for each in on_path).items()
-            if count > 1 and name not in settled
-        ]
-
     def _failure(self, reply: dict[str, Any], refusal: SimbenchError | None) -> SimbenchError:
         if reply["identifier"].lower() == "simbench:notapplicable":
             return NotApplicable(reply["error"])
         frames = [
-            f"  {_shown(Path(file))}, line {line:.0f}, in {function}"
+            f"  {shown(Path(file))}, line {line:.0f}, in {function}"
             for file, function, line in zip(reply["files"], reply["functions"], reply["lines"].flat, strict=True)
-            if file and Path(file).parent.name != "stand_ins" and Path(file).parent != RUNTIME
+            if file and not _is_ours(Path(file).parent)
         ]
-        where = "\n".join(frames[::-1] or [f"  {_shown(self.file)}"])
+        where = "\n".join(frames[::-1] or [f"  {shown(self.file)}"])
         if refusal and reply["identifier"] == "simbench:refused":
             return type(refusal)(f"{refusal}\n{where}")
         return PluginError(f"strategy {self.name} failed.\n{where}\n{reply['error'].strip()}")
 
 
-def _shown(path: Path) -> Path:
-    return path.relative_to(Path.cwd()) if path.is_relative_to(Path.cwd()) else path
+def _is_ours(folder: Path) -> bool:
+    return folder.parent.name == "stand_ins" or folder.is_relative_to(RUNTIME) or folder == Path()
 
 
 class _Calls:

@@ -1,9 +1,8 @@
-function answer = simbench_exchange(message)
-% Send simbench a message, and wait for its answer. Each is a numbered file, whose first number is its length.
+function answer = simbench_exchange(numbers)
+% Send simbench a packed message, and wait for its answer. Each is a numbered file, whose first number is its length.
 % Nothing is renamed or deleted here: Windows refuses that while the other side has the file open.
 mailbox = getenv('SIMBENCH_MAILBOX');
 turn = getenv('SIMBENCH_TURN');  % no variable would outlast `clear all`
-numbers = simbench_pack(message);
 if exist('OCTAVE_VERSION', 'builtin')
     fflush(stdout);
 end

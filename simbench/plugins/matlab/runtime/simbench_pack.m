@@ -11,7 +11,9 @@ if ischar(value) && size(value, 1) > 1
 end
 if ischar(value)
     bytes = [];
-    if ~isempty(value)
+    if exist('OCTAVE_VERSION', 'builtin')
+        bytes = double(uint8(value));  % Octave's text is bytes already, and they need not be valid UTF-8
+    elseif ~isempty(value)
         bytes = double(unicode2native(value, 'UTF-8'));
     end
     numbers = [3; 2; 1; numel(bytes); bytes(:)];

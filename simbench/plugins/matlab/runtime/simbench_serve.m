@@ -7,49 +7,103 @@ if is_octave
     warning('off', 'Octave:shadowed-function');
 end
 warning('off', 'MATLAB:dispatcher:nameConflict');
-addpath([getenv('SIMBENCH_MAILBOX'), '/stand_ins']);
-usual = strsplit(path, pathsep);
+mailbox = getenv('SIMBENCH_MAILBOX');
+if is_octave
+    make_path_absolute();
+end
+cd(mailbox);
+root = own_root(is_octave);
+origins = cellfun(@(name) origin_of(name, root), strsplit(getenv('SIMBENCH_STAND_INS')), 'UniformOutput', false);
+request = simbench_exchange(simbench_pack(struct('interpreter', version, 'origins', {origins})));
+addpath([mailbox, '/stand_ins/first']);
+usual = path_folders();
 cache = [];
-reply = struct('interpreter', version);
 while true
-    request = simbench_exchange(reply);
     try
-        cd(request.folder);
         if request.is_new_job
-            start_afresh(usual, request.path);
+            start_afresh(usual, request.first_folders, [request.last_folders, {[mailbox, '/stand_ins/last']}]);
+            wrapper = wrapper_in(request.wrapper_folder, request.name);
         end
         if request.is_new_cache
             cache = containers.Map('KeyType', 'char', 'ValueType', 'any');
         end
+        cd(request.folder);
         seed(request.seeds, is_octave);
         inputs = {with_functions(request.problem, cache), request.options};
-        reply = struct('design', {feval(request.name, inputs{1:request.inputs})});
-        simbench_pack(reply);  % so that a value which cannot be sent is the strategy's error
+        reply = struct('design', {wrapper(inputs{1:request.inputs})});
+        reply.files = cellfun(@file_of, request.doubtful_names, 'UniformOutput', false);
+        folders = path_folders();
+        reply.folders = folders(~strncmp(folders, root, numel(root)));
+        numbers = simbench_pack(reply);  % here, so that a value which cannot be sent is the strategy's error
     catch failure
         reply = struct('error', failure.message, 'identifier', failure.identifier);
         reply.files = {failure.stack.file};
         reply.functions = {failure.stack.name};
         reply.lines = [failure.stack.line];
+        numbers = simbench_pack(reply);
     end
-    reply.path = added_folders(usual);
+    request = simbench_exchange(numbers);
 end
 end
 
-function folders = added_folders(usual)
+function make_path_absolute()
+% Octave drops a relative folder from its path as soon as it leaves the current one.
+folders = setdiff(path_folders(), {'.'}, 'stable');
+if ~all(cellfun(@is_absolute_filename, folders))
+    path(strjoin(cellfun(@make_absolute_filename, folders, 'UniformOutput', false), pathsep));
+end
+end
+
+function root = own_root(is_octave)
+% Where the interpreter's own .m files are.
+if is_octave
+    root = feval('__octave_config_info__', 'fcnfiledir');
+else
+    root = matlabroot();
+end
+end
+
+function origin = origin_of(function_name, root)
+file = file_of(function_name);
+if isempty(file)
+    origin = 'missing';
+elseif exist(file, 'file') == 2 && ~strncmp(strrep(file, '\', '/'), strrep(root, '\', '/'), numel(root))
+    origin = 'toolbox';
+else
+    origin = 'interpreter';
+end
+end
+
+function simbench_file = file_of(simbench_name)
+% The long names keep `which` from finding a variable in place of the function.
+simbench_file = which(simbench_name);
+end
+
+function folders = path_folders()
 folders = strsplit(path, pathsep);
-folders = folders(~ismember(folders, usual));
 end
 
-function start_afresh(usual, folders)
+function start_afresh(usual, first_folders, last_folders)
 % No job inherits the path, the globals or the persistent variables of another, nor runs a file as it was before an edit.
-added = added_folders(usual);
+folders = path_folders();
+added = folders(~ismember(folders, usual));
 if ~isempty(added)
     rmpath(added{:});
 end
-clear('global');
-clear('functions');
-addpath(folders{:});
+builtin('clear', 'global');
+builtin('clear', 'functions');
+last_folders = last_folders(~ismember(last_folders, usual));  % a toolbox of the user's keeps its place
+addpath(last_folders{:}, '-end');
+if ~isempty(first_folders)
+    addpath(first_folders{:});
+end
 rehash();
+end
+
+function simbench_wrapper = wrapper_in(simbench_folder, simbench_name)
+% A handle keeps the file that its name means now, and the current folder comes first.
+cd(simbench_folder);
+simbench_wrapper = str2func(simbench_name);
 end
 
 function seed(seeds, is_octave)

@@ -29,6 +29,8 @@ elseif kind == 2
     value = logical(value);
 elseif kind == 3 && count == 0
     value = '';
+elseif kind == 3 && exist('OCTAVE_VERSION', 'builtin')
+    value = char(value);
 elseif kind == 3
     value = native2unicode(uint8(value), 'UTF-8');
 end

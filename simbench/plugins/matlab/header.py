@@ -1,5 +1,6 @@
-"""What a strategy's .m files say: its header, and the helpers and data that it reaches."""
+"""The header of a strategy's .m file: its function line, and the comments that describe it."""
 
+import os
 import re
 from collections.abc import Iterable
 from dataclasses import dataclass, field
@@ -7,13 +8,11 @@ from pathlib import Path
 from typing import Any
 
 from simbench.config import values
-from simbench.config.text import read_text
+from simbench.plugins.matlab.code import code_of, text_of
 
-_MAX_BYTES = 2**26
-_SIGNATURE = r"\s*function\s+\[?\s*design\s*\]?\s*=\s*\w+\s*\(\s*problem\s*(,\s*(?:\w+|~)\s*)?\)"
+# Any outputs, then `problem`, and perhaps a second input for the options.
+_SIGNATURE = r"\s*function\s*(?:\[\s*(\w+)[\w\s,~]*\]|\s(\w+))\s*=\s*\w+\s*\(\s*problem\s*(,\s*(?:\w+|~)\s*)?\)"
 _OPTION = r"""([A-Za-z]\w*)\s*=\s*('(?:[^']|'')*'|"[^"]*"|\[[^\]]*\]|[^\s,;%]+)[\s,;%]*(.*)"""
-_BLOCK_COMMENT = r"(?ms)^\s*[%#]\{\s*$.*?^\s*[%#]\}\s*$"
-_COMMENT_LINE = r"(?m)^\s*[%#].*$"
 _RESERVED = ("name", "interpreter")
 
 
@@ -27,30 +26,28 @@ class Option:
 @dataclass
 class Header:
     inputs: int  # 2 if it takes options
+    output: str = "design"  # the name of its first
     summary: str = ""
     label: str = ""
     uses_ris: bool = True
+    run_in: Path | None = None  # the folder that it runs in, if that is not the current one
     options: dict[str, Option] = field(default_factory=dict)
-
-
-def code_of(path: Path) -> str:
-    """The source without its lines of comments, and with continued lines joined."""
-    source = re.sub(_COMMENT_LINE, "", re.sub(_BLOCK_COMMENT, "", read_text(path, _MAX_BYTES)))
-    return re.sub(r"\.\.\.[^\n']*\n", " ", source)
 
 
 def read_header(path: Path) -> Header | None:
     """None if the file is a helper. Raises ValueError with the line of a mistake."""
     if not (signature := re.match(_SIGNATURE, code_of(path))):
         return None
-    header = Header(2 if signature[1] else 1)
+    header = Header(2 if signature[3] else 1, signature[1] or signature[2])
     paragraphs = [""]
-    for number, text in _header_comments(read_text(path, _MAX_BYTES)):
+    for number, text in _header_comments(text_of(path)):
         keyword, _, rest = (part.strip() for part in text.partition(":"))
         if keyword.lower() == "label":
             header.label = rest
         elif keyword.lower() == "uses_ris":
             header.uses_ris = values.BOOLEAN.parse(f"line {number}: uses_ris", rest)
+        elif keyword.lower() == "run_in":
+            header.run_in = _folder(path.parent, rest, f"line {number}")
         elif keyword.lower() == "option":
             _add_option(header, rest, f"line {number}")
         elif text:
@@ -75,6 +72,15 @@ def _header_comments(source: str) -> Iterable[tuple[int, str]]:
             return
 
 
+def _folder(beside: Path, text: str, place: str) -> Path:
+    name = text.strip("'\"").replace("\\", "/")
+    name = os.path.expanduser(name)  # noqa: PTH111  # Path's fails on an unknown ~name
+    folder = Path(os.path.normpath(beside / name))
+    if not name or not folder.is_dir():
+        raise ValueError(f"{place}: run_in: {text} is no folder. Give it as seen from {beside.name}/")
+    return folder
+
+
 def _add_option(header: Header, text: str, place: str) -> None:
     if not (found := re.fullmatch(_OPTION, text)):
         raise ValueError(f"{place}: write an option as `% option: steps = 100, what it does`")
@@ -94,21 +100,3 @@ def _add_option(header: Header, text: str, place: str) -> None:
         header.options[name] = Option(kind.convert(literal), kind, help_text)
     except ValueError:
         raise ValueError(f"{place}: a default is a number, true, false, 'text' or a [vector] of numbers") from None
-
-
-def reached_from(strategy: Path, candidates: Iterable[Path]) -> dict[Path, str]:
-    """The code of the strategy, and of each candidate whose name stands in any of that code."""
-    unreached = set(candidates) - {strategy}
-    reached = {strategy: code_of(strategy)}
-    pending = [strategy]
-    while pending:
-        words = set(re.findall(r"[A-Za-z]\w*", reached[pending.pop()]))
-        for path in sorted(each for each in unreached if each.stem in words):
-            unreached.remove(path)
-            reached[path] = code_of(path)
-            pending.append(path)
-    return reached
-
-
-def may_read_users(code: str) -> bool:
-    return bool(re.search(r"""\.\s*users\b|['"]users['"]|\bproblem\s*\.\s*\(""", code))

@@ -1,0 +1,3 @@
+function varargout = get(varargin)
+varargout = repmat({simbench_handle()}, 1, max(nargout, 1));
+end

@@ -1,0 +1,3 @@
+function handle = horzcat(varargin)
+handle = simbench_handle();
+end

@@ -1,0 +1,3 @@
+function handle = subsasgn(varargin)
+handle = simbench_handle();
+end

@@ -1,0 +1,3 @@
+function handle = vertcat(varargin)
+handle = simbench_handle();
+end

@@ -12,7 +12,7 @@ from benchmarks.measure import faster, in_own_process, job, timed, within
 from simbench import Hardware, Site, Users
 from simbench.arrays import Array, phasor
 from simbench.running.trials import run_job
-from simbench.solvers.sum_rate import SumRate
+from simbench.solvers.rates.sum_rate import SumRate
 
 _DROPS, _PILOT_DROPS = 20, 4
 

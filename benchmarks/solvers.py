@@ -15,11 +15,11 @@ from benchmarks.measure import at_most, faster, job, timed
 from simbench import Hardware, Site
 from simbench.arrays import Array, energy, hermitian, isolation_db, phasor
 from simbench.running.trials import run_job
-from simbench.solvers.levenberg_marquardt import orthogonality_weight
-from simbench.solvers.psn import orthogonal_psn
-from simbench.solvers.sdr import certified_bound, relax_low_rank, relax_with_cvxpy
-from simbench.solvers.sum_rate import SumRate
-from simbench.solvers.tx_beamforming import ris_step
+from simbench.solvers.nulls.levenberg_marquardt import orthogonality_weight
+from simbench.solvers.nulls.psn import orthogonal_psn
+from simbench.solvers.nulls.tx_beamforming import ris_step
+from simbench.solvers.optimisers.sdr import certified_bound, relax_low_rank, relax_with_cvxpy
+from simbench.solvers.rates.sum_rate import SumRate
 
 BETA_RULES = ("HestenesStiefel", "PolakRibiere", "HagerZhang")
 

@@ -23,10 +23,22 @@ MOVED = {
     "cli.interrupts": ["running.interrupts"],
     "cli.plan": ["running.sweep_plan"],
     "cli.session": ["running.session"],
+    "noting": ["access_log"],
     "plugins.imports": ["resuming.imports"],
     "plugins.instances": ["resuming.instances"],
     "plugins.provenance": ["resuming.hashes", "resuming.sources"],
     "config.yaml_files": ["config.yaml_text", "config.composition"],
+}
+_SOLVER_GROUPS = {
+    "optimisers": "ascent conjugate_gradient damping lattice newton residual sdr solution",
+    "nulls": "levenberg_marquardt nulling probed_null psn sqp tx_beamforming wideband",
+    "rates": "joint_rate link_rates mmse rounding static_ris sum_rate",
+    "taps": "beside_taps si_cost tap_fitting",
+}
+MOVED |= {
+    f"solvers.{module}": [f"solvers.{group}.{module}"]
+    for group, modules in _SOLVER_GROUPS.items()
+    for module in modules.split()
 }
 
 

@@ -28,18 +28,18 @@ from simbench.solvers import (
 )
 
 SOFTENING_STEP_DB = 10
-# On a coupled RIS that is known only roughly, each step is dear, and more of them would only fit the estimate's errors.
+# On a coupled RIS that is known only roughly, each step is slow, and more of them would only fit the estimate's errors.
 ROUGH_STEP_DB = 20
 ROUGH_SOFTENED_ITERATIONS = 20
 ROUGH_ROUNDING_ITERATIONS = 3
 NULL_CATCHES_UP = 3.0  # bit/s/Hz: a null that starts further behind than this is not pursued
 MEMORY = 8
-SHUNNING = (0, 1, 3, 10, 100)  # weights of the held null's remains against the Tx power
+SI_PENALTIES = (0, 1, 3, 10, 100)  # √μ: the weight, in the precoder, of the SI that the held null leaves
 PILOT_DROPS = 2
 PILOT_ITERATIONS = 20
 
 
-def is_rough(site: Site, hardware: Hardware) -> bool:
+def is_coupled_and_estimated(site: Site, hardware: Hardware) -> bool:
     return site.h_ris_ris is not None and bool(hardware.csi_nmse)
 
 
@@ -71,7 +71,7 @@ class Joint(Strategy, name="joint", ignores="canceller.*"):
         h_downlink = problem.users.downlink(problem.site, null.ris)
         rows = np.concatenate(null.coupling)
         rows = rows / (np.linalg.norm(rows, 2) or 1)
-        bases = np.array([shunning_basis(h_downlink, weight * rows) for weight in SHUNNING])
+        bases = np.array([shunning_basis(h_downlink, weight * rows) for weight in SI_PENALTIES])
         held = Design(null.ris, null.combiner)
         measured = null.coupling if null.is_measured else None
         rates = expected_rates_by_basis(problem, held, list(bases), deepcopy(rng), measured)
@@ -104,18 +104,18 @@ class Joint(Strategy, name="joint", ignores="canceller.*"):
     def _optimise(
         self, site: Site, users: Users, hardware: Hardware, problem: Problem, rng: Generator
     ) -> tuple[JointRate, Ascent]:
-        rough = is_rough(site, hardware)
-        objective = JointRate(site.in_single_precision() if rough else site, users, hardware)
+        is_inexact = is_coupled_and_estimated(site, hardware)
+        objective = JointRate(site.in_single_precision() if is_inexact else site, users, hardware)
         psn = hardware.ris_elements + np.arange(hardware.psn_chains * hardware.rx_antennas)
         stages = [(row, hardware.psn_bits) for row in np.split(psn, hardware.psn_chains)]
         stages = stages * math.isfinite(hardware.psn_bits) + rounding_stages(site, hardware.ris_bits)
 
         best = self._continuous(objective, users)
-        iterations = min(self.iterations, ROUGH_ROUNDING_ITERATIONS) if rough else self.iterations
+        iterations = min(self.iterations, ROUGH_ROUNDING_ITERATIONS) if is_inexact else self.iterations
         best = ascend_on_grid(objective, best, stages, max_iterations=iterations, tolerance=self.tolerance)
         best.values[~has_full_rank(objective.unpack(best.points)[1])] = -np.inf
 
-        if rough and np.isfinite(best.values).all():  # the held null is the floor there
+        if is_inexact and np.isfinite(best.values).all():  # the held null is the floor there
             return objective, best
         if hardware.ris_elements not in problem.cache:
             problem.cache[hardware.ris_elements] = joint_null(site, hardware, rng, target_db=150)
@@ -124,9 +124,9 @@ class Joint(Strategy, name="joint", ignores="canceller.*"):
 
     def _continuous(self, objective: JointRate, users: Users) -> Ascent:
         points = self._matched_start(objective, users)
-        rough = is_rough(objective.site, objective.hardware)
-        early = replace(self, iterations=min(self.iterations, ROUGH_SOFTENED_ITERATIONS)) if rough else self
-        for decibels in range(self._stiffness_db(objective), 0, -(ROUGH_STEP_DB if rough else SOFTENING_STEP_DB)):
+        is_inexact = is_coupled_and_estimated(objective.site, objective.hardware)
+        early = replace(self, iterations=min(self.iterations, ROUGH_SOFTENED_ITERATIONS)) if is_inexact else self
+        for decibels in range(self._stiffness_db(objective), 0, -(ROUGH_STEP_DB if is_inexact else SOFTENING_STEP_DB)):
             points = early._ascend(objective.softened(decibels), points).points
         return self._ascend(objective, points)
 
@@ -159,7 +159,7 @@ class Joint(Strategy, name="joint", ignores="canceller.*"):
         return objective.pack(ris, hermitian(directions))
 
     def _stiffness_db(self, objective: JointRate) -> int:
-        """How far the harm that only a null can prevent stands above the noise.
+        """How many dB above the noise the part of the SI stands that the precoder cannot avoid.
 
         The precoder steers its signal past the chains if it has antennas to spare, but never its noise. Such a
         null is too narrow for ascent to find, so the SI starts as weak as the noise, and grows step by step.
@@ -175,3 +175,8 @@ class Joint(Strategy, name="joint", ignores="canceller.*"):
         return ascend(
             objective, start, free=free, max_iterations=self.iterations, tolerance=self.tolerance, memory=MEMORY
         )
+
+
+# Their names in version 0.3.0.
+SHUNNING = SI_PENALTIES
+is_rough = is_coupled_and_estimated

@@ -30,9 +30,9 @@ from simbench.channels.ris import amplitude
 from simbench.evaluation.evaluator import score
 from simbench.files.touchstone import read_touchstone
 from simbench.reporting.ranking import rankings
-from simbench.solvers.joint_rate import JointRate
-from simbench.solvers.levenberg_marquardt import NullProblem
-from simbench.solvers.sum_rate import SumRate
+from simbench.solvers.nulls.levenberg_marquardt import NullProblem
+from simbench.solvers.rates.joint_rate import JointRate
+from simbench.solvers.rates.sum_rate import SumRate
 
 SITES = ["channel=dipoles", "ris.min_amplitude=0.3", "channel=dipoles ris.min_amplitude=0.6"]
 

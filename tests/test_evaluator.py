@@ -6,7 +6,7 @@ from helpers import REFERENCES, gaussian, job, reference, unit, world
 from simbench import Design, Tap, Users
 from simbench.evaluation.downlink import precoder, water_filling
 from simbench.evaluation.evaluator import score
-from simbench.solvers.tx_beamforming import weakest_directions
+from simbench.solvers.nulls.tx_beamforming import weakest_directions
 
 
 @pytest.mark.parametrize("name", REFERENCES)

@@ -4,8 +4,8 @@ from helpers import numerical_gradient, run, unit, world
 
 from simbench.evaluation.evaluator import score
 from simbench.reporting.ranking import difference
-from simbench.solvers.joint_rate import JointRate
-from simbench.solvers.levenberg_marquardt import NullProblem
+from simbench.solvers.nulls.levenberg_marquardt import NullProblem
+from simbench.solvers.rates.joint_rate import JointRate
 
 SMALL = "trials=3 drops=8"
 

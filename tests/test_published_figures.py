@@ -9,7 +9,7 @@ from helpers import QUICK, REFERENCES, ROOT, reference, run, world
 
 from simbench.channels import factory
 from simbench.plugins import registry
-from simbench.solvers.sum_rate import maximise_sum_rate
+from simbench.solvers.rates.sum_rate import maximise_sum_rate
 
 cached_run = cache(run)
 pytestmark = pytest.mark.xdist_group("full runs")  # on one worker, so that each run is made once

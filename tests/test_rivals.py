@@ -10,8 +10,8 @@ from simbench import Design, NotApplicable, Tap, Users
 from simbench.evaluation.evaluator import score
 from simbench.reporting.ranking import difference
 from simbench.solvers import FullDuplexRate, JointRate, fit_taps, on_fewer_antennas, tap_response, weighted_mmse
-from simbench.solvers.lattice import nearest_on_grid
-from simbench.solvers.wideband import BandModel
+from simbench.solvers.nulls.wideband import BandModel
+from simbench.solvers.optimisers.lattice import nearest_on_grid
 
 NOISY = "tx.evm_db=-30 adc.cancellation_db=45 adc.enob=8 users.interference=true"
 SMALL_TESTBED = "experiment=testbed ris=8x8 trials=3 drops=3"
@@ -106,7 +106,7 @@ def test_wmmses_model_has_the_evaluators_rate_and_its_gradient():
 
 @pytest.mark.parametrize("overrides", ["", NOISY])
 def test_a_plain_mmse_step_never_lowers_the_rate(overrides):
-    from simbench.solvers.mmse import _minimum
+    from simbench.solvers.rates.mmse import _minimum
 
     site, users, hardware = world(f"ris=none {overrides}", drops=20)
     objective, rng = FullDuplexRate(site.h_rx_tx[None], 0, users, hardware), np.random.default_rng(0)

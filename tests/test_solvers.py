@@ -13,13 +13,13 @@ from simbench import Design
 from simbench.evaluation.evaluator import orthogonality_error, score
 from simbench.running.interrupts import interruptible
 from simbench.solvers import residual as residual_module
-from simbench.solvers.ascent import ascend
-from simbench.solvers.conjugate_gradient import rcg
-from simbench.solvers.psn import orthogonal_psn
-from simbench.solvers.residual import Residual
-from simbench.solvers.sdr import certified_bound, randomise, relax_low_rank, relax_with_cvxpy
-from simbench.solvers.sqp import phase_derivatives, sqp_row, truncated_cg
-from simbench.solvers.sum_rate import SumRate
+from simbench.solvers.nulls.psn import orthogonal_psn
+from simbench.solvers.nulls.sqp import phase_derivatives, sqp_row, truncated_cg
+from simbench.solvers.optimisers.ascent import ascend
+from simbench.solvers.optimisers.conjugate_gradient import rcg
+from simbench.solvers.optimisers.residual import Residual
+from simbench.solvers.optimisers.sdr import certified_bound, randomise, relax_low_rank, relax_with_cvxpy
+from simbench.solvers.rates.sum_rate import SumRate
 
 
 def random_residual(rng, size, offset=3):

@@ -19,8 +19,8 @@ from simbench.reporting.ranking import difference, rankings
 from simbench.reporting.summary import summary_table
 from simbench.reporting.wording import FORMAL
 from simbench.solvers import FullDuplexRate, JointRate, SiCost, TapModel, reflector_beside_taps, ris_beside_taps
-from simbench.solvers.static_ris import StaticRis
-from simbench.solvers.wideband import BandModel
+from simbench.solvers.nulls.wideband import BandModel
+from simbench.solvers.rates.static_ris import StaticRis
 
 LEVELS = "tx.evm_db=-30 adc.cancellation_db=48 adc.distortion_cancellation_db=18 psn.loss_db=5 adc.enob=7"
 COUPLED = "channel=dipoles ris=3x2 array=3x1 ris.min_amplitude=0.6"

@@ -1,1 +1,1 @@
-"""The commands. Hydra lives here and nowhere else."""
+"""The commands: each reads its arguments, calls the layer below, and prints."""

@@ -51,7 +51,7 @@ def help_text() -> str:
 
 
 def _line(name: str, declared: Key) -> str:
-    return f"  {f'{name}: {show(declared.default)}':<28}# {declared.help}"
+    return f"  {f'{name}: {show(declared.default)}':<27} # {declared.help}"
 
 
 def keys_table() -> str:

@@ -23,7 +23,7 @@ def run_report(arguments: Arguments) -> int:
 
         folder, page = session.store.root / "report", session.store.root / "report.html"
         tables = write_report(results, sweep, folder, page, session.scratch)
-        shown, count = tables["claims"] or tables["ranking"], len(tables["results"][0].rows)
+        shown, count = tables["claims"] or tables["comparison"] or tables["ranking"], len(tables["results"][0].rows)
         if not 0 < len(shown) <= _MAX_SHOWN_RANKINGS:
             shown = tables["results"] if count <= _MAX_SHOWN_RUNS else []
         for table in shown:

@@ -9,6 +9,7 @@ from simbench.cli.terminal import progress_bar, remark, say, show_table
 from simbench.errors import InputError
 from simbench.reporting import load_drawing, write_sweep_report
 from simbench.reporting.claims import claim_tables
+from simbench.reporting.comparison import comparison_tables
 from simbench.reporting.grouping import by_scenario
 from simbench.reporting.ranking import rankings
 from simbench.reporting.summary import summary_table
@@ -62,7 +63,8 @@ def _show(sweep: Sweep) -> None:
     if results:
         show_table(summary_table(results, steps=sweep.record.step_names))
         is_ranked = plan.name != "sweep" and len(by_scenario(results)) <= _MAX_RANKINGS
-        for table in claim_tables(results, sweep.record) or (rankings(results) if is_ranked else []):
+        compared = [] if sweep.record.step_names else comparison_tables(results)
+        for table in claim_tables(results, sweep.record) or [*(rankings(results) if is_ranked else []), *compared]:
             show_table(table)
         say(f"\nReport: {sweep.page}\nMLflow: {sweep.session.index_line}")
     for reason in dict.fromkeys(sweep.record.declined.values()):

@@ -17,6 +17,7 @@ from simbench.cli.terminal import remark, say
 from simbench.config.values import integer
 from simbench.environment import SAFE_PATH
 from simbench.errors import BadSetting, SimbenchError
+from simbench.reporting import load_matplotlib
 from simbench.results.local_mlflow import ENVIRONMENT, artifact_root
 from simbench.results.tracking import Tracker
 from simbench.running.session import Session
@@ -38,6 +39,7 @@ def run_ui(arguments: Arguments) -> int:
     with session.opened():
         if tracker.is_own:
             tracker.sync()
+            tracker.colour_runs(session.experiment, _colours_of)
         runs_table = tracker.share_view(session.experiment)
     if tracker.is_server:
         say(f"The runs are on your tracking server: {tracker.location.rstrip('/')}{runs_table}")
@@ -56,7 +58,8 @@ def run_ui(arguments: Arguments) -> int:
     logger.start()
     try:
         if _starts(server, port):
-            say(f"Open http://{HOST}:{port}{runs_table}\nPress Ctrl-C to stop.")
+            address = f"http://{HOST}:{port}{runs_table}"
+            say(f"Open {address}\nCharts: {address}&compareRunsMode=CHART\nPress Ctrl-C to stop.")
             server.wait()
     except KeyboardInterrupt:
         return 0
@@ -64,6 +67,14 @@ def run_ui(arguments: Arguments) -> int:
         _stop(server)
         logger.join(5)
     raise SimbenchError(f"MLflow stopped or did not start; see {log_path}.")
+
+
+def _colours_of(strategies: set[str]) -> dict[str, str]:
+    load_matplotlib()
+    from simbench.reporting.looks import Looks
+
+    looks = Looks(strategies)
+    return {name: looks.of(name).colour for name in strategies}
 
 
 def _copy_log(server: subprocess.Popen[bytes], path: Path, tracker: Tracker) -> None:

@@ -257,7 +257,7 @@ def _python_files(registry: Registry[Any]) -> set[Path]:
 
 
 def as_last_seen(family: str) -> Registry[Any]:
-    """For naming runs, which asks far too often to look at the folder each time."""
+    """The registry without a new look at its folder. Naming runs needs it too often for that."""
     if (key := (Path.cwd(), family)) not in _last_seen:
         return strategies() if family == "strategy" else channel_models()
     return _last_seen[key]

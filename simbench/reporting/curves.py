@@ -10,18 +10,18 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import LogLocator, MaxNLocator, NullLocator
 
 from simbench.reporting import labels
-from simbench.reporting.grouping import described, group_by, swept_keys, values_of
+from simbench.reporting.grouping import displayed, group_by, swept_keys, values_of
+from simbench.reporting.looks import Looks
 from simbench.reporting.step_charts import draw_steps
 from simbench.reporting.style import (
     COLUMN_INCHES,
-    DASHES,
     PAGE_INCHES,
     Chart,
     draw_line,
     legend_below,
-    look,
     new_figure,
     ring_one_sided,
+    wrapped,
 )
 from simbench.reporting.summary import shared_setting
 from simbench.reporting.wording import FORMAL
@@ -30,6 +30,7 @@ from simbench.results.result import Result
 
 ITERATION = "iteration"  # as `x`, draws the convergence traces
 _LOG_SPAN = 50
+_MARGIN_INCHES = 0.6  # beside a panel, for its axis
 
 
 @dataclass
@@ -62,12 +63,25 @@ def curve_chart(name: str, plots: Sequence[Plot]) -> Chart:
         width = PAGE_INCHES
     figure = new_figure(height, width)
     data = []
-    dashes: dict[str, list[str]] = {}  # each strategy's variants, in the order of their line styles
+    looks = Looks(result.strategy for plot in plots for result in plot.results)
+    panels: dict[str, list[Axes]] = {}  # by the quantity that they show
     for number, plot in enumerate(plots, 1):
-        axes = figure.add_subplot(rows, columns, number, title=plot.title)
-        data += draw_steps(axes, plot.steps, plot.y, plot.reference) if plot.steps else _draw(axes, plot, dashes)
+        axes = figure.add_subplot(rows, columns, number, title=wrapped(plot.title, width / columns - _MARGIN_INCHES))
+        data += draw_steps(axes, plot.steps, plot.y, plot.reference) if plot.steps else _draw(axes, plot, looks)
+        if not plot.steps:
+            panels.setdefault(axes.get_ylabel(), []).append(axes)
+    for alike in panels.values():
+        _share_y(alike)
     legend_below(figure)
     return Chart(name, _caption(plots), figure, data)
+
+
+def _share_y(panels: Sequence[Axes]) -> None:
+    lows, highs = zip(*(axes.get_ylim() for axes in panels), strict=True)
+    for axes in panels[1:]:
+        axes.sharey(panels[0])
+    if len(panels) > 1:
+        panels[0].set_ylim(min(lows), max(highs))
 
 
 def _caption(plots: Sequence[Plot]) -> str:
@@ -92,14 +106,14 @@ def _caption(plots: Sequence[Plot]) -> str:
     return f"{against}{setting}. Bands are 95% intervals over trials."
 
 
-def _draw(axes: Axes, plot: Plot, dashes: dict[str, list[str]]) -> list[dict[str, Any]]:
+def _draw(axes: Axes, plot: Plot, looks: Looks) -> list[dict[str, Any]]:
     variants = plot.variants
     data = []
     axes.set(xlabel=labels.axis_label(plot.x), ylabel=labels.metric_label(plot.y))
     place = _trace_axes(axes, plot) if plot.x == ITERATION else {} if plot.along else _swept_axes(axes, plot)
     for line in plot.lines():
         first = line[0]
-        settings = described(first)
+        settings = displayed(first, variants)
         telling = swept_keys([result for result in plot.results if result.strategy == first.strategy])
         telling += changed_settings(first.settings)
         words = [labels.legend_text(key, settings[key]) for key in variants if key in settings and key in telling]
@@ -107,12 +121,10 @@ def _draw(axes: Axes, plot: Plot, dashes: dict[str, list[str]]) -> list[dict[str
         points = _points(plot, line)
         if not points:
             continue
-        known = dashes.setdefault(first.strategy, [])
-        known += [label] * (label not in known)
-        colour, marker = look(first.strategy)
+        colour, marker, dashes = looks.of(first.strategy, label)
         mean, low, high = (np.array([point[key] for point in points]) for key in ("mean", "low", "high"))
         x = np.array([place.get(labels.printed_value(plot.x, point[plot.x]), point[plot.x]) for point in points])
-        style = {"color": colour, "linestyle": DASHES[known.index(label) % len(DASHES)]}
+        style = {"color": colour, "linestyle": dashes}
         marks = {"marker": marker, "markersize": 6.5 if marker == "*" else 4.2}
         draw_line(axes, x, mean, label, markevery=0.15 if len(x) > 20 else None, **style, **marks)
         if plot.along:

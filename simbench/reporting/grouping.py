@@ -1,13 +1,16 @@
 """Finding what differs between runs, and which of them may be compared."""
 
-from collections.abc import Callable, Hashable, Iterable, Sequence
+from collections.abc import Callable, Collection, Hashable, Iterable, Sequence
+from contextlib import suppress
 from typing import Any, TypeVar
 
 from simbench.config.layers import Settings, without
 from simbench.config.values import show
-from simbench.reporting.labels import value_text
+from simbench.errors import InputError
+from simbench.reporting.labels import sort_key, value_text
 from simbench.results.naming import changed_settings
 from simbench.results.result import Result
+from simbench.resuming.hashes import paths_hash
 
 K = TypeVar("K", bound=Hashable)
 
@@ -15,6 +18,16 @@ K = TypeVar("K", bound=Hashable)
 def described(result: Result) -> Settings:
     """The settings, with hashes that tell apart different files under one path."""
     return result.settings | {f"{key}.sha256": digest[:8] for key, digest in result.inputs.items()}
+
+
+def displayed(result: Result, keys: Collection[str]) -> Settings:
+    """`described`, where each hash among `keys` says whether its file is still the same, or was retrained since."""
+    settings = described(result)
+    for key, digest in result.inputs.items():
+        with suppress(InputError, OSError):
+            if f"{key}.sha256" in keys and (present := paths_hash(result.settings.get(key))):
+                settings[f"{key}.sha256"] += " (current)" if present == digest else " (earlier)"
+    return settings
 
 
 def group_by(results: Iterable[Result], key: Callable[[Result], K]) -> dict[K, list[Result]]:
@@ -67,6 +80,15 @@ def best_first(results: Iterable[Result]) -> list[Result]:
     return sorted(results, key=lambda result: -result.sum_rate)
 
 
+def by_strategy(results: Sequence[Result], keys: Sequence[str]) -> list[Result]:
+    """Each strategy's runs together, in the order of these keys' values. Hashes keep the order of their runs."""
+    places = {name: place for place, name in enumerate(dict.fromkeys(result.strategy for result in results))}
+    sorting = sorted((key for key in keys if not key.endswith(".sha256")), key=lambda key: "strategy." not in key)
+    return sorted(
+        results, key=lambda each: (places[each.strategy], [sort_key(each.settings.get(key)) for key in sorting])
+    )
+
+
 def latest_of_each(results: Sequence[Result]) -> list[Result]:
     """One run for each configuration: the newest, as a repeat adds no evidence."""
     groups = group_by(results, lambda result: _identity(described(result)))
@@ -79,7 +101,8 @@ def _identity(settings: Settings) -> tuple[tuple[str, str], ...]:
 
 def entry_name(result: Result, keys: Iterable[str] = ()) -> str:
     """The strategy, marked if it is not ranked, with those of its options that are among `keys`."""
-    settings = described(result)
+    keys = list(keys)
+    settings = displayed(result, keys)
     options = [key for key in keys if key.startswith("strategy.") and key in settings]
     words = [result.strategy, *(f"{key.removeprefix('strategy.')}={show(settings[key])}" for key in options)]
     return " ".join(words) + result.suffix

@@ -10,8 +10,9 @@ from matplotlib.ticker import MaxNLocator
 from simbench.arrays import Array
 from simbench.channels.factory import scored_offsets_mhz
 from simbench.reporting.labels import METRICS
+from simbench.reporting.looks import Looks
 from simbench.reporting.scenario_charts import named_runs
-from simbench.reporting.style import DASHES, PAGE_INCHES, Chart, draw_line, legend_below, look, new_figure
+from simbench.reporting.style import PAGE_INCHES, Chart, draw_line, legend_below, new_figure
 from simbench.results.result import Result
 
 _STAGES = {
@@ -108,16 +109,13 @@ def _isolation_chart(
     figure = new_figure(2.4)
     axes = figure.add_subplot(xlabel=axis[1], ylabel=METRICS["isolation_db"])
     data = []
-    drawn: list[str] = []
-    for label, result in named.items():
+    looks = Looks(result.strategy for result in results)
+    for place, (label, result) in enumerate(named.items()):
         if values := result.curves.get(curve):
             x = places(len(values))
-            colour, marker = look(result.strategy)
-            dashes = DASHES[drawn.count(result.strategy) % len(DASHES)]
             every = max(len(x) // 5, 1)
-            marks: dict[str, Any] = {"marker": marker, "markersize": 4.5, "markevery": (len(drawn) % every, every)}
-            draw_line(axes, x, np.array(values), label, color=colour, linestyle=dashes, **marks)
-            drawn.append(result.strategy)
+            marks: dict[str, Any] = {"markersize": 4.5, "markevery": (place % every, every)}
+            draw_line(axes, x, np.array(values), label, **looks.of(result.strategy, label).line(), **marks)
             data += [
                 {"series": label, axis[0]: at, "isolation_db": y} for at, y in zip(x.tolist(), values, strict=True)
             ]

@@ -10,7 +10,9 @@ from jinja2 import Environment
 
 from simbench.reporting.charts import make_charts, save_chart
 from simbench.reporting.claims import claim_tables
+from simbench.reporting.comparison import compared_key, comparison_tables
 from simbench.reporting.grouping import by_scenario, latest_of_each, main_scenario
+from simbench.reporting.labels import sort_key
 from simbench.reporting.ranking import rankings
 from simbench.reporting.style import has_formula
 from simbench.reporting.summary import records, summary_table
@@ -33,7 +35,7 @@ def write_report(
 ) -> dict[str, list[Table]]:
     """Write the page, and put the figures and tables in `folder`. They are built in `scratch` first.
 
-    Returns the tables: `claims`, `ranking` and `results`.
+    Returns the tables: `claims`, `comparison`, `ranking` and `results`.
     """
     distinct = latest_of_each(results)
     draft = scratch / "report"
@@ -69,10 +71,16 @@ def write_report(
 
 
 def _tables(results: Sequence[Result], sweep: SweepRecord | None, wording: Wording) -> dict[str, list[Table]]:
-    main = {result.id for result in main_scenario(results)}
+    is_stepped = bool(sweep and sweep.step_names)
+    if key := compared_key(results):
+        ordered = sorted(results, key=lambda result: sort_key(result.settings[key]))
+    else:
+        main = {result.id for result in main_scenario(results)}
+        ordered = sorted(results, key=lambda result: result.id not in main)
     return {
         "claims": claim_tables(results, sweep, wording),
-        "ranking": rankings(sorted(results, key=lambda result: result.id not in main), wording),
+        "comparison": [] if is_stepped else comparison_tables(results, wording),
+        "ranking": rankings(ordered, wording),
         "results": [summary_table(results, wording, sweep.step_names if sweep else None)],
     }
 
@@ -82,7 +90,10 @@ def _coverage(results: Sequence[Result], distinct: Sequence[Result], sweep: Swee
     if (scenarios := len(by_scenario(distinct))) > 1:
         notes.append(f"These runs cover {scenarios} scenarios. None are pooled, and each is ranked on its own.")
     if len(distinct) < len(results):
-        notes.append(f"{len(results) - len(distinct)} earlier runs of the same settings are left out.")
+        notes.append(
+            f"{len(results) - len(distinct)} earlier runs of the same settings are left out. The newest run is shown, "
+            "with a plugin's code and weights as they were then."
+        )
     if sweep and len(results) + len(sweep.declined) < len(sweep.fingerprints):
         notes.append(f"This shows {len(results)} of the sweep's {len(sweep.fingerprints)} jobs.")
     declined = dict.fromkeys(sweep.declined.values() if sweep else ())

@@ -11,7 +11,8 @@ from simbench.config.layers import without
 from simbench.config.scenario import KINDS, Scenario
 from simbench.reporting.grouping import best_first, swept_keys
 from simbench.reporting.labels import METRICS, printed_value
-from simbench.reporting.style import COLUMN_INCHES, DASHES, PAGE_INCHES, Chart, entry, legend_below, look, new_figure
+from simbench.reporting.looks import Looks
+from simbench.reporting.style import COLUMN_INCHES, PAGE_INCHES, Chart, entry, legend_below, new_figure, wrapped
 from simbench.reporting.summary import shared_setting
 from simbench.reporting.wording import FORMAL
 from simbench.results.result import Result
@@ -36,7 +37,8 @@ def split_chart(results: Sequence[Result]) -> Chart:
     axes = figure.add_subplot(xlabel="Rate (bit/s/Hz)")
     rows = np.arange(len(named))
     down, up, total = (np.array([result.estimate(rate) for result in named.values()]) for rate in _RATES)
-    colours = [look(result.strategy)[0] for result in named.values()]
+    looks = Looks(result.strategy for result in results)
+    colours = [looks.of(result.strategy, name).colour for name, result in named.items()]
     style = {"palette": colours, "saturation": 1, "width": 0.7, "linewidth": 0, "errorbar": None, "legend": False}
     for rates, alpha in ((total, 0.4), (down, 1.0)):
         sns.barplot(x=rates[:, 0], y=rows, hue=rows, orient="y", ax=axes, alpha=alpha, **style)
@@ -61,21 +63,16 @@ def cdf_chart(results: Sequence[Result]) -> Chart:
     figure = new_figure(2.3)
     axes = figure.add_subplot()
     data = []
-    drawn: list[str] = []
+    looks = Looks(result.strategy for result in results)
     for name, result in named.items():
         rates = result.drops["sum_rate"]
         count = min(len(rates), _MAX_CDF_POINTS)
         shares = np.arange(1, count + 1) / count
         rates = np.sort(rates)[-(-np.arange(1, count + 1) * len(rates) // count) - 1]
-        colour, marker = look(result.strategy)
-        dashes = DASHES[drawn.count(result.strategy) % len(DASHES)]
-        drawn.append(result.strategy)
-        marks: dict[str, Any] = {
-            "marker": marker,
-            "markersize": 4,
-            "markevery": [count // 4, count // 2, 3 * count // 4],
-        }
-        sns.ecdfplot(x=rates, ax=axes, color=colour, linestyle=dashes, label=entry(name), legend=False, **marks)
+        marks: dict[str, Any] = {"markersize": 4, "markevery": [count // 4, count // 2, 3 * count // 4]}
+        sns.ecdfplot(
+            x=rates, ax=axes, label=entry(name), legend=False, **looks.of(result.strategy, name).line(), **marks
+        )
         data += [
             {"series": name, "sum_rate": x, "share": y} for x, y in zip(rates.tolist(), shares.tolist(), strict=True)
         ]
@@ -119,7 +116,9 @@ def phases_chart(results: Sequence[Result]) -> Chart | None:
     rows = -(-len(maps) // columns)
     figure = new_figure(0.4 + (2.3 if columns == 1 else 1.4) * rows, PAGE_INCHES if columns > 2 else COLUMN_INCHES)
     for number, (name, phases) in enumerate(maps.items(), 1):
-        axes = figure.add_subplot(rows, columns, number, title=name)
+        axes = figure.add_subplot(
+            rows, columns, number, title=wrapped(name, (figure.get_figwidth() - 1) / columns - 0.3)
+        )
         image = axes.imshow(phases, cmap="twilight", vmin=-180, vmax=180, origin="lower", aspect="auto")
         axes.locator_params(integer=True, nbins=4, min_n_ticks=1)
         axes.grid(visible=False)

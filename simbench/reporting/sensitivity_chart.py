@@ -9,7 +9,7 @@ from matplotlib.ticker import MaxNLocator
 
 from simbench.reporting import labels
 from simbench.reporting.sensitivity import Lead, Variations, leads
-from simbench.reporting.style import PAGE_INCHES, Chart, legend_below, new_figure
+from simbench.reporting.style import PAGE_INCHES, Chart, legend_below, new_figure, wrapped
 from simbench.reporting.summary import shared_setting
 from simbench.reporting.wording import FORMAL
 
@@ -21,11 +21,12 @@ def sensitivity_chart(name: str, variations: Variations, metric: str) -> Chart |
     if not (pairs := leads(variations, metric, FORMAL)):
         return None
     rows = list(dict.fromkeys(row for lead in pairs for row in lead.differences))
-    figure = new_figure(1.0 + 0.125 * len(rows), PAGE_INCHES)
-    closest = sorted(pairs, key=lambda lead: min(lead.differences.values()))[:_MAX_PAIRS]
-    panels = figure.subplots(1, len(closest), sharey=True, squeeze=False)[0]
+    figure = new_figure(1.3 + 0.125 * len(rows), PAGE_INCHES)
+    closest = sorted(pairs, key=lambda lead: next(iter(lead.differences.values())))[:_MAX_PAIRS]
+    panels = figure.subplots(1, len(closest), sharex=True, sharey=True, squeeze=False)[0]
+    labels_inches = 0.052 * max(map(len, rows))
     for axes, lead in zip(panels, [lead for lead in pairs if lead in closest], strict=True):
-        _draw(axes, lead, rows)
+        _draw(axes, lead, rows, (PAGE_INCHES - labels_inches) / len(panels) - 0.1)
     panels[0].set_yticks(range(len(rows)), rows)
     panels[0].set_ylim(len(rows) - 0.5, -0.5)
     quantity = labels.metric_label(metric)
@@ -37,7 +38,7 @@ def sensitivity_chart(name: str, variations: Variations, metric: str) -> Chart |
         f"({shared_setting(first, (), wording=FORMAL)}). A shaded panel holds throughout."
     )
     if len(closest) < len(pairs):
-        caption += f" Of the {len(pairs)} pairs, these are the {len(closest)} whose least lead is smallest."
+        caption += f" Of the {len(pairs)} pairs, these are the {len(closest)} that are closest in the first row."
     data = [
         {"variation": row, "leader": lead.leader, "rival": lead.rival, "metric": metric}
         | {"mean": each.mean, "low": each.low, "high": each.high}
@@ -47,7 +48,7 @@ def sensitivity_chart(name: str, variations: Variations, metric: str) -> Chart |
     return Chart(name, caption, figure, data)
 
 
-def _draw(axes: Axes, lead: Lead, rows: list[str]) -> None:
+def _draw(axes: Axes, lead: Lead, rows: list[str], width_inches: float) -> None:
     places = np.array([rows.index(row) for row in lead.differences])
     means, half_widths = np.array(list(lead.differences.values())).T
     is_tied = np.array([not each.differs_from_zero for each in lead.differences.values()])
@@ -59,7 +60,7 @@ def _draw(axes: Axes, lead: Lead, rows: list[str]) -> None:
             style: dict[str, Any] = {"color": colour, "marker": marker, "s": 14, "linewidth": 0, "zorder": 3}
             axes.errorbar(means[those], places[those], xerr=half_widths[those], fmt="none", color=colour, linewidth=0.8)
             sns.scatterplot(x=means[those], y=places[those], ax=axes, label=label, legend=False, **style)
-    axes.set_title(f"{lead.leader}\nover {lead.rival}\n{lead.verdict}", fontsize=6.5)
+    axes.set_title(wrapped(f"{lead.leader}\nover\n{lead.rival}\n{lead.verdict}", width_inches, 6), fontsize=6)
     axes.xaxis.set_major_locator(MaxNLocator(3, steps=[1, 2, 5, 10]))
     axes.tick_params(labelsize=6.5)
     if not lead.exceptions:

@@ -7,7 +7,8 @@ from matplotlib.axes import Axes
 
 from simbench.reporting import labels
 from simbench.reporting.grouping import group_by, swept_keys
-from simbench.reporting.style import DASHES, draw_line, look, ring_one_sided
+from simbench.reporting.looks import Looks
+from simbench.reporting.style import draw_line, ring_one_sided
 from simbench.reporting.wording import FORMAL
 from simbench.results.result import Result
 
@@ -18,13 +19,12 @@ def draw_steps(axes: Axes, steps: dict[str, list[Result]], metric: str, referenc
     results = [result for results in steps.values() for result in results if metric in result.metrics]
     options = swept_keys(results) if swept_keys(next(iter(steps.values()), [])) else []
     data = []
-    drawn: list[str] = []
+    looks = Looks(result.strategy for result in results)
     for label, line in group_by(results, lambda result: FORMAL.run(result, options)).items():
         y = np.array([rows[result.id] for result in line])
         strategy = line[0].strategy
         mean, half_width = np.array([result.estimate(metric) for result in line]).T
-        colour, marker = look(strategy)
-        dashes = DASHES[drawn.count(strategy) % len(DASHES)]
+        colour, marker, dashes = looks.of(strategy, label)
         size = 7.5 if marker == "*" else 5
         draw_line(axes, mean, y, label, color=colour, marker=marker, markersize=size, linestyle=dashes)
         axes.fill_betweenx(y, mean - half_width, mean + half_width, color=colour, alpha=0.18, linewidth=0)
@@ -34,7 +34,6 @@ def draw_steps(axes: Axes, steps: dict[str, list[Result]], metric: str, referenc
             edges = np.concatenate([[-0.5], y, [len(steps) - 0.5]])
             behind: dict[str, Any] = {"color": colour, "alpha": 0.1, "linewidth": 0, "label": f"Behind {label}"}
             axes.fill_betweenx(edges, 0, np.pad(mean, 1, mode="edge"), **behind)
-        drawn.append(strategy)
         data += [
             {"step": list(steps)[row], "series": label, "strategy": strategy, "metric": metric}
             | {"mean": value, "low": value - half, "high": value + half}

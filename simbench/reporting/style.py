@@ -1,12 +1,13 @@
-"""The look of every figure: sized for one IEEE column, with one colour and marker for each strategy."""
+"""The look of every figure: sized for one IEEE column or page, with TrueType fonts."""
 
 import io
 import re
-import zlib
+import textwrap
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
+from weakref import WeakKeyDictionary
 
 import matplotlib as mpl
 import seaborn as sns
@@ -18,30 +19,11 @@ from matplotlib.mathtext import MathTextParser
 from matplotlib.text import Text
 
 from simbench.arrays import Array
+from simbench.reporting.looks import DASHES as DASHES
+from simbench.reporting.looks import look as look
 
 COLUMN_INCHES = 3.5
 PAGE_INCHES = 7.16
-
-# Okabe and Ito's palette, without its yellow, which is faint on white; then Paul Tol's muted one.
-_LOOKS = {
-    "simrp": ("#0072B2", "o"),
-    "raibfd": ("#D55E00", "s"),
-    "rafdd": ("#009E73", "^"),
-    "ideal": ("#000000", "*"),
-    "softnull": ("#E69F00", "v"),
-    "unmitigated": ("#882255", "X"),
-    "simrp_newton": ("#56B4E9", "D"),
-    "joint": ("#CC79A7", "P"),
-    "adaptive": ("#332288", "p"),
-    "taps": ("#999933", "<"),
-    "wmmse": ("#777777", ">"),
-    "hybrid": ("#CC3311", "h"),
-    "fdd": ("#664400", "d"),
-}
-# For plugins: colours from Paul Tol's other palettes, and markers of their own.
-_OTHER_COLOURS = ("#EE3377", "#117733", "#AA4499", "#33BBEE", "#EE7733", "#44AA99", "#004488")
-_OTHER_MARKERS = ("h", "d", "H", "8")
-DASHES = ("-", (0, (4, 1.5)), (0, (1, 1)), (0, (4, 1.2, 1, 1.2)), (0, (2.2, 2.2)), (0, (3, 1, 1, 1, 1, 1)))
 
 _SETTINGS: dict[Any, Any] = {
     **sns.axes_style("whitegrid"),
@@ -95,15 +77,6 @@ def has_formula(text: str) -> bool:
     return True
 
 
-def look(strategy: str) -> tuple[str, str]:
-    """The colour and marker of a strategy, the same in every figure."""
-    number = zlib.crc32(strategy.encode())
-    return _LOOKS.get(strategy) or (
-        _OTHER_COLOURS[number % len(_OTHER_COLOURS)],
-        _OTHER_MARKERS[number % len(_OTHER_MARKERS)],
-    )
-
-
 @contextmanager
 def styled() -> Iterator[None]:
     """Apply the style without changing the caller's own."""
@@ -126,13 +99,35 @@ class _StyledFigure(Figure):
         return image.getvalue()
 
 
-def _font_type_of(pages: Any) -> int:
+_font_types: WeakKeyDictionary[PdfPages, int] = WeakKeyDictionary()  # of the documents that are open
+
+
+def _font_type_of(pages: PdfPages) -> int:
     """A PdfPages embeds its fonts as it closes, in one type for all pages. If ours is the first, that is TrueType."""
-    if not hasattr(pages, "_font_type"):
-        pages._font_type = mpl.rcParams["pdf.fonttype"] if pages.get_pagecount() else _SETTINGS["pdf.fonttype"]
-        for name in ("savefig", "close"):
-            setattr(pages, name, mpl.rc_context({"pdf.fonttype": pages._font_type})(getattr(pages, name)))
-    return pages._font_type
+    if pages not in _font_types:
+        is_ours = not pages.get_pagecount()  # type: ignore[no-untyped-call, unused-ignore]
+        _font_types[pages] = _SETTINGS["pdf.fonttype"] if is_ours else mpl.rcParams["pdf.fonttype"]
+        if _font_types[pages] != mpl.rcParams["pdf.fonttype"]:
+            _hold_font_type_until_closed(pages)
+    return _font_types[pages]
+
+
+def _hold_font_type_until_closed(pages: PdfPages) -> None:
+    with_font_type = mpl.rc_context({"pdf.fonttype": _font_types[pages]})
+
+    def close() -> None:
+        del vars(pages)["savefig"], vars(pages)["close"], _font_types[pages]
+        with_font_type(pages.close)()  # type: ignore[no-untyped-call, unused-ignore]
+
+    vars(pages).update(savefig=with_font_type(pages.savefig), close=close)
+
+
+def wrapped(title: str, width_inches: float, font_points: float = 8) -> str:
+    """The title on as many lines as a panel of this width needs. A formula is never broken."""
+    if has_formula(title):
+        return title
+    characters = max(int(width_inches * 72 / (0.6 * font_points)), 6)
+    return "\n".join(textwrap.fill(line, characters) for line in title.split("\n"))
 
 
 def new_figure(height_inches: float, width_inches: float = COLUMN_INCHES) -> Figure:

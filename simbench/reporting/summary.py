@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from simbench.config.layers import without
-from simbench.reporting.grouping import described, group_by, swept_keys
+from simbench.reporting.grouping import by_strategy, described, displayed, group_by, swept_keys
 from simbench.reporting.tables import Table
 from simbench.reporting.wording import TYPED, Wording
 from simbench.results.naming import brief_settings, changed_settings
@@ -67,15 +67,16 @@ def from_columns(
 
 
 def _departures(result: Result, swept: Sequence[str], wording: Wording) -> str:
-    brief = brief_settings(described(result))
+    brief = brief_settings(displayed(result, swept))
     if "experiment" not in brief:
-        brief = changed_settings(described(result))
+        brief = changed_settings(displayed(result, swept))
     return wording.setting({key: value for key, value in brief.items() if key in (*swept, "experiment")}) or "defaults"
 
 
 def summary_table(results: Sequence[Result], wording: Wording = TYPED, steps: Mapping[str, str] | None = None) -> Table:
     swept = swept_keys(results)
-    settings = [described(result) for result in results]
+    results = results if steps else by_strategy(results, swept)
+    settings = [displayed(result, swept) for result in results]
     columns = {"strategy": [entry_cell(result, wording) for result in results]}
     keys = swept
     if steps:  # a step's name stands for the keys that it changes
@@ -110,7 +111,7 @@ def _notes(results: Sequence[Result], swept: Sequence[str], wording: Wording) ->
         convention = results[0].settings["noise.at"]
         notes.append(f"{_NOISE[convention]}{'' if wording.is_formal else f' (noise.at={convention})'}.")
     if any(result.is_bound and result.settings["noise.at"] == "chain" for result in results):
-        notes.append("With noise at the chains a PSN has a gain that a bound without one lacks, and can exceed it.")
+        notes.append("Noise at the chains favours a design with a PSN, which can then exceed the bound.")
     if any(result.settings["trials"] == 1 for result in results):
         notes.append("A single trial gives no interval.")
     notes += [note for result in results for note in wording.notes(result)]

@@ -38,30 +38,37 @@ class Table:
     rows: list[list[str]]
     notes: list[str] = field(default_factory=list)
     expendable: Sequence[str] = ()  # the columns that a narrow terminal can do without, first to go first
+    label: str = ""  # for LaTeX's \ref
 
     @property
     def numeric(self) -> list[bool]:
         """Which columns hold numbers, and so align to the right."""
         return [
-            all(re.fullmatch(r"[-−+.\de ±%]*|inf|∞|off", row[column]) for row in self.rows)
+            all(re.fullmatch(r"[-−+.\de ±%†]*|not run|inf|∞|off", row[column]) for row in self.rows)
             for column in range(len(self.header))
         ]
 
     def fitted(self, width: int) -> "Table":
-        """The table made narrower, as far as needed and possible: tighter intervals, then fewer columns."""
+        """The table made as narrow as needed: without its empty columns, with tighter intervals, with fewer columns."""
         table = self
         dropped = []
+        for name, *cells in zip(self.header, *self.rows, strict=True):
+            if table._least_width() > width and set(cells) <= {"", "-"}:
+                table = table._without(name)
         if table._least_width() > width:
             table = replace(table, rows=[[cell.replace(" ± ", "±") for cell in row] for row in table.rows])
-        for name in (name for name in self.expendable if name in self.header):
+        for name in (name for name in self.expendable if name in table.header):
             if table._least_width() > width:
-                at = table.header.index(name)
-                header, *rows = (row[:at] + row[at + 1 :] for row in (table.header, *table.rows))
-                table = replace(table, header=header, rows=rows)
+                table = table._without(name)
                 dropped.append(name)
         return replace(
             table, notes=self.notes + [f"A wider terminal also shows: {', '.join(dropped)}."] * bool(dropped)
         )
+
+    def _without(self, column: str) -> "Table":
+        at = self.header.index(column)
+        header, *rows = (row[:at] + row[at + 1 :] for row in (self.header, *self.rows))
+        return replace(self, header=header, rows=rows)
 
     def _least_width(self) -> int:
         """Text can wrap between words, but a number stays with its interval."""
@@ -99,6 +106,7 @@ class Table:
         for first in range(0, len(rows), _ROWS_ON_A_PAGE):
             lines += [r"\begin{table*}", r"\centering\footnotesize\setlength{\tabcolsep}{4pt}"]
             lines += [rf"\caption{{{'The table before, continued.' if first else caption}}}\smallskip"]
+            lines += [rf"\label{{tab:{self.label}}}"] if self.label and not first else []
             lines += [rf"\begin{{tabular}}{{{columns}}}", r"\toprule", header, r"\midrule"]
             lines += [*rows[first : first + _ROWS_ON_A_PAGE], r"\bottomrule", r"\end{tabular}", r"\end{table*}"]
         return "\n".join([*lines, ""])
@@ -114,7 +122,7 @@ def latex_figure(name: str, caption: str, is_wide: bool) -> str:
     """It needs the graphicx package, and NAME.pdf."""
     kind = "figure*" if is_wide else "figure"
     body = rf"\centering\includegraphics[width=\linewidth]{{{name}.pdf}}", rf"\caption{{{_as_latex(caption)}}}"
-    return "\n".join([rf"\begin{{{kind}}}", *body, rf"\end{{{kind}}}", ""])
+    return "\n".join([rf"\begin{{{kind}}}", *body, rf"\label{{fig:{name}}}", rf"\end{{{kind}}}", ""])
 
 
 def as_csv(records: Sequence[dict[str, Any]]) -> str:

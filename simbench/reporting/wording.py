@@ -4,7 +4,7 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 
 from simbench.reporting import labels
-from simbench.reporting.grouping import described, entry_name
+from simbench.reporting.grouping import displayed, entry_name
 from simbench.results.naming import as_overrides
 from simbench.results.result import Result
 
@@ -47,7 +47,8 @@ class _Formal(Wording):
     is_formal = True
 
     def run(self, result: Result, keys: Iterable[str] = ()) -> str:
-        settings = described(result)
+        keys = list(keys)
+        settings = displayed(result, keys)
         options = [
             labels.legend_text(key, settings[key]) for key in keys if key.startswith("strategy.") and key in settings
         ]

@@ -43,6 +43,7 @@ class SweepRecord:
     created: str = field(default_factory=now)
     updated: str = field(default_factory=now)
     declined: dict[str, str] = field(default_factory=dict)  # by fingerprint: why a strategy passed the job over
+    swept_keys: list[str] = field(default_factory=list)
 
     @property
     def step_names(self) -> dict[str, str]:

@@ -4,7 +4,7 @@ import os
 import re
 import time
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from datetime import datetime
 from functools import cached_property, partial
 from typing import Any
@@ -13,6 +13,7 @@ from filelock import FileLock
 
 from simbench import uris
 from simbench.config.values import show
+from simbench.errors import InputError
 from simbench.results import local_mlflow
 from simbench.results.mlflow_faults import Patient, cause_of, is_busy
 from simbench.results.mlflow_faults import TrackingError as TrackingError
@@ -23,6 +24,7 @@ from simbench.results.store import Store
 from simbench.results.sweep_record import Status, SweepRecord
 
 _ID_TAG = "simbench.id"
+_COLOUR_TAG = "mlflow.runColor"
 _MAX_TRACE_POINTS = 200
 _MAX_TEXT = 240
 _EXPERIMENTS_PER_SEARCH = 500
@@ -39,6 +41,7 @@ class Tracker:
         self.notes: list[str] = []  # what the user should know of
         self._experiments: dict[str, str] = {}
         self._parents: dict[str, str] = {}  # each sweep's run
+        self._swept: dict[str, list[str]] = {}  # each sweep's keys
         self._all_experiments: list[str] = []
         self._lacks_runs = False
 
@@ -62,6 +65,17 @@ class Tracker:
             self._client.set_experiment_tag(experiment, VIEW_TAG, view)
         return f"/#/experiments/{experiment}/runs?workflowType=machine_learning&viewStateShareKey={VIEW_NAME}"
 
+    def colour_runs(self, name: str, colours_of: Callable[[set[str]], Mapping[str, str]]) -> None:
+        """Give each run of this experiment its strategy's colour in MLflow's charts, unless it has a colour."""
+        with self._session():
+            runs = [
+                run for run in self._client.search_runs([self._experiment_id(name)]) if "strategy" in run.data.params
+            ]
+            colours = colours_of({run.data.params["strategy"] for run in runs})
+            for run in runs:
+                if _COLOUR_TAG not in run.data.tags:
+                    self._client.set_tag(run.info.run_id, _COLOUR_TAG, colours[run.data.params["strategy"]])
+
     def log_result(self, result: Result) -> None:
         """Index a stored result, unless it is indexed already."""
         with self._session():
@@ -81,7 +95,7 @@ class Tracker:
                 "simbench.folder": result.folder.name if result.folder else "",
                 "mlflow.note.content": "\n\n".join(result.notes),
             } | {f"version.{name}": version for name, version in result.versions.items()}
-            name = (f"[{result.mark}] " if result.mark else "") + run_name(result.settings)
+            name = (f"[{result.mark}] " if result.mark else "") + run_name(result.settings, self._swept_keys(result))
             started = ended - int(1000 * result.metrics["design_seconds"])
             run = run or self._create(result.tracking_experiment, name, tags, result.sweep, started)
             stride = len(result.trace) // _MAX_TRACE_POINTS + 1
@@ -141,6 +155,12 @@ class Tracker:
             result.tracking_experiment = experiment or result.tracking_experiment
             self.log_result(result)
         return len(missing), len(results)
+
+    def _swept_keys(self, result: Result) -> list[str]:
+        if result.sweep and result.sweep not in self._swept:
+            with suppress(InputError):
+                self._swept[result.sweep] = SweepRecord.read(self.store.sweeps_dir / result.sweep).swept_keys
+        return self._swept.get(result.sweep or "", [])
 
     @contextmanager
     def _session(self) -> Iterator[None]:

@@ -101,11 +101,11 @@ def reload_edited(files: Iterable[Path]) -> bool:
             if _hash_as_loaded(path) != file_hash(path) or reloaded & imports.imported_by(path):
                 reloaded.add(path)
                 _first_seen[path] = module.__spec__, file_hash(path)
-                _run_again(module, path)
+                _reload(module, path)
     return bool(reloaded)
 
 
-def _run_again(module: ModuleType, path: Path) -> None:
+def _reload(module: ModuleType, path: Path) -> None:
     if cached := getattr(module, "__cached__", None):
         with suppress(OSError):  # bytecode is stamped to the second, so a worker could take it for current
             Path(cached).unlink()

@@ -20,7 +20,7 @@ Axes = dict[str, list[Any]]
 
 
 class Matched(str):
-    """A name that a pattern chose. Nobody asked for this one, so it may decline without failing the sweep."""
+    """A name that glob() chose. The user did not name this strategy, so it may decline without failing the sweep."""
 
 
 def unquote(text: str) -> str:

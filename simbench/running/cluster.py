@@ -39,7 +39,7 @@ _TIMED_OUT = "The job timed out, or was pre-empted close to its limit of {} minu
 
 
 class _Signalled(BaseException):
-    """Carries submitit's reason for ending a job past everything that would blame the strategy for it."""
+    """Carries submitit's reason for ending a job. It is no Exception, so it is not reported as the strategy's error."""
 
 
 @dataclass(frozen=True)

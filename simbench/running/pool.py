@@ -40,7 +40,7 @@ def _sharing_designs(pending: Mapping[str, PlannedJob]) -> list[list[PlannedJob]
 def run_in_pool(
     worker: Worker, pending: dict[str, PlannedJob], options: Mapping[str, Any], meanwhile: Callable[[], None]
 ) -> Outcomes:
-    """A job that crashes its process takes the pool with it. Running the suspects one by one finds the culprit.
+    """A job that crashes its process breaks the whole pool. The jobs that had started then run alone, to find it.
 
     `meanwhile` is called once the processes are at work.
     """

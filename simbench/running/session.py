@@ -1,4 +1,4 @@
-"""What all work on a runs_dir shares: its settings, tidying up, and an index that may be down."""
+"""What every command on a runs_dir needs: its settings, cleaning up after killed commands, and MLflow if it answers."""
 
 import shlex
 import sys

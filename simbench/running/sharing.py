@@ -1,17 +1,18 @@
-"""Sharing one job's designs with others. A plugin's claim to ignore a key may be stale, so it is not relied on.
+"""Sharing one job's designs with the other jobs of a sweep.
 
-Instead, what the plugin looks at is noted, and its designs serve another job only if all of that is the same there.
+A plugin's `ignores` may be wrong, so it is not relied on. What the plugin reads of its Problem is logged, and its
+designs serve another job only if all of that is the same there.
 """
 
 from dataclasses import dataclass, field
 
 import numpy as np
 
+from simbench.access_log import SCORED_USERS
 from simbench.channels.factory import Channels
 from simbench.design import Design
 from simbench.evaluation.probe import ProbeLog
 from simbench.hardware import Hardware
-from simbench.noting import SCORED_USERS
 
 
 @dataclass
@@ -21,9 +22,10 @@ class SharedDesigns:
     chunk_drops: int = 0
     designs: dict[int, tuple[Design, float]] = field(default_factory=dict)  # by first drop, with the seconds taken
     probes: list[ProbeLog] = field(default_factory=list)
-    looked_at: set[str] = field(default_factory=set)  # attributes of the Problem and of its Hardware
+    accessed: set[str] = field(default_factory=set)  # attributes of the Problem and of its Hardware
     channels: Channels | None = None
     notes: list[str] = field(default_factory=list)  # on how the designs were made
+    hashes: dict[str, list[object]] = field(default_factory=dict)  # of its parts, kept for the later jobs
 
     @property
     def is_whole(self) -> bool:
@@ -31,14 +33,20 @@ class SharedDesigns:
         return self.channels is not None and len(self.probes) == self.channels.scenario.trials
 
     def differing_inputs(self, channels: Channels) -> list[str]:
-        """What the strategy looked at, and would find changed on these channels."""
+        """What the strategy has read, and would find changed on these channels."""
         assert self.channels
         ours, theirs = (vars(Hardware.of(each.scenario)) for each in (channels, self.channels))
-        ratings = [name for name in ours if name in self.looked_at and ours[name] != theirs[name]]
-        seen: list[str] = [part for part in ("site", "sample_users", "band", "probe") if part in self.looked_at]
-        seen += ["users"] * (SCORED_USERS in self.looked_at)
-        parts = [part for part in seen if _behind(part, channels) != _behind(part, self.channels)]
+        ratings = [name for name in ours if name in self.accessed and ours[name] != theirs[name]]
+        seen: list[str] = [part for part in ("site", "sample_users", "band", "probe") if part in self.accessed]
+        seen += ["users"] * (SCORED_USERS in self.accessed)
+        parts = [part for part in seen if _hashes_of(part, channels) != self._own_hashes(part)]
         return [f"hardware.{name}" for name in ratings] + parts
+
+    def _own_hashes(self, part: str) -> list[object]:
+        assert self.channels
+        if part not in self.hashes:
+            self.hashes[part] = _hashes_of(part, self.channels)
+        return self.hashes[part]
 
     def has_designs_of(self, other: "SharedDesigns") -> bool:
         return self.designs.keys() == other.designs.keys() and all(
@@ -46,8 +54,8 @@ class SharedDesigns:
         )
 
 
-def _behind(part: str, channels: Channels) -> list[object]:
-    """The numbers behind a part of the Problem, in every trial."""
+def _hashes_of(part: str, channels: Channels) -> list[object]:
+    """Hashes of the numbers that a part of the Problem holds, in every trial."""
     found: list[object] = []
     for trial in range(channels.scenario.trials):
         holders: list[object]

@@ -40,7 +40,7 @@ def chosen_clusters(sbatch_options: Mapping[str, object]) -> str:
 
 
 class JobStates:
-    """The queue is the truth. Accounting may lag or be missing, but remembers the jobs that have left the queue."""
+    """`squeue` decides. `sacct` may lag or be missing, and serves only for the jobs that have left the queue."""
 
     def __init__(self, clusters: str = "") -> None:
         self._where = [f"--clusters={clusters}"] if clusters else []

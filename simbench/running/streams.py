@@ -1,4 +1,4 @@
-"""Output that goes away, as into `head -1` or a closed terminal, must not cost a result."""
+"""A closed output, as after `| head -1` or in a closed terminal, must not stop a run."""
 
 import errno
 import io
@@ -9,7 +9,7 @@ from contextlib import contextmanager
 from typing import Any, TextIO
 
 
-class _Undying:
+class _FaultTolerant:
     def __init__(self, stream: TextIO, faults: list[OSError]) -> None:
         self._stream, self._faults = stream, faults
 
@@ -34,9 +34,9 @@ class _Undying:
 
 @contextmanager
 def undying_output() -> Iterator[list[OSError]]:
-    """Whoever prints, a plugin too, goes on. Yields the faults that lost output which someone wanted."""
+    """Printing never raises here, not even in a plugin. Yields the write errors other than a closed pipe."""
     usual, faults = (sys.stdout, sys.stderr), list[OSError]()
-    sys.stdout, sys.stderr = (_Undying(stream or io.StringIO(), faults) for stream in usual)
+    sys.stdout, sys.stderr = (_FaultTolerant(stream or io.StringIO(), faults) for stream in usual)
     try:
         yield faults
     finally:

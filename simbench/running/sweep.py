@@ -50,6 +50,7 @@ class Sweep:
         self.record = SweepRecord(name, plan.name, plan.title, list(plan.jobs), session.experiment)
         self.record.figures = plan.figures
         self.record.claims = plan.claims
+        self.record.swept_keys = list(plan.swept_keys)
         self.record.failures = dict(plan.refused)
         self.folder = session.store.sweeps_dir / name
         self.page = self.folder / "report" / "report.html"

@@ -41,12 +41,13 @@ class PlannedJob:
 class Plan:
     name: str
     title: str
-    jobs: dict[str, PlannedJob] = field(default_factory=dict)  # by fingerprint, so that twins run once
+    jobs: dict[str, PlannedJob] = field(default_factory=dict)  # by fingerprint, so that equal jobs run once
     refused: dict[str, str] = field(default_factory=dict)  # combinations that cannot be run, and why
     figures: dict[str, list[Panel]] = field(default_factory=dict)
     claims: str | None = None
     command: Settings = field(default_factory=dict)  # the keys that steer the sweep; no job holds them
     identities: dict[int, Identity] = field(default_factory=dict)  # of the instances, by their id()
+    swept_keys: dict[str, None] = field(default_factory=dict)  # in the order in which they were given
 
     def add(self, combinations: Sequence[Settings], step: str = "") -> list[str | None]:
         """Plan a job for each set of overrides. Returns their fingerprints, with None for those that cannot run."""
@@ -54,6 +55,7 @@ class Plan:
 
         keys = dict.fromkeys(key for overrides in combinations for key in overrides if not steers_command(key))
         varying = [key for key in keys if len({str(overrides.get(key)) for overrides in combinations}) > 1]
+        self.swept_keys |= dict.fromkeys(varying)
         named = [each | given.settings() if (given := _instance(each)) else each for each in combinations]
         composed = compose_all(named)
         instances = {id(given): given for each in combinations if (given := _instance(each))}
@@ -111,7 +113,7 @@ def _instance(overrides: Settings) -> Strategy | None:
 
 
 def _own_options_only(jobs: list[Settings]) -> list[Settings]:
-    """Let an option of some swept plugins pass the others by. One that none of them has stays, to be refused."""
+    """Give each job only the options that its own plugins have. An option that no plugin has stays, to be refused."""
     for family in (registry.strategies(), registry.channel_models()):
         key = family.base.key
         options = [

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
+from simbench.access_log import SCORED_USERS, with_log
 from simbench.arrays import read_only
 from simbench.channels import Users
 from simbench.channels.factory import Purpose
@@ -19,7 +20,6 @@ from simbench.evaluation.checks import checked
 from simbench.evaluation.evaluator import Transmission
 from simbench.evaluation.probe import Prober
 from simbench.hardware import Hardware
-from simbench.noting import SCORED_USERS, noting
 from simbench.results.result import Result
 from simbench.resuming.first_trial import has_same_rates
 from simbench.resuming.sources import is_built_in
@@ -91,7 +91,7 @@ class _Trials:
         self.tally = Tally(job, progress)
         self.copies = StrategyCopies(job.strategy)
         self.made = SharedDesigns(self.channels.chunk_drops, channels=self.channels)
-        self.made.looked_at |= given.looked_at if given else set()
+        self.made.accessed |= given.accessed if given else set()
         self._common_cache: dict[Hashable, Any] = {}
 
     def run_next(self) -> None:
@@ -125,7 +125,7 @@ class _Trials:
 
     def result(self) -> Result:
         result = self.tally.result()
-        result.saw_users = None if self.job.strategy.is_outside else SCORED_USERS in self.made.looked_at
+        result.saw_users = None if self.job.strategy.is_outside else SCORED_USERS in self.made.accessed
         self.made.notes = self.given.notes if self.given else self.copies.notes(result.strategy)
         result.notes += self.made.notes
         return result
@@ -176,11 +176,11 @@ class _Designer:
     def _problem(self, drops: range, users: Users) -> Problem:
         trials = self.trials
         channels = trials.channels
-        looked_at = trials.made.looked_at
+        accessed = trials.made.accessed
         problem = Problem(
             site=self.site.map(read_only),
-            users=noting(users.map(read_only), looked_at),
-            hardware=noting(trials.hardware, looked_at) if trials.records_inputs else copy.copy(trials.hardware),
+            users=with_log(users.map(read_only), accessed),
+            hardware=with_log(trials.hardware, accessed) if trials.records_inputs else copy.copy(trials.hardware),
             sample_users=lambda count, rng: channels.draw_users(count, rng),
             cache=self.cache,
             drops=drops,
@@ -189,4 +189,4 @@ class _Designer:
             band=self.band,
             probe=self.prober.probe,
         )
-        return noting(problem, looked_at) if trials.records_inputs else problem
+        return with_log(problem, accessed) if trials.records_inputs else problem

@@ -79,7 +79,7 @@ class Worker:
         return None
 
     def settle_in(self) -> None:
-        """In a process that was started with SAFE_PATH: let plugins and their children import as usual."""
+        """Undo SAFE_PATH, with which this process was started, so that plugins and their children import as usual."""
         for name, value in SAFE_PATH.items():
             if os.environ.get(name) == value:
                 del os.environ[name]

@@ -1,27 +1,34 @@
-"""Optimisers for strategies to build on: plain functions on arrays. What is named here is public."""
+"""Optimisers for strategies to build on: plain functions on arrays. What is named here is public.
 
+The modules are grouped by subject, in `optimisers`, `nulls`, `rates` and `taps`. Their symbols are those of
+docs/model.md: M RIS elements, Mr Rx and Mt Tx antennas, N chains, and Ku uplink and Kd downlink users.
+"""
+
+from types import ModuleType
+
+from simbench import moved
 from simbench.evaluation.checks import has_full_rank
 from simbench.evaluation.downlink import precoder
 from simbench.evaluation.duplex import FDD_BAND_SHARE, in_fdd_bands
 from simbench.hardware import round_phases
-from simbench.solvers.ascent import Ascent, ascend
-from simbench.solvers.beside_taps import TapModel, reflector_beside_taps, ris_beside_taps
-from simbench.solvers.conjugate_gradient import rcg
-from simbench.solvers.joint_rate import JointRate, Rates
-from simbench.solvers.levenberg_marquardt import NullProblem, gauss_newton
-from simbench.solvers.mmse import FullDuplexRate, on_fewer_antennas, weighted_mmse
-from simbench.solvers.nulling import joint_null
-from simbench.solvers.probed_null import BandNull, band_null
-from simbench.solvers.psn import orthogonal_psn
-from simbench.solvers.residual import Residual
-from simbench.solvers.rounding import Stage, ascend_on_grid, rounding_stages
-from simbench.solvers.sdr import Relaxation, randomise, relax_low_rank, relax_with_cvxpy
-from simbench.solvers.si_cost import SiCost
-from simbench.solvers.solution import Null, Solution
-from simbench.solvers.sqp import sqp_row
-from simbench.solvers.sum_rate import RATE_LABEL, maximise_sum_rate
-from simbench.solvers.tap_fitting import fit_taps, tap_response
-from simbench.solvers.tx_beamforming import alternate, ris_step, shunning_basis, weakest_directions
+from simbench.solvers.nulls.levenberg_marquardt import NullProblem, gauss_newton
+from simbench.solvers.nulls.nulling import joint_null
+from simbench.solvers.nulls.probed_null import BandNull, band_null
+from simbench.solvers.nulls.psn import orthogonal_psn
+from simbench.solvers.nulls.sqp import sqp_row
+from simbench.solvers.nulls.tx_beamforming import alternate, ris_step, shunning_basis, weakest_directions
+from simbench.solvers.optimisers.ascent import Ascent, ascend
+from simbench.solvers.optimisers.conjugate_gradient import rcg
+from simbench.solvers.optimisers.residual import Residual
+from simbench.solvers.optimisers.sdr import Relaxation, randomise, relax_low_rank, relax_with_cvxpy
+from simbench.solvers.optimisers.solution import Null, Solution
+from simbench.solvers.rates.joint_rate import JointRate, Rates
+from simbench.solvers.rates.mmse import FullDuplexRate, on_fewer_antennas, weighted_mmse
+from simbench.solvers.rates.rounding import Stage, ascend_on_grid, rounding_stages
+from simbench.solvers.rates.sum_rate import RATE_LABEL, maximise_sum_rate
+from simbench.solvers.taps.beside_taps import TapModel, reflector_beside_taps, ris_beside_taps
+from simbench.solvers.taps.si_cost import SiCost
+from simbench.solvers.taps.tap_fitting import fit_taps, tap_response
 
 __all__ = [
     "FDD_BAND_SHARE",
@@ -67,3 +74,7 @@ __all__ = [
     "weakest_directions",
     "weighted_mmse",
 ]
+
+
+def __getattr__(name: str) -> ModuleType:
+    return moved.module_under(__name__, name)

@@ -10,10 +10,10 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 from numpy.random import Generator
 
+from simbench.access_log import without_log
 from simbench.config import values
 from simbench.design import Design
 from simbench.errors import DesignError, InputError, NotApplicable, PluginError, SimbenchError, broken_rule
-from simbench.noting import unnoted
 from simbench.plugins.matlab import structs
 from simbench.plugins.matlab.code import code_of, may_read_users, seeding_call
 from simbench.plugins.matlab.header import Header, Option
@@ -74,7 +74,7 @@ class MatlabStrategy(Strategy):
         if unusable := [folder for folder in self.search_path.folders if os.pathsep in str(folder)]:
             raise InputError(f"{unusable[0]}: MATLAB's path cannot hold a folder with {os.pathsep} in its name.")
         scored_users = problem.users
-        problem = replace(problem, users=unnoted(scored_users))  # they are sent whether or not the code reads them
+        problem = replace(problem, users=without_log(scored_users))  # they are sent whether or not the code reads them
         calls = _Calls(problem, rng)
         try:
             with interpreter(program) as child:

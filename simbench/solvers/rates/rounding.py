@@ -8,7 +8,7 @@ import numpy as np
 from simbench.arrays import Array, hermitian, phasor, row_energy
 from simbench.channels import Site
 from simbench.hardware import round_phases
-from simbench.solvers.ascent import Ascent, BatchObjective, ascend
+from simbench.solvers.optimisers.ascent import Ascent, BatchObjective, ascend
 
 Stage = tuple[Array, float]  # which variables to round, and to how many bits
 

@@ -8,10 +8,10 @@ from simbench.arrays import Array, diagonal, hermitian, phasor, row_energy
 from simbench.channels import Site
 from simbench.evaluation.downlink import is_dead
 from simbench.hardware import round_phases
-from simbench.solvers.conjugate_gradient import rcg
-from simbench.solvers.newton import newton
-from simbench.solvers.residual import Residual
-from simbench.solvers.solution import Solution
+from simbench.solvers.optimisers.conjugate_gradient import rcg
+from simbench.solvers.optimisers.newton import newton
+from simbench.solvers.optimisers.residual import Residual
+from simbench.solvers.optimisers.solution import Solution
 
 _DEPENDENT = 1e-10  # the least share of a beam that lies outside the span of the others
 
@@ -22,7 +22,11 @@ def weakest_directions(channel: Array, count: int) -> Array:
 
 
 def shunning_basis(h_downlink: Array, shunned: Array) -> Array:
-    """P for the zero-forcing beams v that are least in ‖v‖² + ‖K v‖², for the rows K. (drops, Mt, Kd)."""
+    """A Tx basis for zero-forcing with a penalty on the SI: (drops, Mt, Kd).
+
+    Each beam v minimises ‖v‖² + ‖K v‖², so P spans (I + Kᴴ K)⁻¹ Hdᴴ. Hd is (drops, Kd, Mt), and `shunned` is
+    K (rows, Mt), such as √μ·F G.
+    """
     weight = np.eye(shunned.shape[-1]) + hermitian(shunned) @ shunned
     alive = h_downlink * ~is_dead(row_energy(h_downlink))[..., None]
     return basis_of(np.linalg.solve(weight, hermitian(alive)), alive)
@@ -31,7 +35,7 @@ def shunning_basis(h_downlink: Array, shunned: Array) -> Array:
 def basis_of(beams: Array, h_downlink: Array) -> Array:
     """An orthonormal P in which zero-forcing finds these beams: (drops, Mt, Kd).
 
-    Dead or identical users leave columns to spare. Those point where no user hears them, so that they go unused.
+    Dead or identical users leave columns to spare. Those are orthogonal to all users' channels, and go unused.
     """
     basis, triangle = np.linalg.qr(beams)
     lengths = np.sqrt(row_energy(beams.mT))
@@ -44,7 +48,7 @@ def basis_of(beams: Array, h_downlink: Array) -> Array:
 
 
 def ris_step(site: Site, basis: Array) -> Residual:
-    """G P as a function of the RIS coefficients."""
+    """G P = H_rx_ris·diag(d)·H_ris_tx·P + H_rx_tx·P as a function of the RIS coefficients d, for P: (Mt, Md)."""
     return Residual(site.h_rx_ris, site.h_ris_tx @ basis, site.h_rx_tx @ basis)
 
 
@@ -83,7 +87,7 @@ def alternate(
     def cost_of(ris: Array) -> float:
         return best_step(ris).cost(ris)
 
-    # Plain turns creep along a narrow valley for thousands of iterations; Nesterov's momentum crosses it.
+    # Plain alternation needs thousands of iterations in a narrow valley. Nesterov's momentum needs far fewer.
     ris = start
     ahead = start
     streak = 0

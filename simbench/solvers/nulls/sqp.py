@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from simbench.arrays import Array, energy, hermitian, vector_energy
-from simbench.solvers.solution import Solution, StopReason
+from simbench.solvers.optimisers.solution import Solution, StopReason
 
 _MIN_RADIUS = 1e-10
 _MAX_CORRECTIONS = 3

@@ -34,7 +34,10 @@ def delay_grid_ns(offsets_mhz: Array) -> Array:
 
 
 def fit_taps(coupling: Array, offsets_mhz: Array, count: int, drift_ratio: float) -> list[Tap]:
-    """Up to `count` taps that cancel F·G: (frequencies, N, Mt). Each goes where it removes most, after its drift."""
+    """Up to `count` taps that cancel F·G: (frequencies, N, Mt). Each goes where it removes most.
+
+    For one entry h(f), the taps minimise mean |h(f) + Σ w·exp(−j2π(f − fc)τ)|² + drift_ratio·Σ|w|², with |w| ≤ 1.
+    """
     grid_ns = delay_grid_ns(offsets_mhz)
     fits = {
         entry: _Fit(float(power(coupling[:, *entry]).mean()), np.zeros(0), np.zeros(0))

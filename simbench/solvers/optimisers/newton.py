@@ -3,8 +3,8 @@
 import numpy as np
 
 from simbench.arrays import Array, energy, phasor
-from simbench.solvers.residual import Residual
-from simbench.solvers.solution import Solution
+from simbench.solvers.optimisers.residual import Residual
+from simbench.solvers.optimisers.solution import Solution
 
 _LONGEST_STEP_RAD = 0.15  # root mean square over the phases
 _FIRST_DAMPING = 0.004  # of the cost at the start
@@ -13,8 +13,10 @@ _FIRST_DAMPING = 0.004  # of the cost at the start
 def newton(residual: Residual, start: Array, *, target: float = 0.0, max_iterations: int = 80) -> Solution:
     """Seek a zero of C x + b over |xᵢ| = 1, until ‖C x + b‖² reaches `target`. Returns the best point that it met.
 
-    Steps are damped only to bound their length, and may raise the cost. Those that must lower it creep along a
-    curved valley, and take four times as many iterations.
+    x is (n,). With r = C x + b and its Jacobian J in the phases, a step is Δθ = −Jᵀ (J Jᵀ + λI)⁻¹ r.
+
+    λ only bounds a step's length, so the cost may rise. If every step had to lower it, the steps would follow a narrow,
+    curved valley, and four times as many would be needed.
     """
     from scipy.linalg.lapack import dposv  # slow to import
 

@@ -39,6 +39,9 @@ def ascend(
 ) -> Ascent:
     """Maximise each drop's objective over the variables that `free` marks, by default all.
 
+    `start` is (drops, n), and `free` is a mask of that shape or of (n,). A step must gain the share of its
+    predicted gain that Armijo's rule asks for. `tolerance` is the least gain that counts as progress.
+
     An iteration evaluates once. A drop whose step fails stays where it is and tries a shorter one next time,
     so that no drop waits for another's line search. Finished drops leave the batch.
     """
@@ -47,7 +50,7 @@ def ascend(
     rows = np.arange(len(points))
     mask = np.ones_like(points) if free is None else np.broadcast_to(free, points.shape).astype(points.dtype)
     x, value, gradient = points.copy(), values.copy(), gradient * mask
-    step, scale, idle = np.ones(len(x), x.dtype), np.ones(len(x), x.dtype), np.zeros(len(x), int)
+    step, scale, stalls = np.ones(len(x), x.dtype), np.ones(len(x), x.dtype), np.zeros(len(x), int)
     history: deque[tuple[Array, ...]] = deque(maxlen=memory)
     trace = [float(values.mean())]
     for _ in range(max_iterations):
@@ -64,36 +67,36 @@ def ascend(
             new[failed] = old[failed]
 
         change = gradient - new_gradient
-        bend = np.vecdot(move, change)
-        usable = bend > 1e-12
-        history.append((move, change, usable / np.where(usable, bend, 1)))
-        np.divide(bend, np.vecdot(change, change / new_curvature), out=scale, where=usable)
+        move_dot_change = np.vecdot(move, change)
+        usable = move_dot_change > 1e-12
+        history.append((move, change, usable / np.where(usable, move_dot_change, 1)))
+        np.divide(move_dot_change, np.vecdot(change, change / new_curvature), out=scale, where=usable)
         scale[~usable & ~failed] *= 2  # the objective curves upward here, so longer steps are safe
         x, value, gradient, curvature = x + move, new_value, new_gradient, new_curvature
         step = np.where(failed, step / 4, np.ones_like(step))
-        idle = np.where(np.where(failed, expected, gain) < tolerance, idle + 1, 0)
+        stalls = np.where(np.where(failed, expected, gain) < tolerance, stalls + 1, 0)
 
         points[rows], values[rows] = x, value
         trace.append(float(values.mean()))
-        going = idle < _PATIENCE
-        if not going.any():
+        is_active = stalls < _PATIENCE
+        if not is_active.any():
             break
-        if going.mean() < 0.75:
-            objective = objective.take(going)
-            rows, x, value, gradient, curvature, mask, step, scale, idle = (
-                array[going] for array in (rows, x, value, gradient, curvature, mask, step, scale, idle)
+        if is_active.mean() < 0.75:
+            objective = objective.take(is_active)
+            rows, x, value, gradient, curvature, mask, step, scale, stalls = (
+                array[is_active] for array in (rows, x, value, gradient, curvature, mask, step, scale, stalls)
             )
-            history = deque((tuple(array[going] for array in pair) for pair in history), maxlen=memory)
+            history = deque((tuple(array[is_active] for array in pair) for pair in history), maxlen=memory)
     return Ascent(points, values, trace)
 
 
 def _direction(gradient: Array, first_guess: Array, history: deque[tuple[Array, ...]]) -> Array:
     """The two-loop recursion, on top of a diagonal guess at the inverse curvature."""
     direction, weights = gradient.copy(), []
-    for move, change, inverse_bend in reversed(history):
-        weights.append(inverse_bend * np.vecdot(move, direction))
+    for move, change, rho in reversed(history):
+        weights.append(rho * np.vecdot(move, direction))
         direction -= weights[-1][:, None] * change
     direction *= first_guess
-    for (move, change, inverse_bend), weight in zip(history, reversed(weights), strict=True):
-        direction += (weight - inverse_bend * np.vecdot(change, direction))[:, None] * move
+    for (move, change, rho), weight in zip(history, reversed(weights), strict=True):
+        direction += (weight - rho * np.vecdot(change, direction))[:, None] * move
     return direction

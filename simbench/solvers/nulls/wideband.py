@@ -11,12 +11,12 @@ from simbench.arrays import Array, energy, hermitian, phasor
 from simbench.channels import Site
 from simbench.channels.matrices import stack_sites
 from simbench.hardware import Hardware, round_phases
-from simbench.solvers.damping import damped_descent
-from simbench.solvers.lattice import nearest_on_grid
+from simbench.solvers.optimisers.damping import damped_descent
+from simbench.solvers.optimisers.lattice import nearest_on_grid
 
 _FIRST_DAMPING = 0.1
 _MAX_DAMPING = 1e3
-_MAX_CAUTION = 0.3
+_MAX_GRID_DAMPING = 0.3
 _BAND_PER_ANCHOR = 0.015  # relative to the carrier
 MAX_GRID_VARIABLES = 600  # in one step on the grid, whose work grows with their cube
 
@@ -37,7 +37,10 @@ class Setting:
 
     @cached_property
     def leakage(self) -> float:
-        """The mean power of G within the span of F's rows. Rows that draw together gain nothing by it."""
+        """The mean of |(F Fᴴ)^(−½)·F G|² over its entries and frequencies.
+
+        The whitening keeps F from lowering the leakage by making its rows alike.
+        """
         spread, axes = np.linalg.eigh(self.combiner @ hermitian(self.combiner))
         if spread[0] < 1e-7 * spread[-1]:
             return math.inf
@@ -175,7 +178,10 @@ class BandModel:
         )[0]
 
     def grid_step(self, setting: Setting, free: Array, caution: float) -> Array:
-        """A step of the `free` phases onto their grids. `caution` is the Jacobian's relative error in power."""
+        """The step Δ of the `free` phases that about minimises ‖r + J Δ‖² and ends on their grids.
+
+        `caution` is the damping, relative to the diagonal of JᵀJ. It stands for the Jacobian's relative error in power.
+        """
         rows, residual = setting.least_squares()
         rows = rows[free]
         normal = rows @ rows.T
@@ -184,19 +190,19 @@ class BandModel:
         return nearest_on_grid(normal, rows @ residual, setting.phases[free], self.spacings(setting)[free])
 
     def onto_grid(self, setting: Setting, free: Array) -> Setting:
-        """Round in stages, the most telling phases first, while the others make up for them."""
+        """Round in stages, first the phases whose rounding costs most, while the others make up for them."""
         spacings = self.spacings(setting)
-        harm = spacings**2 * np.square(setting.least_squares()[0]).sum(axis=1)
-        free = free[np.argsort(-harm[free], kind="stable")]
+        rounding_cost = spacings**2 * np.square(setting.least_squares()[0]).sum(axis=1)
+        free = free[np.argsort(-rounding_cost[free], kind="stable")]
         least_group = len(free) // (3 if spacings.max() < 0.25 else 10) + 1  # a long step leaves the linear model
-        while len(free) and harm[free[0]]:
+        while len(free) and rounding_cost[free[0]]:
             count = max(least_group, (len(free) - MAX_GRID_VARIABLES) // 2)
-            count = min(count, int(np.count_nonzero(harm[free])))
+            count = min(count, int(np.count_nonzero(rounding_cost[free])))
             if len(free) > MAX_GRID_VARIABLES:
                 phases = setting.phases[free[:count]]
                 step = spacings[free[:count]] * np.round(phases / spacings[free[:count]]) - phases
             else:
-                step = self.grid_step(setting, free, min(spacings.max() ** 2, _MAX_CAUTION))
+                step = self.grid_step(setting, free, min(spacings.max() ** 2, _MAX_GRID_DAMPING))
             setting = self.moved(setting, free[: len(step)], step)
             free = free[count:]
             setting = self.descend(setting, free, 3, 0.05)

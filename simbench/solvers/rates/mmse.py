@@ -21,17 +21,21 @@ _MOST_GROUPS = 8  # a larger array loses its antennas in groups
 
 
 class Quadratic(NamedTuple):
-    """The weighted MSE near a point: Σ wᴴ·bend·w − 2 Re tr(pullᴴ W) + Σ user_bend·q² − 2·user_pull·q."""
+    """The weighted MSE near a point, up to a constant: tr(Wᴴ A W) − 2 Re tr(Bᴴ W) + Σ (a·q² − 2·b·q)."""
 
-    rate: Array  # there, in bit/s/Hz
-    bend: Array
-    pull: Array
-    user_bend: Array
-    user_pull: Array
+    rate: Array  # the sum rate at the point, in bit/s/Hz: (drops,)
+    bend: Array  # A, the quadratic term in the precoder: (drops, Mt, Mt)
+    pull: Array  # B, its linear term: (drops, Mt, Kd)
+    user_bend: Array  # a, the quadratic term in the uplink users' amplitudes: (drops, Ku)
+    user_pull: Array  # b, their linear term: (drops, Ku)
 
 
 class FullDuplexRate:
-    """The evaluator's sum rate without a RIS or a PSN, on G: (frequencies, Mr, Mt), whose entries have this error."""
+    """The evaluator's sum rate without a RIS or a PSN, as a function of W and q.
+
+    `channel` is G (frequencies, Mr, Mt), and its entries have errors of `error_variance`. A call takes the precoder
+    W (drops, Mt, Kd) and the users' amplitudes q (drops, Ku).
+    """
 
     def __init__(self, channel: Array, error_variance: float, users: Users, hardware: Hardware) -> None:
         up, down = (math.sqrt(mw / hardware.noise_power_mw) for mw in (hardware.user_power_mw, hardware.tx_power_mw))
@@ -57,16 +61,16 @@ class FullDuplexRate:
 
     def _downlink(self, weights: Array, amplitudes: Array) -> Quadratic:
         channel = self.downlink
-        heard = channel @ weights
-        own = diagonal(heard).copy()
-        diagonal(heard)[...] = 0
+        received = channel @ weights
+        own = diagonal(received).copy()
+        diagonal(received)[...] = 0
         tx_noise = self.hardware.tx_noise_ratio * np.einsum("bkt,bt->bk", power(channel), row_energy(weights))
-        noise = 1 + row_energy(heard) + tx_noise + np.einsum("bku,bu->bk", self.between, amplitudes**2)
-        price = power(own) / noise / (noise + power(own))  # of one more unit of noise
-        bend = (hermitian(channel) * price[:, None]) @ channel
+        noise = 1 + row_energy(received) + tx_noise + np.einsum("bku,bu->bk", self.between, amplitudes**2)
+        noise_cost = power(own) / noise / (noise + power(own))  # −d(rate)/d(noise)
+        bend = (hermitian(channel) * noise_cost[:, None]) @ channel
         pull = hermitian(channel) * (own / noise)[:, None]
         rate = np.log2(1 + power(own) / noise).sum(axis=1)
-        return Quadratic(rate, bend, pull, np.einsum("bk,bku->bu", price, self.between), np.zeros(1))
+        return Quadratic(rate, bend, pull, np.einsum("bk,bku->bu", noise_cost, self.between), np.zeros(1))
 
     def _uplink(self, weights: Array, amplitudes: Array) -> Quadratic:
         hardware = self.hardware
@@ -89,16 +93,16 @@ class FullDuplexRate:
         whitened = np.linalg.solve(noise, signal[:, None])
         gram = hermitian(signal)[:, None] @ whitened
         diagonal(gram)[...] += 1
-        prices = whitened @ np.linalg.solve(gram, hermitian(whitened))  # of the noise covariance, at each frequency
-        price = prices.mean(axis=1)
-        of_input = ratio * diagonal(price).real
-        through = (hermitian(channel) @ prices @ channel).mean(axis=1) if evm or left else 0 * weights[:, :, :1]
-        bend = left * through + (hermitian(channel) * of_input[:, None, None] @ channel).mean(axis=1)
+        noise_costs = whitened @ np.linalg.solve(gram, hermitian(whitened))  # −d(rate)/dQ, at each frequency
+        noise_cost = noise_costs.mean(axis=1)
+        input_cost = ratio * diagonal(noise_cost).real
+        through = (hermitian(channel) @ noise_costs @ channel).mean(axis=1) if evm or left else 0 * weights[:, :, :1]
+        bend = left * through + (hermitian(channel) * input_cost[:, None, None] @ channel).mean(axis=1)
         if evm:  # `__call__` raises the whole diagonal by the Tx noise, which is cancelled by another share
             diagonal(bend)[...] += (evm_left - evm * left) / (1 + evm) * diagonal(through)
-        of_unknown = (evm_left + left) / (1 + evm) * diagonal(price).real + of_input
-        diagonal(bend)[...] += self.unknown * of_unknown.sum(axis=1, keepdims=True)
-        user_bend = (self.uplink.conj() * (price @ self.uplink)).real + of_input[..., None] * power(self.uplink)
+        error_cost = (evm_left + left) / (1 + evm) * diagonal(noise_cost).real + input_cost
+        diagonal(bend)[...] += self.unknown * error_cost.sum(axis=1, keepdims=True)
+        user_bend = (self.uplink.conj() * (noise_cost @ self.uplink)).real + input_cost[..., None] * power(self.uplink)
         user_pull = (whitened.mean(axis=1).conj() * self.uplink).real.sum(axis=1)
         rate = np.linalg.slogdet(gram).logabsdet.mean(axis=1) / math.log(2)
         return Quadratic(rate, bend, np.zeros(1), user_bend.sum(axis=1), user_pull)
@@ -113,7 +117,7 @@ def weighted_mmse(
     A drop takes a step only if its rate does not fall.
     """
     state = [weights.copy(), amplitudes.copy(), *objective(weights, amplitudes)]
-    reach = np.full(len(weights), 0.3)
+    step_size = np.full(len(weights), 0.3)
     idle = np.zeros(len(weights), int)
     trace = [float(state[2].mean())]
 
@@ -128,17 +132,18 @@ def weighted_mmse(
         before = state[2][drops]
         attempt(drops, *_minimum(Quadratic(*(part[drops] for part in state[2:]))))
         weights, amplitudes, *model = (part[drops] for part in state)
-        has_gained = attempt(drops, *_power_step(weights, amplitudes, Quadratic(*model), reach[drops, None]))
-        reach[drops] = np.where(has_gained, np.minimum(2 * reach[drops], 30), reach[drops] / 3)
+        has_gained = attempt(drops, *_power_step(weights, amplitudes, Quadratic(*model), step_size[drops, None]))
+        step_size[drops] = np.where(has_gained, np.minimum(2 * step_size[drops], 30), step_size[drops] / 3)
         idle[drops] = np.where(state[2][drops] - before < tolerance, idle[drops] + 1, 0)
         trace.append(float(state[2].mean()))
     return state[0], state[1], state[2], trace
 
 
 def on_fewer_antennas(objective: FullDuplexRate, weights: Array, amplitudes: Array) -> Iterator[Array]:
-    """Zero-forcing at the power of `weights`, as each drop switches off the Tx antennas that it misses least, in turn.
+    """Zero-forcing at the power of `weights`, with more and more Tx antennas switched off, the least useful first.
 
-    An antenna that is off sends no noise, which frees a dimension at the receiver. Each choice is a peak of its own.
+    An antenna that is off sends no noise, which frees a dimension at the receiver. Each set of antennas has its own
+    local maximum of the rate.
     """
     hardware = objective.hardware
     drops = np.arange(len(weights))
@@ -159,28 +164,28 @@ def on_fewer_antennas(objective: FullDuplexRate, weights: Array, amplitudes: Arr
 
 
 def _minimum(model: Quadratic) -> tuple[Array, Array]:
-    """W = (bend + λI)⁻¹·pull with the least λ ≥ 0 that keeps ‖W‖² ≤ 1, and the amplitudes within 0 to 1."""
-    bends, axes = np.linalg.eigh(model.bend)
-    bends = np.maximum(bends, 1e-14 * bends[:, -1:] + 1e-30)
-    pulls = hermitian(axes) @ model.pull
-    sizes = row_energy(pulls) + 1e-300
-    multiplier = np.zeros((len(bends), 1))
+    """W = (A + λI)⁻¹ B with the least λ ≥ 0 that keeps ‖W‖² ≤ 1, and the amplitudes within 0 to 1."""
+    eigenvalues, axes = np.linalg.eigh(model.bend)
+    eigenvalues = np.maximum(eigenvalues, 1e-14 * eigenvalues[:, -1:] + 1e-30)
+    projected = hermitian(axes) @ model.pull
+    sizes = row_energy(projected) + 1e-300
+    multiplier = np.zeros((len(eigenvalues), 1))
     for _ in range(12):  # Newton's method on 1/‖W‖, which is all but linear in λ
-        shares = sizes / (bends + multiplier) ** 2
-        total, slope = (each.sum(axis=1, keepdims=True) for each in (shares, shares / (bends + multiplier)))
+        shares = sizes / (eigenvalues + multiplier) ** 2
+        total, slope = (each.sum(axis=1, keepdims=True) for each in (shares, shares / (eigenvalues + multiplier)))
         multiplier = np.maximum(multiplier + (np.sqrt(total) - 1) * total / np.maximum(slope, 1e-300), 0)
     amplitudes = (model.user_pull / np.maximum(model.user_bend, 1e-300)).clip(0, 1)
-    return _within_power(axes @ (pulls / (bends + multiplier)[..., None])), amplitudes
+    return _within_power(axes @ (projected / (eigenvalues + multiplier)[..., None])), amplitudes
 
 
-def _power_step(weights: Array, amplitudes: Array, model: Quadratic, reach: Array) -> tuple[Array, Array]:
+def _power_step(weights: Array, amplitudes: Array, model: Quadratic, step_size: Array) -> tuple[Array, Array]:
     """Along the rate's gradient in the log amplitudes of the streams and the users."""
     by_stream = (weights.conj() * (model.pull - model.bend @ weights)).real.sum(axis=1)
     powers = power(weights).sum(axis=1)
     at_limit = powers.sum(axis=1, keepdims=True) > 1 - 1e-9
     by_stream -= at_limit * powers * np.maximum(by_stream.sum(axis=1, keepdims=True), 0)
     by_user = amplitudes * (model.user_pull - model.user_bend * amplitudes)
-    streams, users = (np.exp((reach * slope).clip(-2, 2)) for slope in (by_stream, by_user))
+    streams, users = (np.exp((step_size * slope).clip(-2, 2)) for slope in (by_stream, by_user))
     return _within_power(weights * streams[:, None]), np.minimum(amplitudes * users, 1)
 
 

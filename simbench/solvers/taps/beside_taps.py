@@ -11,11 +11,11 @@ from simbench.arrays import Array, delayed, phasor, power
 from simbench.channels import Band, Site, Users
 from simbench.design import Design, Tap
 from simbench.hardware import Hardware, round_phases
-from simbench.solvers.probed_null import walk_grid
-from simbench.solvers.si_cost import SiCost
-from simbench.solvers.static_ris import StaticRis, Worth
-from simbench.solvers.tap_fitting import delay_grid_ns, tap_response
-from simbench.solvers.wideband import BandModel, Setting, anchors_for
+from simbench.solvers.nulls.probed_null import walk_grid
+from simbench.solvers.nulls.wideband import BandModel, Setting, anchors_for
+from simbench.solvers.rates.static_ris import StaticRis, StaticRisMetrics
+from simbench.solvers.taps.si_cost import SiCost
+from simbench.solvers.taps.tap_fitting import delay_grid_ns, tap_response
 
 _START_PHASES = 6  # common to all elements; neighbours that reflect alike do not resonate with each other
 _RATE_SCALE = 5.0  # bit/s/Hz: a tolerance of 0.001 stands for a gain of 0.005 bit/s/Hz
@@ -29,7 +29,7 @@ _REFLECTOR_PROBES = 3  # as many as `taps` makes
 
 @dataclass(frozen=True)
 class TapSetting(Setting):
-    """Without a PSN. Each path from Tx to Rx has its best single tap, as far as the taps go round."""
+    """A RIS setting without a PSN. The strongest paths from Tx to Rx each have one tap, as many as there are taps."""
 
     model: "TapModel" = None  # type: ignore[assignment]
 
@@ -54,7 +54,7 @@ class TapSetting(Setting):
         return [Tap(chain, antenna, weight, delay_ns) for (chain, antenna), weight, delay_ns in entries if weight]
 
     @cached_property
-    def _remains(self) -> Array:
+    def _residual(self) -> Array:
         """What the taps leave of each path at each frequency, and then their drift. Its energy is the leakage."""
         weights, delays_ns = self._fit
         count = len(self.channel)
@@ -63,34 +63,37 @@ class TapSetting(Setting):
         return np.vstack([left / math.sqrt(count), drift]) / math.sqrt(len(weights))
 
     @cached_property
-    def worth(self) -> Worth:
+    def worth(self) -> StaticRisMetrics:
         return self.model.worth(self.ris)
 
     @cached_property
     def leakage(self) -> float:
         """The mean power that is expected to be left of G, after the taps and all drift."""
         model = self.model
-        return power(self._remains).sum() + model.hardware.ris_drift_rad2 * self.worth.exposure + model.unknown
+        return power(self._residual).sum() + model.hardware.ris_drift_rad2 * self.worth.exposure + model.unknown
 
     @cached_property
     def merit(self) -> float:
-        """In bit/s/Hz: what the leakage costs, and what the users lack."""
+        """C(L) − R + a constant, in bit/s/Hz: the cost of the leakage L, less the users' rate R without SI."""
         return self.model.cost(self.leakage) + self.model.top_rate - self.worth.rate
 
     def least_squares(self) -> tuple[Array, Array]:
-        """Jᵀ and r such that ‖r + J Δ‖² follows `merit`: the remains at their price, and a row for each phase."""
+        """Jᵀ and r such that ‖r + J Δ‖² follows `merit` to second order.
+
+        r holds the residual SI times √(dC/dL), and one entry for each phase, which models the users' rate.
+        """
         price = self.model.cost.price(self.leakage)
         worth = self.worth
         slope = price * self.model.hardware.ris_drift_rad2 * worth.exposure_gradient - worth.rate_gradient
-        stiffness = np.sqrt(worth.curvature / 2)
-        rows, remains = self._by_phase()
+        root_curvature = np.sqrt(worth.curvature / 2)
+        rows, residual = self._by_phase()
         return (
-            np.hstack([math.sqrt(price) * rows, np.diag(stiffness)]),
-            np.concatenate([math.sqrt(price) * remains, slope / stiffness / 2]),
+            np.hstack([math.sqrt(price) * rows, np.diag(root_curvature)]),
+            np.concatenate([math.sqrt(price) * residual, slope / root_curvature / 2]),
         )
 
     def _by_phase(self) -> tuple[Array, Array]:
-        """The Jacobian of the remains while the taps follow (Kaufman's variable projection), and the remains."""
+        """The Jacobian of the residual with the taps refitted (Kaufman's variable projection), and the residual."""
         weights, delays_ns = self._fit
         count = len(self.channel)
         paths = len(weights)
@@ -99,14 +102,14 @@ class TapSetting(Setting):
         moves = np.zeros((len(self.ris), paths, count + 1), complex)
         from_tx = self.tangent.h_ris_tx.transpose(1, 2, 0)
         moves[..., :count] = (to_rx[:, :, None] * from_tx[:, None]).reshape(-1, paths, count)
-        # A tap's weight moves the remains along a complex direction, and its delay along a real one at right angles.
+        # A tap's weight moves the residual along a complex direction, and its delay along a real one at right angles.
         shapes = delayed(offsets_mhz, delays_ns[:, None]) / math.sqrt(count)
         by_weight = np.column_stack([shapes, np.full(paths, math.sqrt(self.model.hardware.tap_error_ratio))])
         by_delay = np.column_stack([1j * offsets_mhz * shapes * (weights * delays_ns)[:, None], np.zeros(paths)])
         for direction, part in ((by_weight * (weights != 0)[:, None], np.asarray), (by_delay, np.real)):
             unit = direction / np.maximum(np.linalg.norm(direction, axis=1, keepdims=True), 1e-300)
             moves -= part(np.vecdot(unit, moves))[..., None] * unit
-        return moves.reshape(len(moves), -1).view(float), self._remains.T.ravel().view(float)
+        return moves.reshape(len(moves), -1).view(float), self._residual.T.ravel().view(float)
 
 
 def _refined_delays(paths: Array, offsets_mhz: Array, grid_ns: Array, best: Array) -> tuple[Array, Array]:
@@ -157,10 +160,10 @@ class TapModel(BandModel):
         return TapSetting(ris, combiner, *self.linearised(ris), model=self)
 
     def measured(self, setting: Setting, probe: Callable[[Design], Array]) -> Setting:
-        """Probed with its taps in place, since a probe errs in proportion to what it hears."""
+        """Probed with its taps in place, since a probe's error is in proportion to the power that it measures."""
         assert isinstance(setting, TapSetting)
-        heard = probe(Design(setting.ris, taps=setting.taps))
-        change = heard - tap_response(setting.taps, self.offsets_mhz, heard.shape) - setting.channel
+        measured = probe(Design(setting.ris, taps=setting.taps))
+        change = measured - tap_response(setting.taps, self.offsets_mhz, measured.shape) - setting.channel
         self.correction = self.correction + change
         self.unknown = 0.0
         return replace(setting, channel=setting.channel + change)

@@ -10,14 +10,14 @@ from simbench.arrays import Array, hermitian, isolation_db, phasor
 from simbench.channels import Band
 from simbench.design import Design
 from simbench.hardware import Hardware
-from simbench.solvers.damping import has_gained
-from simbench.solvers.joint_rate import unknown_si_covariance
-from simbench.solvers.psn import orthogonal_psn
-from simbench.solvers.wideband import MAX_GRID_VARIABLES, BandModel, Setting, anchors_for
+from simbench.solvers.nulls.psn import orthogonal_psn
+from simbench.solvers.nulls.wideband import MAX_GRID_VARIABLES, BandModel, Setting, anchors_for
+from simbench.solvers.optimisers.damping import has_gained
+from simbench.solvers.rates.joint_rate import unknown_si_covariance
 
-_DEEPEST = 1e-28
-_FIRST_CAUTION = 3e-3
-_LEAST_CAUTION = 1e-7
+_LEAKAGE_FLOOR = 1e-28
+_FIRST_DAMPING = 3e-3
+_LEAST_DAMPING = 1e-7
 _GRID_TOLERANCE = 0.01
 _PATIENCE = 8  # steps on the grid in a row that lower the best merit by less than that share
 _UNMEASURED_STEPS = 30
@@ -35,7 +35,10 @@ class BandNull:
 def band_null(
     band: Band, hardware: Hardware, probe: Callable[[Design], Array], rng: np.random.Generator, starts: int = 4
 ) -> BandNull:
-    """Minimise F·G across the band. It calls `probe` up to `hardware.probes` times, if there is anything to learn."""
+    """Minimise the mean of ‖F G(f)‖² over the band's frequencies f, by the RIS (M,) and the PSN F (N, Mr).
+
+    If the estimates may be wrong, it calls `probe` up to `hardware.probes` times.
+    """
     probes = hardware.probes if hardware.is_uncertain else 0
     is_null_exact = len(band) == 1 and not hardware.is_uncertain  # which takes double precision
     anchors = 0 if is_null_exact else anchors_for(hardware)
@@ -54,7 +57,7 @@ def band_null(
 
 
 def _expected_leakage(setting: Setting, hardware: Hardware) -> float:
-    """With what errors of the rated sizes add. They add more where the RIS resonates."""
+    """The leakage, plus the SI that errors of the stated levels add. They add more where the RIS resonates."""
     middle = setting.tangent.map(lambda matrices: matrices[len(matrices) // 2])
     unknown = unknown_si_covariance(middle, replace(hardware, relative_bandwidth=0))
     return (
@@ -67,29 +70,30 @@ def _open_loop(model: BandModel, rng: np.random.Generator, starts: int, will_pro
     """The best of some starts, on the grids. The first steps take only two frequencies, which show a slope."""
     hardware = model.hardware
     sites = model.sites
-    rough = BandModel([sites[1], sites[-2]], hardware, 2) if len(sites) > 2 else model
+    coarse = BandModel([sites[1], sites[-2]], hardware, 2) if len(sites) > 2 else model
     elements = sites[0].h_rx_ris.shape[1]
     found: list[Setting] = []
     free = np.arange(elements + hardware.psn_chains * hardware.rx_antennas)
 
-    def rating(setting: Setting) -> float:
+    def expected_merit(setting: Setting) -> float:
         return setting.merit if will_probe else _expected_leakage(setting, hardware)
 
     for number in range(starts):
         # Wires that are all shorted do not resonate with each other, so the first starts stay near that.
         ris = phasor(np.pi + min(0.3 * 2.0**number, np.pi) * rng.standard_normal((elements,)))
         feasible = orthogonal_psn(hardware.psn_chains, hardware.rx_antennas, hardware.psn_bits, rng)
-        setting = rough.at(ris, feasible)
-        floor = max(1e-3 * (rating(setting) - setting.leakage), _DEEPEST)  # far under the errors, depth gains nothing
-        setting = rough.descend(setting, free, 20 if rough is not model else 60, 0.02, floor)
+        setting = coarse.at(ris, feasible)
+        # A null that lies far under the SI which the errors add gains nothing.
+        floor = max(1e-3 * (expected_merit(setting) - setting.leakage), _LEAKAGE_FLOOR)
+        setting = coarse.descend(setting, free, 20 if coarse is not model else 60, 0.02, floor)
         found.append(model.descend(model.at(setting.ris, setting.combiner), free, 5, 0.02, floor))
-        if math.isfinite(hardware.ris_bits) and rough is model:  # rounding, and not the start, then sets the depth
+        if math.isfinite(hardware.ris_bits) and coarse is model:  # rounding, and not the start, then sets the depth
             found[-1] = _rounded(model, found[-1], free, feasible)
-        if rating(found[-1]) <= _DEEPEST:
+        if expected_merit(found[-1]) <= _LEAKAGE_FLOOR:
             break
-    if math.isfinite(hardware.ris_bits) and rough is model:
-        return min(found, key=rating)
-    return _rounded(model, model.descend(min(found, key=rating), free, 30, 0.01, floor), free, feasible)
+    if math.isfinite(hardware.ris_bits) and coarse is model:
+        return min(found, key=expected_merit)
+    return _rounded(model, model.descend(min(found, key=expected_merit), free, 30, 0.01, floor), free, feasible)
 
 
 def _rounded(model: BandModel, setting: Setting, free: Array, feasible: Array) -> Setting:
@@ -107,26 +111,28 @@ def walk_grid(
     steps: int,
     rng: np.random.Generator,
 ) -> tuple[Setting, list[float]]:
-    """Whole steps with the model's Jacobian, on the measured residual if there is one.
+    """Gauss-Newton steps from one point of the phase grid to another, with the model's Jacobian.
+
+    With `measure`, the residual is measured after each step; otherwise it comes from the model.
 
     Returns the best setting, and the best merit after each step.
     """
     setting = best = measure(setting) if measure else setting
     merits = [setting.merit]
-    caution = _FIRST_CAUTION
-    idle = 0
+    damping = _FIRST_DAMPING
+    stalls = 0
     if not measure and not model.spacings(setting).any():
         steps = 0
-    while len(merits) < steps and caution > _LEAST_CAUTION and idle < _PATIENCE:
+    while len(merits) < steps and damping > _LEAST_DAMPING and stalls < _PATIENCE:
         free = rng.permutation(len(setting.phases))[:MAX_GRID_VARIABLES]
-        step = model.grid_step(setting, free, caution)
+        step = model.grid_step(setting, free, damping)
         if np.abs(step).max() < 1e-9:
-            caution /= 2
+            damping /= 2
             continue
         moved = model.moved(setting, free, step, on_grid=True)
         moved = measure(moved) if measure and math.isfinite(moved.merit) else moved
-        caution *= 0.7 if moved.merit < setting.merit else 3
-        idle = 0 if has_gained(best.merit, moved.merit, _GRID_TOLERANCE, model.merit_scale) else idle + 1
+        damping *= 0.7 if moved.merit < setting.merit else 3
+        stalls = 0 if has_gained(best.merit, moved.merit, _GRID_TOLERANCE, model.merit_scale) else stalls + 1
         best = min(best, moved, key=lambda each: each.merit)
         # A measured step that fails has still shown where it leads, so the next one starts from there.
         setting = moved if measure and math.isfinite(moved.merit) else best

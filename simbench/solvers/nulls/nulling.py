@@ -9,12 +9,13 @@ import numpy as np
 from simbench.arrays import Array, phasor
 from simbench.channels import Site
 from simbench.hardware import Hardware, round_phases
-from simbench.solvers.levenberg_marquardt import NullProblem, PsnFreedom, gauss_newton, orthogonality_weight
-from simbench.solvers.psn import orthogonal_psn
-from simbench.solvers.rounding import strongest_first
-from simbench.solvers.solution import Null
+from simbench.solvers.nulls.levenberg_marquardt import NullProblem, PsnFreedom, gauss_newton, orthogonality_weight
+from simbench.solvers.nulls.psn import orthogonal_psn
+from simbench.solvers.optimisers.solution import Null
+from simbench.solvers.rates.rounding import strongest_first
 
-_STIFFER = (10, 300)  # where no null exists, the weight of orthogonality must rise until it is all but a constraint
+# Where no null exists, the weight of orthogonality rises by these factors, until it is nearly a constraint.
+_ORTHOGONALITY_FACTORS = (10, 300)
 _MOST_COARSE_BITS = 10  # up to here, single precision is finer than the grid
 _SPARE_PHASES = 2  # for each equation
 
@@ -22,7 +23,10 @@ _SPARE_PHASES = 2  # for each equation
 def joint_null(
     site: Site, hardware: Hardware, rng: np.random.Generator, *, target_db: float = 280.0, starts: int = 8
 ) -> Null:
-    """The deepest null from up to `starts` random starts; the first that reaches `target_db` ends the search."""
+    """Minimise ‖F G‖² by the RIS (M,) and the PSN F (N, Mr), subject to F Fᴴ = Mr·I and to the phase grids.
+
+    It returns the deepest null from up to `starts` random starts. The first that reaches `target_db` ends the search.
+    """
     found = []
     for _ in range(starts):
         found.append(_from_random_start(site, hardware, rng, target_db))
@@ -41,7 +45,7 @@ def _from_random_start(site: Site, hardware: Hardware, rng: np.random.Generator,
     unrounded_db = target_db
     if hardware.ris_bits <= _MOST_COARSE_BITS and site.h_ris_ris is not None:  # rounding will undo a deeper null
         site = site.in_single_precision()
-        unrounded_db = min(target_db, _enough_db(hardware.ris_bits))
+        unrounded_db = min(target_db, _sufficient_isolation_db(hardware.ris_bits))
     if math.isfinite(hardware.psn_bits):
         # The PSN goes onto its grid first. Only its columns turn, so it stays exactly as orthogonal as it starts.
         turned = _solve(site, ris, combiner, 0, "columns", unrounded_db)
@@ -56,17 +60,17 @@ def _from_random_start(site: Site, hardware: Hardware, rng: np.random.Generator,
         free = np.arange(0)
     trace += null.trace
     if psn == "all" and trace[-1] < target_db:
-        for factor in _STIFFER:
-            stiff = _Turning(site, null.ris, free)
-            null = stiff.solve(null.combiner, factor * weight, psn, target_db=target_db, max_iterations=30)
+        for factor in _ORTHOGONALITY_FACTORS:
+            weighted = _PartlyFixedRis(site, null.ris, free)
+            null = weighted.solve(null.combiner, factor * weight, psn, target_db=target_db, max_iterations=30)
         trace.append(null.trace[-1])
     return Null(null.ris, null.combiner, trace)
 
 
-class _Turning:
+class _PartlyFixedRis:
     """A RIS setting whose `free` elements may turn, by default all.
 
-    A coupled RIS costs the cube of its size in every step, so there the other elements become part of the scene.
+    A coupled RIS costs the cube of its size in every step, so the fixed elements are folded into the site's matrices.
     """
 
     def __init__(self, site: Site, ris: Array, free: Array | None = None) -> None:
@@ -89,8 +93,8 @@ class _Turning:
         return replace(null, ris=self.ris.copy())
 
 
-def _enough_db(bits: float) -> float:
-    """Well beyond what the last roundings will leave."""
+def _sufficient_isolation_db(bits: float) -> float:
+    """An isolation well above what rounding to this many bits will leave, so that a deeper null would be wasted."""
     return 70 + 6 * bits
 
 
@@ -102,27 +106,27 @@ def _solve(site: Site, ris: Array, combiner: Array, weight: float, psn: PsnFreed
     """On a large coupled RIS, the strongest elements try first. The others would hardly move in any case."""
     enough = _SPARE_PHASES * _equations(site, combiner)
     if site.h_ris_ris is not None and len(ris) >= 2 * enough:
-        strongest = _Turning(site, ris, strongest_first(site)[:enough])
+        strongest = _PartlyFixedRis(site, ris, strongest_first(site)[:enough])
         null = strongest.solve(combiner, weight, psn, target_db=target_db, max_iterations=40)
         if null.trace[-1] >= target_db:
             return null
-    return _Turning(site, ris).solve(combiner, weight, psn, target_db=target_db)
+    return _PartlyFixedRis(site, ris).solve(combiner, weight, psn, target_db=target_db)
 
 
 def _round_ris(site: Site, weight: float, psn: PsnFreedom, null: Null, bits: float) -> Null:
     """Round the most strongly coupled elements first, and let the others and the PSN make up for each."""
-    turning = _Turning(site, null.ris, strongest_first(site))
+    partly_fixed = _PartlyFixedRis(site, null.ris, strongest_first(site))
     trace = list(null.trace)
     equations = _equations(site, null.combiner)
-    enough_db = _enough_db(bits)
-    while left := len(turning.free):
+    sufficient_db = _sufficient_isolation_db(bits)
+    while left := len(partly_fixed.free):
         # While many elements are free, they can absorb the error of a whole group.
         count = max((left - equations) // 4, left // 50, 1)
-        group = turning.free[:count]
-        turning.ris[group] = round_phases(turning.ris[group], bits)
-        turning.hold(count)
-        null = turning.solve(
-            null.combiner, weight, psn, target_db=enough_db, max_iterations=6, tolerance=0.01, damping=0.1
+        group = partly_fixed.free[:count]
+        partly_fixed.ris[group] = round_phases(partly_fixed.ris[group], bits)
+        partly_fixed.hold(count)
+        null = partly_fixed.solve(
+            null.combiner, weight, psn, target_db=sufficient_db, max_iterations=6, tolerance=0.01, damping=0.1
         )
         trace.append(null.trace[-1])
     return Null(null.ris, null.combiner, trace)

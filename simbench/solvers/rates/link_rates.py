@@ -1,6 +1,6 @@
 """The two links' rates with their gradients, for rate-aware design. Rates are in nats, powers in units of the noise.
 
-The gradient of a real f with respect to a complex Z is the matrix Z̄ with df = Re tr(Z̄ᴴ dZ).
+The gradient of a real f with respect to a complex Z is the matrix Z̄ with df = Re tr(Z̄ᴴ dZ). In the code, Z̄ is `z_bar`.
 """
 
 import numpy as np
@@ -14,7 +14,8 @@ _RIDGE = 1e-12  # keeps the Gram matrix of users with identical channels inverti
 def uplink(signal: Array, noise: Array | None, other_input: Array | float, ratio: float) -> tuple[Array, ...]:
     """log det(I + Uᴴ Q⁻¹ U) with Q = noise + ratio·diag(U Uᴴ + noise + other_input); None stands for noise = I.
 
-    Returns the rate, and its gradients with respect to U, to Q and to the ADCs' input powers.
+    U is (drops, N, Ku). Returns the rate (drops,), and its gradients with respect to U, to Q and to the ADCs' input
+    powers (drops, N).
     """
     floor = row_energy(signal) + other_input if ratio else np.zeros((1, 1))
     if noise is None:
@@ -25,17 +26,19 @@ def uplink(signal: Array, noise: Array | None, other_input: Array | float, ratio
         weighted = np.linalg.solve(covariance, signal)
     gram = hermitian(signal) @ weighted
     diagonal(gram)[...] += 1
-    pull = weighted @ np.linalg.inv(gram)
-    input_bar = -ratio * np.vecdot(weighted, pull).real
-    covariance_bar = input_bar if noise is None else -pull @ hermitian(weighted)
-    return np.linalg.slogdet(gram).logabsdet, 2 * (pull + input_bar[..., None] * signal), covariance_bar, input_bar
+    receiver = weighted @ np.linalg.inv(gram)  # the MMSE receiver
+    input_bar = -ratio * np.vecdot(weighted, receiver).real
+    covariance_bar = input_bar if noise is None else -receiver @ hermitian(weighted)
+    return np.linalg.slogdet(gram).logabsdet, 2 * (receiver + input_bar[..., None] * signal), covariance_bar, input_bar
 
 
 class Downlink:
-    """Zero-forcing that also shuns the rows K, with water-filling over a total power of 1.
+    """Zero-forcing with a penalty on the SI, and water-filling over a total power of 1.
 
     Column k of V minimises ‖v‖² + ‖K v‖² subject to Hd v = eₖ. With Z = [Hd; K] and Γ = Z Zᴴ + diag(0, I),
     that is V = Zᴴ Γ⁻¹[:, :Kd]. Without K it is plain zero-forcing.
+
+    Hd is `channel` (drops, Kd, Mt), and K = √μ·F G is `shunned` (drops, N, Mt).
     """
 
     def __init__(

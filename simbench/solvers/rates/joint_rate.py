@@ -13,9 +13,9 @@ from simbench.channels.ris import cascade
 from simbench.design import Design
 from simbench.evaluation.links import MAX_BACK_OFF_DB
 from simbench.hardware import Hardware, round_phases
-from simbench.solvers.link_rates import Downlink, uplink
-from simbench.solvers.sum_rate import SumRate, phase_slopes
-from simbench.solvers.tx_beamforming import basis_of
+from simbench.solvers.nulls.tx_beamforming import basis_of
+from simbench.solvers.rates.link_rates import Downlink, uplink
+from simbench.solvers.rates.sum_rate import SumRate, phase_slopes
 
 _MAX_LOG_WEIGHT = 12.0
 _MAX_BACK_OFF = MAX_BACK_OFF_DB / 20 * math.log(10)  # in nepers
@@ -27,18 +27,19 @@ _PSN_CURVATURE = 3.0  # about that of a matched combiner's rate in one phase, ti
 def unknown_si_covariance(site: Site, hardware: Hardware) -> Array:
     """The expected covariance at the Rx antennas, per unit of Tx power, of the SI that errors of the rated sizes add.
 
-    It takes the Tx power as spread evenly over the antennas.
+    It takes the Tx power as spread evenly over the antennas. The result is H_rx_ris·diag(s)·H_rx_risᴴ + diag(w):
+    (Mr, Mr). s is the power that errors scatter from each element, and w what they add at each antenna alone.
     """
     to_rx, from_tx = site.h_rx_ris, site.h_ris_tx
-    lit = row_energy(from_tx) / hardware.tx_antennas  # the power that falls on each element
-    spread = hardware.phase_variance * lit + error_variance(from_tx, hardware.csi_error)
+    incident = row_energy(from_tx) / hardware.tx_antennas  # the power that falls on each element
+    spread = hardware.phase_variance * incident + error_variance(from_tx, hardware.csi_error)
     white = error_variance(to_rx, hardware.csi_error) * energy(from_tx) / hardware.tx_antennas
     direct = hardware.band_phase_variance * row_energy(site.h_rx_tx) / hardware.tx_antennas
     if nmse := hardware.csi_nmse:
-        spread = spread + nmse * lit.sum() / max(len(lit), 1)
-        white += nmse * (energy(to_rx) * lit.sum() / max(to_rx.size, 1) + power(site.h_rx_tx).mean())
+        spread = spread + nmse * incident.sum() / max(len(incident), 1)
+        white += nmse * (energy(to_rx) * incident.sum() / max(to_rx.size, 1) + power(site.h_rx_tx).mean())
     if hardware.psn_drift_rad2:  # it lets through a share of all that reaches the antennas
-        white += hardware.psn_drift_rad2 * (power(site.h_rx_tx).mean() + (power(to_rx) @ lit).mean())
+        white += hardware.psn_drift_rad2 * (power(site.h_rx_tx).mean() + (power(to_rx) @ incident).mean())
     return (to_rx * spread) @ hermitian(to_rx) + np.diag(white + direct + hardware.echo_ratio)
 
 
@@ -62,8 +63,8 @@ class JointRate(SumRate):
     def __init__(self, site: Site, users: Users, hardware: Hardware) -> None:
         super().__init__(site, users, hardware)
         self.unknown_si = self.tx_amplitude**2 * unknown_si_covariance(site, hardware)
-        harm = hardware.quantisation_ratio + hardware.residual_si_ratio
-        self.balanced_weight = math.sqrt(harm / hardware.rx_antennas / hardware.downlink_users)
+        residual_share = hardware.quantisation_ratio + hardware.residual_si_ratio
+        self.balanced_weight = math.sqrt(residual_share / hardware.rx_antennas / hardware.downlink_users)
         self.holds_power = False
 
     @property
@@ -138,8 +139,8 @@ class JointRate(SumRate):
         """The rates at points (drops, size), and their gradient. It serves as a loss, and takes tensors too."""
         points = self._checked(points)
         setting = self.unpack(points)
-        sent = _Sent(self.linearised(setting[0]), *setting, self.amplitude(points)[0])
-        received = _Received(sent)
+        sent = _Transmitter(self.linearised(setting[0]), *setting, self.amplitude(points)[0])
+        received = _Receiver(sent)
         gradient, ris_curvature = sent.slopes(received)
         weight_at = gradient.shape[1] - 2
         gradient[:, weight_at] *= points[:, weight_at] < _MAX_LOG_WEIGHT
@@ -150,8 +151,8 @@ class JointRate(SumRate):
         return Rates((received.rate + sent.downlink.rate) / math.log(2), gradient, curvature)
 
 
-class _Sent:
-    """From a setting to the channels, the precoder and the downlink's rate. `slopes` goes the same way back."""
+class _Transmitter:
+    """From a setting to the channels, the precoder and the downlink's rate. `slopes` backpropagates through it."""
 
     def __init__(self, objective: JointRate, ris: Array, phasors: Array, weight: Array, amplitude: Array) -> None:
         site, hardware = objective.site, objective.hardware
@@ -165,18 +166,18 @@ class _Sent:
         through = cascade(self.at_ris, ris, site.h_ris_tx) + flat_product(combiner, site.h_rx_tx)
         self.coupling = amplitude * objective.tx_amplitude * through
         self.unknown = amplitude**2 * flat_product(combiner, objective.unknown_si)
-        shunned = weight * self.coupling
-        self.downlink = Downlink(amplitude * h_downlink, shunned, hardware.tx_noise_ratio, objective.from_users)
+        penalised = weight * self.coupling
+        self.downlink = Downlink(amplitude * h_downlink, penalised, hardware.tx_noise_ratio, objective.from_users)
 
-    def slopes(self, received: "_Received") -> tuple[Array, Array]:
+    def slopes(self, received: "_Receiver") -> tuple[Array, Array]:
         """The gradient in bits for the RIS, the PSN, t and the log of the amplitude; and the RIS's curvature."""
         objective = self.objective
         site = objective.site
         combiner = self.combiner
         stacked_bar = self.downlink.gradient(received.powers_bar, received.antennas_bar, received.beams_bar)
-        h_downlink_bar, shunned_bar = np.split(stacked_bar, [objective.hardware.downlink_users], axis=1)
-        coupling_bar = received.coupling_bar + self.weight * shunned_bar
-        by_weight = _inner(self.weight * shunned_bar, self.coupling)
+        h_downlink_bar, penalised_bar = np.split(stacked_bar, [objective.hardware.downlink_users], axis=1)
+        coupling_bar = received.coupling_bar + self.weight * penalised_bar
+        by_weight = _inner(self.weight * penalised_bar, self.coupling)
         by_amplitude = _inner(h_downlink_bar, self.downlink.channel) + _inner(coupling_bar, self.coupling)
         by_amplitude += _inner(received.unknown_bar, combiner)
 
@@ -187,17 +188,17 @@ class _Sent:
         combiner_bar += flat_product(through_bar, hermitian(site.h_rx_tx))
         if objective.hardware.noise_at == "antenna":
             combiner_bar += 2 * objective.hardware.psn_loss * received.noise_bar @ combiner
-        pull = objective.ris_pull([received.signal_bar.mT @ combiner.conj(), self.amplitude * h_downlink_bar])
-        by_ris, ris_curvature = phase_slopes(pull + (self.at_ris * back_at_ris).sum(axis=1), self.ris)
+        by_coefficient = objective.ris_pull([received.signal_bar.mT @ combiner.conj(), self.amplitude * h_downlink_bar])
+        by_ris, ris_curvature = phase_slopes(by_coefficient + (self.at_ris * back_at_ris).sum(axis=1), self.ris)
         by_psn = (combiner_bar * combiner.conj()).imag.reshape(len(combiner), -1)
         others = np.column_stack([by_psn, by_weight, by_amplitude]) / math.log(2)
         return np.concatenate([by_ris, others], axis=1), ris_curvature
 
 
-class _Received:
-    """The uplink's rate beside what was sent, and its gradients with respect to what `_Sent` holds."""
+class _Receiver:
+    """The uplink's rate beside what was sent, and its gradients with respect to what `_Transmitter` holds."""
 
-    def __init__(self, sent: _Sent) -> None:
+    def __init__(self, sent: _Transmitter) -> None:
         hardware = sent.objective.hardware
         combiner = sent.combiner
         coupling = sent.coupling
@@ -219,9 +220,9 @@ class _Received:
         self.rate, self.signal_bar, self.noise_bar, input_bar = uplink(
             combiner @ sent.h_uplink.mT, noise, cancelled, hardware.quantisation_ratio
         )
-        self._go_back(sent, leak, input_bar)
+        self._backpropagate(sent, leak, input_bar)
 
-    def _go_back(self, sent: _Sent, leak: Array, input_bar: Array) -> None:
+    def _backpropagate(self, sent: _Transmitter, leak: Array, input_bar: Array) -> None:
         hardware = sent.objective.hardware
         coupling = sent.coupling
         downlink = sent.downlink

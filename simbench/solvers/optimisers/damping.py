@@ -33,15 +33,17 @@ def damped_descent(
 ) -> tuple[P, list[float]]:
     """Lower `merit` by the steps Δ = −(JᵀJ + λ‖r‖² I)⁻¹ Jᵀ r. Returns the last point, and the merit at each.
 
-    `linearise` gives Jᵀ, with a row for each phase, and r. In proportion to ‖r‖², the damping vanishes at a null, and
-    the steps converge quadratically. It stops at `target`, or when steps gain less than `tolerance` of the merit.
+    `linearise` gives Jᵀ (phases, residuals) and r (residuals,), both real. The damping is in proportion to ‖r‖², so it
+    vanishes at a null, and the steps then converge quadratically.
+
+    It stops at `target`, or when steps gain less than `tolerance` of the merit.
     A merit that has no natural zero gives a `merit_scale`, and its gains are measured against that.
     """
     from scipy.linalg.lapack import dposv  # slow to import
 
     merits = [merit(point)]
-    idle = 0
-    while len(merits) <= max_iterations and merits[-1] > target and idle < _PATIENCE:
+    stalls = 0
+    while len(merits) <= max_iterations and merits[-1] > target and stalls < _PATIENCE:
         rows, residual = linearise(point)
         if not len(rows):
             break
@@ -64,5 +66,5 @@ def damped_descent(
         point = trial
         damping /= 2
         merits.append(merit(point))
-        idle = 0 if has_gained(merits[-2], merits[-1], tolerance, merit_scale) else idle + 1
+        stalls = 0 if has_gained(merits[-2], merits[-1], tolerance, merit_scale) else stalls + 1
     return point, merits

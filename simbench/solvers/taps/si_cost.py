@@ -15,7 +15,10 @@ _LEVELS_DB = np.arange(-140, -19, _STEP_DB)
 
 
 class SiCost:
-    """The loss of sum rate in bit/s/Hz against the mean power of G, for a G that has no direction to spare."""
+    """C(L) = R(0) − R(L): the sum rate in bit/s/Hz that is lost when the entries of G have the mean power L.
+
+    R is the evaluator's rate for a Gaussian G, which no beam can avoid. It is tabulated every 10 dB, and interpolated.
+    """
 
     def __init__(self, site: Site, users: Users, hardware: Hardware, rng: np.random.Generator) -> None:
         from scipy.interpolate import PchipInterpolator  # slow to import
@@ -24,7 +27,7 @@ class SiCost:
         sites = (Site(math.sqrt(from_db(level)) * shape, site.h_rx_ris, site.h_ris_tx) for level in _LEVELS_DB.tolist())
         with_couplers = Design(taps=[Tap(0, 0, 0)])
         rates = np.array([score(with_couplers, each, users, hardware).sum_rate.mean() for each in sites])
-        # A trace of slope remains everywhere, so that of two equal rates the quieter wins.
+        # A tiny slope is added everywhere, so that of two settings with equal rates, the one with less SI wins.
         losses = np.maximum.accumulate(rates[0] - rates) + 1e-5 * (_LEVELS_DB - _LEVELS_DB[0])
         self._curve = PchipInterpolator(_LEVELS_DB, losses)
 
@@ -32,7 +35,7 @@ class SiCost:
         return float(self._curve(_level_db(leakage)))
 
     def price(self, leakage: float) -> float:
-        """The slope of the cost."""
+        """dC/dL."""
         level_db = _level_db(leakage)
         return max(float(self._curve(level_db, 1)), 0) * 10 / math.log(10) / from_db(level_db)
 

@@ -8,8 +8,8 @@ import numpy as np
 
 from simbench.arrays import Array, energy, from_db, isolation_db
 from simbench.channels import Site
-from simbench.solvers.damping import damped_descent
-from simbench.solvers.solution import Null
+from simbench.solvers.optimisers.damping import damped_descent
+from simbench.solvers.optimisers.solution import Null
 
 PsnFreedom = Literal["all", "columns", "none"]  # turning whole columns keeps F Fᴴ as it is
 

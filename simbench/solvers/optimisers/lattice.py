@@ -10,6 +10,8 @@ _WIDTH = 24  # partial solutions that the search keeps
 def nearest_on_grid(normal: Array, slope: Array, phases: Array, spacings: Array) -> Array:
     """The step x that about minimises xᵀ·normal·x + 2·slopeᵀx, with each of phases + x a multiple of its spacing.
 
+    `normal` is (n, n) and positive definite; all other arguments, and x, are (n,).
+
     A spacing of 0 leaves that phase free. The phases whose rounding costs most are settled first, so that the
     others can make up for them (Babai's rounding), and the best few partial solutions are kept (the M-algorithm).
     """
@@ -18,23 +20,23 @@ def nearest_on_grid(normal: Array, slope: Array, phases: Array, spacings: Array)
     order = np.argsort(spacings**2 * normal.diagonal(), kind="stable")
     factor = cholesky(normal[np.ix_(order, order)], check_finite=False)
     free_optimum = cho_solve((factor, False), -slope[order], check_finite=False)
-    pull = factor / factor.diagonal()[:, None]
-    aim = phases[order] + free_optimum
+    feedback = factor / factor.diagonal()[:, None]
+    free_phases = phases[order] + free_optimum
     spacings = spacings[order]
-    misses = np.zeros((1, len(order)))  # of each candidate, from the free optimum
+    deviations = np.zeros((1, len(order)))  # of each candidate, from the free optimum
     costs = np.zeros(1)
     for k in reversed(range(len(order))):
-        best = -misses[:, k + 1 :].dot(pull[k, k + 1 :])
+        best = -deviations[:, k + 1 :].dot(feedback[k, k + 1 :])
         if not spacings[k]:
-            misses[:, k] = best
+            deviations[:, k] = best
             continue
-        rounding = np.subtract.outer((0, spacings[k]), (aim[k] + best) % spacings[k])  # down, and up
+        rounding = np.subtract.outer((0, spacings[k]), (free_phases[k] + best) % spacings[k])  # down, and up
         costs = (costs + (factor[k, k] * rounding) ** 2).ravel()
         kept = costs.argsort()[:_WIDTH]
         parents = kept % len(best)
         costs = costs[kept]
-        misses = misses[parents]
-        misses[:, k] = best[parents] + rounding.ravel()[kept]
+        deviations = deviations[parents]
+        deviations[:, k] = best[parents] + rounding.ravel()[kept]
     step = np.empty(len(order))
-    step[order] = free_optimum + misses[costs.argmin()]
+    step[order] = free_optimum + deviations[costs.argmin()]
     return step

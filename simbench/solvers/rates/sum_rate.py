@@ -12,15 +12,21 @@ from simbench.arrays import Array, flat_product, phasor, row_energy
 from simbench.channels import Site, Users
 from simbench.channels.ris import cascade
 from simbench.hardware import Hardware, round_phases
-from simbench.solvers.ascent import Ascent, ascend
-from simbench.solvers.link_rates import Downlink, uplink
-from simbench.solvers.rounding import ascend_on_grid, rounding_stages
+from simbench.solvers.optimisers.ascent import Ascent, ascend
+from simbench.solvers.rates.link_rates import Downlink, uplink
+from simbench.solvers.rates.rounding import ascend_on_grid, rounding_stages
 
 RATE_LABEL = "Sum rate (bit/s/Hz)"
 
 
 class SumRate:
-    """Each drop's sum rate in bit/s/Hz, with an ADC on every antenna and no self-interference."""
+    """Each drop's sum rate in bit/s/Hz, with an ADC on every antenna and no self-interference.
+
+        R(θ) = log₂ det(I + Huᴴ Q⁻¹ Hu) + Σₖ log₂(1 + SINRₖ)
+
+    Q holds the thermal and the quantisation noise, and the downlink uses zero-forcing with water-filling. A call takes
+    the RIS phases θ (drops, M). It returns R (drops,), dR/dθ (drops, M), and a positive estimate of −d²R/dθ².
+    """
 
     def __init__(self, site: Site, users: Users, hardware: Hardware, dtype: type = complex) -> None:
         self.hardware = hardware
@@ -68,7 +74,10 @@ class SumRate:
         ]
 
     def ris_pull(self, channel_bars: list[Array]) -> Array:
-        """The conjugate of the gradient with respect to the RIS coefficients, from those of linear `channels`."""
+        """g with dR = Re Σₘ gₘ·ddₘ for the RIS coefficients d: (drops, M).
+
+        `channel_bars` are the gradients of R with respect to the two `channels` of a linear site.
+        """
         up, down = (
             (reflected * flat_product(bar.conj().astype(to_array.dtype), to_array.mT)).sum(axis=1)
             for bar, reflected, to_array in zip(channel_bars, self.reflected, self.to_arrays, strict=True)
@@ -76,7 +85,7 @@ class SumRate:
         return up + down
 
     def aligned_phases(self) -> Array:
-        """A start: each element turned to where it would most help the direct links."""
+        """A start: each element by_phase to where it would most help the direct links."""
         return -np.angle(self.ris_pull(self.link_rates(list(self.direct))[1]))
 
     def __call__(self, points: Array) -> tuple[Array, Array, Array]:
@@ -93,10 +102,13 @@ class SumRate:
 
 
 def phase_slopes(pull: Array, phasors: Array) -> tuple[Array, Array]:
-    """The gradient in bits with respect to the phases, and the curvature if the rate were linear in each phasor."""
-    turned = pull * phasors / math.log(2)
-    size = np.abs(turned)
-    return -turned.imag, size + 0.05 * size.sum(axis=1, keepdims=True) / max(size.shape[1], 1) + 1e-12
+    """dR/dθ = −Im(g·d)/ln 2, and |g·d|/ln 2 as an estimate of the curvature, for g from `ris_pull`. All are (drops, M).
+
+    The estimate would be exact at a maximum if the rate were linear in each coefficient.
+    """
+    by_phase = pull * phasors / math.log(2)
+    size = np.abs(by_phase)
+    return -by_phase.imag, size + 0.05 * size.sum(axis=1, keepdims=True) / max(size.shape[1], 1) + 1e-12
 
 
 def maximise_sum_rate(site: Site, users: Users, hardware: Hardware, max_iterations: int, tolerance: float) -> Ascent:

@@ -3,8 +3,8 @@
 import numpy as np
 
 from simbench.arrays import Array, vector_energy
-from simbench.solvers.residual import Residual
-from simbench.solvers.solution import Solution, StopReason
+from simbench.solvers.optimisers.residual import Residual
+from simbench.solvers.optimisers.solution import Solution, StopReason
 
 _ARMIJO_SLOPE = 1e-4
 _MAX_HALVINGS = 40
@@ -21,7 +21,8 @@ def rcg(
 ) -> Solution:
     """Minimise ‖C x + b‖² over |xᵢ| = 1, with Fletcher-Reeves directions and Armijo steps.
 
-    It stops when the cost reaches `target`, or when a step gains less than the tolerances.
+    `start` and the solution's point are (n,). It stops when the cost reaches `target`, or when a step gains less
+    than the tolerances.
     """
     # A tangent vector at x is j·x∘t with t real, so directions and gradients are kept as t.
     x, offset, (linear, adjoint) = start, residual.offset, residual.operators()

@@ -12,7 +12,7 @@ import numpy as np
 
 from simbench.arrays import Array, complex_normal, energy, hermitian, row_energy
 from simbench.hardware import round_phases
-from simbench.solvers.residual import Residual
+from simbench.solvers.optimisers.residual import Residual
 
 _SCS_INTERRUPTED = -5
 
@@ -84,8 +84,8 @@ def relax_low_rank(
     def cost_and_gradient(parts: Array) -> tuple[float, Array]:
         rows, lengths = unit_rows(parts)
         image = factor @ rows
-        pull = adjoint @ image
-        gradient = (pull - np.vecdot(rows, pull).real[:, None] * rows) * (2 / unit / lengths)
+        flat_gradient = adjoint @ image
+        gradient = (flat_gradient - np.vecdot(rows, flat_gradient).real[:, None] * rows) * (2 / unit / lengths)
         return energy(image) / unit, gradient.view(float).ravel()
 
     # Rows that start as long as their elements are strong make the curvature alike in every direction.

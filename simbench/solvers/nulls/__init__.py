@@ -1,0 +1,1 @@
+"""Nulling the self-interference with the RIS, the PSN and the Tx beams."""

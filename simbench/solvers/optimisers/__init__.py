@@ -1,0 +1,1 @@
+"""General optimisers for unit-modulus variables. They know nothing of radios."""

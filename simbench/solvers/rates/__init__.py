@@ -1,0 +1,1 @@
+"""Sum rates with their gradients, and their maximisation."""

@@ -1,0 +1,1 @@
+"""Analog taps: fitting them, and setting a RIS beside them."""

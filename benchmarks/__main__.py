@@ -5,20 +5,17 @@ import sys
 
 os.environ.update(dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1"))
 
-from benchmarks import commands, coupling, evaluation, files, last_release, matlab, released, solvers, testbed
+from benchmarks import commands, coupling, evaluation, files, last_release, matlab, solvers, studies
 
 BENCHMARKS = {
-    "first_run": released.first_run,
-    "against_release": released.commands,
-    "studies": released.studies,
-    "coupled_designs": last_release.designs,
-    "against_last_release": last_release.commands,
-    "testbed": testbed.studies,
+    "last_release": last_release.commands,
+    "studies": studies.studies,
     "null": solvers.null,
     "ideal": solvers.ideal,
     "relaxation": solvers.relaxation,
     "joint": solvers.joint,
     "drops": evaluation.drops,
+    "plane_waves": coupling.plane_waves,
     "scaling": evaluation.scaling,
     "coupled": coupling.ideal,
     "coupled_memory": coupling.memory,
@@ -26,6 +23,7 @@ BENCHMARKS = {
     "command": commands.main_command,
     "matlab": matlab.bridge,
     "sweep": commands.sweep,
+    "plugin_sweep": commands.plugin_sweep,
     "report": commands.report,
 }
 

@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from benchmarks.measure import at_most, command_seconds, faster, job, timed_python
+from simbench import paths
 from simbench.results.store import Store
 from simbench.running.trials import run_job
 
@@ -46,6 +47,16 @@ def sweep() -> Iterator[str]:
         parallel = command_seconds(folder, f"{_SWEEP} workers=2 runs_dir=parallel")
         yield faster("a sweep of 16 jobs, `workers=2`", "the same, serial", parallel, serial, 1.6)
         yield at_most("that sweep again", "its first time", command_seconds(folder, _SWEEP), serial, 0.2)
+
+
+def plugin_sweep() -> Iterator[str]:
+    """The plugin is a copy of `joint` under another name. Its repeat computes each job's first trial again."""
+    source = (paths.STRATEGIES / "joint.py").read_text(encoding="utf-8").replace('name="joint"', 'name="mine"')
+    with tempfile.TemporaryDirectory() as folder:
+        Path(folder, "strategies").mkdir()
+        Path(folder, "strategies", "mine.py").write_text(source, encoding="utf-8")
+        first, again = (command_seconds(folder, "-m strategy=mine adc.enob=8,9,10,11,12") for _ in range(2))
+    yield at_most("a plugin's sweep of 5 jobs, again", "its first time", again, first, 0.25)
 
 
 def report() -> Iterator[str]:

@@ -1,6 +1,7 @@
-"""The coupled RIS: `ideal` against SciPy with a dense inverse, and memory on large sites."""
+"""The coupled RIS: `ideal` against SciPy with a dense inverse, drawing users, and memory on large sites."""
 
 import itertools
+import tracemalloc
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
@@ -8,9 +9,10 @@ from functools import partial
 import numpy as np
 from scipy.optimize import minimize
 
-from benchmarks.measure import faster, in_own_process, job, timed, within
+from benchmarks.measure import at_most, faster, in_own_process, job, timed, within
 from simbench import Hardware, Site, Users
 from simbench.arrays import Array, phasor
+from simbench.channels.factory import Channels
 from simbench.running.trials import run_job
 from simbench.solvers.rates.sum_rate import SumRate
 
@@ -70,3 +72,19 @@ def memory() -> Iterator[str]:
         ("`joint`, 16x16 dipoles, 10× the drops", f"{brief} strategy=joint ris=16x16 drops=500"),
     ):
         yield within(f"peak memory of {work}", in_own_process(overrides)[1], 2, "GB")
+
+
+def plane_waves() -> Iterator[str]:
+    channels = job("channel=dipoles ris=16x16 trials=1 drops=10000").channels
+    independent = job("channel=dipoles channel.arrival=independent ris=16x16 trials=1 drops=10000").channels
+
+    def draw(source: Channels) -> int:
+        return sum(users.drops for _, users in source.chunks(0))
+
+    ours, theirs = (timed(partial(draw, each), 2)[0] for each in (channels, independent))
+    yield at_most("drawing 10,000 drops on 16x16 dipoles", "the paper's draws on the same wires", ours, theirs, 5)
+    tracemalloc.start()
+    draw(channels)
+    peak_gb = tracemalloc.get_traced_memory()[1] / 1e9
+    tracemalloc.stop()
+    yield within("peak memory of that", peak_gb, 0.2, "GB")

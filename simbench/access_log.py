@@ -61,4 +61,9 @@ def without_log(users: Users) -> Users:
     return Users(**object.__getattribute__(users, "__dict__"))
 
 
-noting, unnoted = with_log, without_log  # their names in version 0.3.0
+def noting(given: T, looked_at: set[str]) -> T:
+    """`with_log` under its name in version 0.3.0."""
+    return with_log(given, looked_at)
+
+
+unnoted = without_log  # its name in version 0.3.0

@@ -138,3 +138,37 @@ def write_plugin(name, body="return Design()", fields="", file=None):
         f"    def design(self, problem, rng):\n{textwrap.indent(textwrap.dedent(body), ' ' * 8)}\n"
     )
     return path
+
+
+class Tensor:
+    """As much of PyTorch's as matters here: NumPy gets at it only once it is detached and resolved."""
+
+    def __init__(self, values, obstacles=("gradient", "device", "conjugate")):
+        self.values, self.obstacles = np.asarray(values), set(obstacles)
+
+    def without(self, obstacle):
+        return Tensor(self.values, self.obstacles - {obstacle})
+
+    def detach(self):
+        return self.without("gradient")
+
+    def cpu(self):
+        return self.without("device")
+
+    def resolve_conj(self):
+        return self.without("conjugate")
+
+    def resolve_neg(self):
+        return self
+
+    double = resolve_neg
+
+    def is_complex(self):
+        return np.iscomplexobj(self.values)
+
+    def numpy(self, *_arguments, **_options):
+        if self.obstacles:
+            raise RuntimeError(self.obstacles)
+        return self.values
+
+    __array__ = numpy

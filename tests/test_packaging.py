@@ -28,17 +28,16 @@ def test_an_installed_copy_runs_in_an_empty_folder(source, tmp_path, store):
         target = f"git+{project.as_uri()}"
     subprocess.run([*PIP, "install", *OFFLINE, "--target", site, target], check=True, capture_output=True)
     assert {path.name for path in site.iterdir() if path.suffix != ".dist-info"} == {"simbench", "bin"}
-    for name in ("py.typed", "plugins/strategy.m.jinja", "plugins/matlab/runtime/simbench_serve.m"):
-        assert (site / "simbench" / name).exists()
+    package = ROOT / "simbench"
+    for path in (package / "py.typed", *(path for kind in ("py", "m", "jinja") for path in package.rglob(f"*.{kind}"))):
+        assert (site / path.relative_to(ROOT)).exists()
 
     empty.mkdir()
     options = {"cwd": empty, "env": os.environ | {"PYTHONPATH": str(site)}, "capture_output": True, "text": True}
     where = subprocess.run([sys.executable, "-c", "from simbench import paths; print(paths.CONF)"], **options)
     assert Path(where.stdout.strip()).is_relative_to(site)
-    command = f"strategy=simrp ris=16x16 experiment=paper {QUICK} runs_dir={store}" + (
-        " -m" if source == "wheel" else ""
-    )
-    done = subprocess.run([sys.executable, site / "bin" / "simbench", *command.split()], **options)
+    command = f"strategy=simrp ris=16x16 experiment=paper {QUICK}" + " -m" * (source == "wheel")
+    done = subprocess.run([sys.executable, site / "bin" / "simbench", *command.split(), f"runs_dir={store}"], **options)
     assert done.returncode == 0, done.stderr
     assert len(stored(store)) == 1
     # Inside the clone that it came from, ./strategies must not count as a second set of the built-in ones.

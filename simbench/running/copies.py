@@ -3,6 +3,7 @@
 import copy
 import os
 from collections.abc import Sequence
+from contextlib import suppress
 from functools import cached_property
 from types import ModuleType
 from typing import Any
@@ -15,6 +16,7 @@ from simbench.strategy import Strategy
 
 _LARGE_BYTES = 2**20  # a smaller state is copied again without asking whether it has changed
 _CONSTANT = (type(None), bool, int, float, complex, str, bytes, os.PathLike, type, ModuleType)
+_CONTAINERS = (list, dict, set)
 
 
 class StrategyCopies:
@@ -24,6 +26,7 @@ class StrategyCopies:
         self._given = given
         self._last: Strategy | None = None
         self.uncopied: set[str] = set()  # the attributes that all trials have to share
+        self._containers_before = _class_containers(given)
 
     def for_trial(self) -> Strategy:
         if self._last is None or not self._is_large_and_unchanged(self._last):
@@ -32,11 +35,17 @@ class StrategyCopies:
         return self._last
 
     def notes(self, name: str) -> list[str]:
-        if not self.uncopied:
-            return []
-        return [
-            f"Warning: the attribute {' and '.join(sorted(self.uncopied))} of {name} cannot be copied, so all trials "
-            "share it. If the strategy changes it, each trial depends on those before."
+        """Warnings of any state that the trials have shared."""
+        notes = [
+            f"Warning: the attribute {attribute} of {name} cannot be copied, so all trials share it. If the strategy "
+            "changes it, each trial depends on those before."
+            for attribute in sorted(self.uncopied)
+        ]
+        return notes + [
+            f"Warning: {name} changed {attribute}, which stands in its class body, so all trials share it. If a design "
+            "depends on it, set it in __init__ or __post_init__."
+            for attribute, digest in _class_containers(self._given).items()
+            if digest != self._containers_before.get(attribute)
         ]
 
     def _copy(self) -> Strategy:
@@ -71,7 +80,21 @@ class StrategyCopies:
 
 
 def _class_state(strategy: Strategy) -> dict[str, Any]:
-    """Values in the user's class body. `self.theta -= step` changes one of those in place just as well."""
+    """The values in the class body that each trial gets a copy of: `self.theta -= step` would change those too."""
+    return {name: value for name, value in _class_values(strategy).items() if not isinstance(value, _CONTAINERS)}
+
+
+def _class_containers(strategy: Strategy) -> dict[str, str]:
+    """A hash of each list, dict and set in the class body. They stay shared, since scripts collect results in them."""
+    digests = {}
+    for name, value in _class_values(strategy).items():
+        with suppress(Exception):  # whatever an entry raises when it is asked for its state
+            if isinstance(value, _CONTAINERS):
+                digests[name] = Walk().digest(value)
+    return digests
+
+
+def _class_values(strategy: Strategy) -> dict[str, Any]:
     found: dict[str, Any] = {}
     for kind in reversed(type(strategy).__mro__):
         if not kind.__module__.startswith(("simbench.", "abc", "builtins", "typing")):

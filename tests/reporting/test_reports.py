@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from helpers import QUICK, finish, run, start, stored, write_plugin
+from helpers import QUICK, finish, mlflow_client, mlflow_runs, run, start, stored, write_plugin
 from scipy import stats
 
 from simbench.config.yaml_text import group_files
@@ -176,6 +176,10 @@ def test_ui_refuses_a_busy_port_and_serves_on_a_free_one(cli):
             tags = {tag["key"]: tag["value"] for tag in json.load(reply)["experiment"]["tags"]}
         view = json.loads(tags[f"mlflow.sharedViewState.{address.strip().rpartition('viewStateShareKey=')[2]}"])
         assert view["selectedColumns"][:3] == ["params.`strategy`", "params.`adc.enob`", "metrics.`sum_rate`"]
+        chart = view["compareRunCharts"][0]
+        assert (chart["xaxis"]["key"], chart["yaxis"]["key"]) == ("adc.enob", "sum_rate")
+        assert len(mlflow_client().search_runs(["1"], view["searchFilter"])) == 2
+        assert len({each.data.tags["mlflow.runColor"] for each in mlflow_runs()}) == 1
         assert (view["orderByKey"], view["orderByAsc"]) == ("metrics.`sum_rate`", False)
     finally:
         process.send_signal(signal.SIGHUP)
@@ -213,7 +217,7 @@ def test_figures_and_latex_read_as_a_paper_does(cli):
     }
     assert len(rows(folder / "isolation_vs_frequency.csv")) == 2 * 16
     assert [row["probes"] for row in rows(folder / "isolation_vs_probes.csv")] == ["1", "2"]
-    assert page.index("Ranking at ris=8x8") < page.index("Ranking at ris=2x2") < page.index("<img")
+    assert page.index("Ranking at ris=2x2") < page.index("Ranking at ris=8x8") < page.index("<img")
     assert len(rows(folder / "geometry.csv")) == 16 + 64
 
 

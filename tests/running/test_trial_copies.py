@@ -67,3 +67,13 @@ def test_a_large_network_is_copied_again_only_after_a_trial_has_changed_it(learn
     result = simbench.run(Trained(learns), simbench.make_scenario(SCENARIO))
     np.testing.assert_allclose([design.ris for _, design in result.designs], np.exp(1j * learns))
     assert (Network.copies, len(result.designs)) == (copies, 8)
+
+
+def test_a_list_in_the_class_body_stays_shared_and_a_change_to_it_is_noted():
+    def design(self, problem, rng):
+        self.seen.append(self.table["share"])
+        return Design()
+
+    kind = type("Logging", (Strategy,), {"seen": [], "table": {"share": 1}, "design": design, "__module__": __name__})
+    (note,) = simbench.run(kind(), simbench.make_scenario(SCENARIO)).notes
+    assert (kind.seen, "changed seen, which stands in its class body" in note) == ([1] * 4, True)

@@ -4,21 +4,22 @@ import h5py
 import numpy as np
 import pytest
 import scipy.io
-from helpers import NEC_FILE, QUICK, gaussian, job, run, stored
-from test_array_files import DATA, SAVERS, SITE, USERS, from_file, save_v73
+from array_files import DATA, SAVERS, SITE, USERS, from_file, save_v73
+from helpers import DATA as DATA_FOLDER
+from helpers import QUICK, gaussian, job, quoted, run, stored
 
 import simbench
 from simbench import InputError
 from simbench.files import limits
 
 SIX, TWO = "channel.tx=1-3 channel.rx=4-6", "channel.tx=1 channel.rx=2"
-FORMS = NEC_FILE.parent / "forms"
+FORMS = DATA_FOLDER / "forms"
 SWEEP = 0.1 * gaussian(np.random.default_rng(0), 5, 6, 6)
 GHZ = np.array([2.6, 2.2, 2.4, 2.3, 2.5])
 
 
 def channels(path, keys=""):
-    return job(f"channel=file channel.path={path} {keys}").channels
+    return job(f"channel=file channel.path={quoted(path)} {keys}").channels
 
 
 @pytest.mark.parametrize(
@@ -43,7 +44,7 @@ def test_each_form_gives_the_matrix_of_the_plain_file(name, keys):
 @pytest.mark.parametrize("name", ["upper_2port.ts", "overlapping_segments.s2p", "plain_2port.s2p"])
 def test_two_ports_are_read_and_unset_counts_fit_themselves(cli, name):
     assert channels(FORMS / name, TWO).site.h_rx_tx.item() == 0.0503 - 0.0796j
-    command = f"strategy=unmitigated channel=file channel.path={FORMS / name} {TWO} {QUICK}"
+    command = f"strategy=unmitigated channel=file channel.path={quoted(FORMS / name)} {TWO} {QUICK}"
     assert "psn.chains=1 users.downlink=1 users.uplink=1" in cli(command).out
     assert "users.downlink=3: must be from 1 to 1" in cli(f"{command} users.downlink=3").err
 
@@ -63,7 +64,7 @@ def test_two_ports_are_read_and_unset_counts_fit_themselves(cli, name):
 def test_a_mistake_is_refused_without_advice_that_would_hide_it(cli, name, keys, cause):
     with pytest.raises(InputError, match=cause):
         channels(FORMS / name, f"{SIX} {keys}")
-    outcome = cli(f"channel=file channel.path={FORMS / name} {SIX} {keys}")
+    outcome = cli(f"channel=file channel.path={quoted(FORMS / name)} {SIX} {keys}")
     assert (outcome.status, "isolation_db" in outcome.err, "damaged" in outcome.err) == (2, False, False)
 
 
@@ -170,7 +171,7 @@ def test_hdf5_that_matlab_did_not_write_is_not_guessed_at():
 
 
 def test_a_fitted_run_repeats_from_its_stored_config(cli):
-    keys = f"strategy=unmitigated channel=file channel.path={FORMS / 'one_frequency.s6p'} {TWO} {QUICK}"
+    keys = f"strategy=unmitigated channel=file channel.path={quoted(FORMS / 'one_frequency.s6p')} {TWO} {QUICK}"
     cli(keys)
     cli(f"experiment={stored()[0].folder / 'config.yaml'}")
     assert [result.sum_rate for result in stored()] == [run(keys).sum_rate] * 2

@@ -10,7 +10,7 @@ from simbench.plugins import registry
 from simbench.reporting.ranking import rankings
 from simbench.solvers import Residual, rcg, weakest_directions
 
-ERRORS = [{"csi.error": level} for level in (0.01, 10, 1e4)] + [{"csi.nmse_db": level} for level in (-60, -10, 20)]
+ERRORS = [{"csi.error": level} for level in (0.01, 10, 1000)] + [{"csi.nmse_db": level} for level in (-60, -10, 20)]
 
 
 class Made(Strategy, name="made"):

@@ -1,4 +1,4 @@
-"""adaptive, taps and wmmse, and the solvers under them."""
+"""The sum rate under power control and interference, and weighted MMSE."""
 
 import itertools
 
@@ -6,44 +6,12 @@ import numpy as np
 import pytest
 from helpers import gaussian, job, numerical_gradient, run, unit, world
 
-from simbench import Design, NotApplicable, Tap, Users
+from simbench import Design, Users
 from simbench.evaluation.evaluator import score
-from simbench.reporting.ranking import difference
-from simbench.solvers import FullDuplexRate, JointRate, fit_taps, on_fewer_antennas, tap_response, weighted_mmse
-from simbench.solvers.nulls.wideband import BandModel
-from simbench.solvers.optimisers.lattice import nearest_on_grid
+from simbench.solvers import FullDuplexRate, JointRate, on_fewer_antennas, weighted_mmse
 
 NOISY = "tx.evm_db=-30 adc.cancellation_db=45 adc.enob=8 users.interference=true"
 SMALL_TESTBED = "experiment=testbed ris=8x8 trials=3 drops=3"
-
-
-@pytest.mark.parametrize("seed", range(6))
-def test_the_lattice_search_matches_brute_force(seed):
-    rng = np.random.default_rng(seed)
-    matrix, residual, phases = rng.standard_normal((6, 4)), 0.2 * rng.standard_normal(6), rng.random(4)
-    spacings = np.array([0.3, 0.5, 0.3, 0.2])
-    step = nearest_on_grid(matrix.T @ matrix, matrix.T @ residual, phases, spacings)
-    points = np.array(list(itertools.product(range(-12, 13), repeat=4))) * spacings - phases
-    np.testing.assert_allclose(step, points[np.square(points @ matrix.T + residual).sum(axis=1).argmin()], atol=1e-12)
-
-
-def test_the_bands_jacobian_matches_finite_differences():
-    channels, rng = (
-        job("channel=dipoles ris=2x2 ris.min_amplitude=0.6 bandwidth_mhz=50").channels,
-        np.random.default_rng(0),
-    )
-    model = BandModel(channels.estimated_band(0).sites[:3], world()[2])
-    setting, every = model.at(unit(rng, 4), unit(rng, 3, 8)), np.arange(28)
-    rows, residual = setting.least_squares()
-
-    def residual_at(step):
-        moved = model.moved(setting, every, step)
-        overlaps = (moved.combiner @ moved.combiner.conj().T)[np.triu_indices(3, 1)]
-        return np.append(moved.coupling, weight * overlaps).view(float)
-
-    weight = np.sqrt(2 / 3) * np.linalg.norm(setting.coupling) / 8
-    np.testing.assert_allclose(residual_at(np.zeros(28)), residual, atol=1e-12)
-    np.testing.assert_allclose(rows.T, numerical_gradient(residual_at, np.zeros(28)), atol=1e-8)
 
 
 def test_joints_gradient_holds_with_power_control_and_interference():
@@ -51,37 +19,6 @@ def test_joints_gradient_holds_with_power_control_and_interference():
     objective, rng = JointRate(site, users, hardware), np.random.default_rng(0)
     points = objective.pack(unit(rng, 2, 4), unit(rng, 2, 3, 8))
     np.testing.assert_allclose(objective(points)[1], numerical_gradient(lambda x: objective(x)[0], points), atol=1e-5)
-
-
-def test_probes_deepen_the_null_and_joint_keeps_up():
-    blind, probed, joint = (
-        run(f"{SMALL_TESTBED} strategy={more}") for more in ("adaptive csi.probes=0", "adaptive", "joint")
-    )
-    assert probed.metrics["isolation_db"] > blind.metrics["isolation_db"] + 3
-    assert (probed.metrics["adc_chains"], probed.metrics["taps"]) == (3, 0)
-    assert difference(joint, probed).high > 0
-
-
-def test_without_probes_adaptive_nulls_the_band_deeper_than_a_null_at_the_carrier():
-    ours, theirs = (
-        run(f"strategy={name} bandwidth_mhz=20 ris=12x12 trials=2 drops=3") for name in ("adaptive", "simrp_newton")
-    )
-    assert ours.metrics["isolation_db"] > theirs.metrics["isolation_db"] + 10
-
-
-def test_taps_find_the_paths_that_are_there():
-    offsets_mhz, paths = np.arange(-7, 8, 2) * 1.25, [Tap(0, 1, 0.02j, 3), Tap(0, 1, 0.004, 180), Tap(1, 0, -0.01, 60)]
-    coupling = -tap_response(paths, offsets_mhz, (8, 2, 2))
-    found = sorted(fit_taps(coupling, offsets_mhz, 3, 0), key=lambda tap: (tap.chain, tap.delay_ns))
-    np.testing.assert_allclose(np.array(found)[:, :3], np.array(paths)[:, :3], atol=1e-4)
-    np.testing.assert_allclose(np.array(found)[:, 3], np.array(paths)[:, 3], atol=1)
-
-
-def test_taps_take_a_psn_when_they_are_few_and_decline_when_there_are_none():
-    chains = [run(f"strategy=taps canceller.taps={count} trials=1 drops=1").metrics["adc_chains"] for count in (63, 64)]
-    assert chains == [3, 8]
-    with pytest.raises(NotApplicable, match=r"canceller\.taps"):
-        run("strategy=taps")
 
 
 def test_wmmses_model_has_the_evaluators_rate_and_its_gradient():

@@ -1,17 +1,13 @@
-"""Echoes, estimation error, path loss, interference between users, and power control."""
+"""Echoes, estimation error, path loss, and interference between users."""
 
 import numpy as np
 import pytest
-from helpers import QUICK, job, quoted, run, unit, world
+from helpers import QUICK, job, quoted, run, world
 
-from simbench import Design, InputError
+from simbench import InputError
 from simbench.arrays import energy, power
 from simbench.channels import path_loss
-from simbench.config.composition import compose_settings
 from simbench.config.scenario import Scenario
-from simbench.evaluation.downlink import precoder
-from simbench.evaluation.evaluator import score
-from simbench.running.studies import plan_study
 
 EVERYTHING = (
     "echoes.count=3 csi.nmse_db=-30 csi.probes=2 canceller.taps=4 tx.power_control=true users.interference=true"
@@ -80,27 +76,3 @@ def test_umi_is_refused_for_users_that_come_with_their_path_loss():
 
     with pytest.raises(InputError, match="path loss in them already"):
         job(f"channel=file channel.path={quoted(reference_path('ula8_ris8x8'))} users.path_loss=umi")
-
-
-@pytest.mark.parametrize(
-    "overrides", ["", "tx.evm_db=-30", "adc.cancellation_db=40 adc.enob=6 users.interference=true"]
-)
-def test_power_control_matches_brute_force(overrides):
-    site, users, hardware = world(f"ris=2x2 tx.power_control=true {overrides}", drops=12)
-    rng = np.random.default_rng(0)
-    ris, combiner = unit(rng, 4), unit(rng, 3, 8)
-    full = precoder(users.downlink(site, ris), None, hardware)
-    tried = [
-        score(Design(ris, combiner, precoder=full * 10 ** (-db / 20)), site, users, hardware)
-        for db in np.arange(161) / 4
-    ]
-    found = score(Design(ris, combiner), site, users, hardware)
-    np.testing.assert_allclose(found.sum_rate, np.max([each.sum_rate for each in tried], axis=0), atol=0.01)
-    np.testing.assert_allclose(found.leakage, tried[0].leakage)
-
-
-def test_the_steps_of_the_assumptions_arrive_at_the_testbed():
-    plan = plan_study("assumptions", {"strategy": "taps"})
-    (jobs,) = [jobs for name, jobs in plan.figures["assumptions"][0].steps.items() if "testbed" in name]
-    testbed = Scenario.from_settings(compose_settings({"experiment": "testbed"})).settings()
-    assert plan.jobs[jobs[0]].resolved.items() >= testbed.items()

@@ -7,6 +7,7 @@ import simbench
 from simbench.solvers import JointRate
 
 WEIGHTS = "network.pt"
+SETTINGS = {}  # the keys that it will be scored with, such as {"csi.error": 0.1, "ris.bits": 4}
 
 
 class Network(torch.nn.Module):
@@ -30,20 +31,24 @@ class Learned(simbench.Strategy, name="network"):
     def design(self, problem, rng):
         network = Network()
         network.load_state_dict(torch.load(WEIGHTS))
-        return JointRate(problem.site, problem.users, problem.hardware).design(network(problem.users))
+        loss = JointRate(problem.site, problem.users, problem.hardware)
+        return loss.design(loss.on_grid(network(problem.users)))
 
 
 if __name__ == "__main__":
     torch.manual_seed(0)
-    problem = simbench.training_problem(simbench.make_scenario(), drops=5000)
+    scenario = simbench.make_scenario(SETTINGS)
+    problem = simbench.training_problem(scenario, drops=5000)
     network = Network()
     optimiser = torch.optim.Adam(network.parameters(), 3e-3)
     for batch in np.random.default_rng(0).integers(5000, size=(1500, 64)):
         users = problem.users.take(batch)
         points = network(users)
-        found = JointRate(problem.site, users, problem.hardware)(points)
+        loss = JointRate(problem.site, users, problem.hardware)
+        found = loss(loss.on_grid(points))  # the gradient at the rounded phases moves the unrounded ones
         optimiser.zero_grad()
         points.backward(torch.tensor(-found.gradient / len(batch), dtype=points.dtype))  # the loss is minus the rate
         optimiser.step()
     torch.save(network.state_dict(), WEIGHTS)
-    print(simbench.compare([Learned(), "joint", "simrp_newton"])[["rank", "strategy", "sum_rate", "sum_rate_ci95"]])
+    ranking = simbench.compare([Learned(), "joint", "simrp_newton"], scenario)
+    print(ranking[["rank", "strategy", "sum_rate", "sum_rate_ci95"]])

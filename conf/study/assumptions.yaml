@@ -9,7 +9,7 @@ steps:                   # each keeps those before it; the levels are those of e
   The paper's setting: {noise.at: chain}
   Noise at the antennas: {noise.at: antenna}
   A 16×16 RIS: {ris: 16x16}
-  Mutual coupling and element loss: {channel: dipoles, ris.min_amplitude: 0.8}
+  Lossy dipoles, with users in a sector: {channel: dipoles, ris.min_amplitude: 0.8}
   6-bit phases and a 20 MHz band: {ris.bits: 6, psn.bits: 6, bandwidth_mhz: 20}
   Phase error, echoes and estimation error: {ris.phase_error_deg: 5, echoes.count: 3, csi.nmse_db: -30}
   32 probes: {csi.probes: 32}

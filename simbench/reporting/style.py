@@ -24,6 +24,7 @@ from simbench.reporting.looks import look as look
 
 COLUMN_INCHES = 3.5
 PAGE_INCHES = 7.16
+_RING_LABEL = "One link under 10%"
 
 _SETTINGS: dict[Any, Any] = {
     **sns.axes_style("whitegrid"),
@@ -148,7 +149,7 @@ def draw_line(axes: Axes, x: Array, y: Array, label: str, **style: Any) -> None:
 def ring_one_sided(axes: Axes, x: Array, y: Array, is_one_sided: list[bool]) -> None:
     if any(is_one_sided):
         ring: dict[str, Any] = {"markerfacecolor": "none", "color": "0.15", "markersize": 8, "markeredgewidth": 0.6}
-        axes.plot(x[is_one_sided], y[is_one_sided], "o", label="One link under 10%", **ring)
+        axes.plot(x[is_one_sided], y[is_one_sided], "o", label=_RING_LABEL, **ring)
 
 
 def legend_below(figure: Figure, marker_scale: float = 1) -> None:
@@ -157,6 +158,8 @@ def legend_below(figure: Figure, marker_scale: float = 1) -> None:
     for axes in figure.axes:
         for handle, label in zip(*axes.get_legend_handles_labels(), strict=True):
             entries.setdefault(label, handle)
+    if _RING_LABEL in entries:  # it is no strategy, so it goes last
+        entries[_RING_LABEL] = entries.pop(_RING_LABEL)
     if entries:
         width, height = figure.get_size_inches()
         columns = min(max(int(width / (0.5 + 0.054 * max(len(label.strip()) for label in entries))), 1), len(entries))

@@ -60,15 +60,16 @@ def imported_by(path: Path) -> set[Path]:
 def dependencies_first(sources: Iterable[Path]) -> list[Path]:
     """These files, and all modules outside the installed libraries that they lead to, each after those it imports."""
     seen: set[Path] = set()
-
-    def visit(files: Iterable[Path]) -> Iterator[Path]:
-        for path in sorted(files):
-            if path not in seen:
-                seen.add(path)
-                yield from visit(imported_by(path))
-                yield path
-
-    return list(visit(sources))
+    ordered = []
+    pending = [(path, False) for path in sorted(sources)]  # each with whether its imports have been listed
+    while pending:
+        path, is_ready = pending.pop()
+        if is_ready:
+            ordered.append(path)
+        elif path not in seen:
+            seen.add(path)
+            pending += [(path, True), *((each, False) for each in sorted(imported_by(path)))]
+    return ordered
 
 
 def imported_files(imported: Import, importer: Path | None = None) -> Iterator[Path]:

@@ -14,6 +14,7 @@ from simbench.cli.help import keys_table
 from simbench.config.yaml_text import group_files
 from simbench.evaluation.checks import METRICS
 from simbench.plugins import registry
+from simbench.plugins.matlab import structs
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 SMALL = ["trials=2", "drops=2", "workers=1"]
@@ -33,6 +34,7 @@ def test_commands_and_code_run_as_written(cli, page):
     for language, code in blocks(page):
         if language == "python" and (path := re.match(r"# (\S+\.py)\n", code)):
             Path(path[1]).write_text(code, encoding="utf-8")
+            assert cli(f"strategy={Path(path[1]).stem}", *SMALL).status == 0
         elif language == "python":
             exec(code, {})
         for line in re.findall(r"(?m)^python -m simbench (?!ui)(.*)", code):
@@ -63,6 +65,7 @@ def test_yaml_examples_are_accepted(cli, page, command):
         ("docs/plugins.md", simbench.solvers.__all__),
         ("docs/strategies.md", registry.BUILT_IN_STRATEGIES),
         ("docs/results.md", METRICS),
+        ("docs/matlab.md", [*simbench.Hardware.__dataclass_fields__, *structs._DERIVED]),
         ("docs/sweeps.md", list(group_files("study"))),
         ("docs/api.md", [name for name in simbench.__all__ if name[0].islower() and name != "option"]),
     ],

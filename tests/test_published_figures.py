@@ -94,25 +94,35 @@ def test_chunks_do_not_change_a_result(name, monkeypatch):
     assert [drop for drops, _ in chunked.designs for drop in drops] == list(range(20))
 
 
-def readme_row(name):
-    """The three settings' means and half-widths, and the ADCs."""
-    row = re.search(rf"(?m)^\| `{name}`.*", (ROOT / "README.md").read_text(encoding="utf-8"))[0].split("|")
-    return [[float(number) for number in re.findall(r"[\d.]+", cell)] for cell in row[2:5]], int(row[5])
+def first_row(page, name):
+    """The numbers in each cell."""
+    row = re.search(rf"(?m)^\| `{name}`.*", (ROOT / page).read_text(encoding="utf-8"))[0].split("|")
+    return [[float(number) for number in re.findall(r"[\d.]+", cell)] for cell in row[2:]]
 
 
 @pytest.mark.parametrize(
     "name", [name for name in registry.BUILT_IN_STRATEGIES if name not in ("file", "taps", "hybrid")]
 )
-def test_the_readmes_table_is_todays(name):
-    figures, adcs = readme_row(name)
-    for experiment, (mean, width) in zip((" experiment=paper", ""), figures, strict=False):
+def test_the_table_of_all_strategies_is_todays(name):
+    paper, default, _, (adcs,), *_ = first_row("docs/validation.md", name)
+    for experiment, (mean, width) in ((" experiment=paper", paper), ("", default)):
         metrics = cached_run(f"strategy={name}{experiment}").metrics
-        assert metrics["sum_rate"] == pytest.approx(mean, abs=width + 0.05)
-        assert metrics["adc_chains"] == adcs
+        assert (metrics["sum_rate"], metrics["adc_chains"]) == (pytest.approx(mean, abs=width + 0.05), adcs)
 
 
 @pytest.mark.parametrize("name", ["taps", "wmmse", "simrp"])  # all of them would take minutes
-def test_the_readmes_testbed_is_todays(name):
-    (*_, (mean, width)), adcs = readme_row(name)
+def test_its_testbed_column_is_todays(name):
+    _, _, (mean, width), (adcs,), *_ = first_row("docs/validation.md", name)
     metrics = run(f"strategy={name} experiment=testbed").metrics
     assert (metrics["sum_rate"], metrics["adc_chains"]) == (pytest.approx(mean, abs=width + 0.05), adcs)
+
+
+def test_the_readme_repeats_that_table_and_shows_what_the_main_command_prints():
+    readme = (ROOT / "README.md").read_text(encoding="utf-8")
+    names = re.findall(r"(?m)^\| `(\w+)`", readme)
+    assert len(names) > 5
+    for name in names:
+        _, default, _, adcs, *_ = first_row("docs/validation.md", name)
+        assert first_row("README.md", name)[1:3] == [adcs, default]
+    mean, width = map(float, re.findall(r"([\d.]+) ± ([\d.]+)", re.search(r"(?m)^simrp  .*", readme)[0])[-1])
+    assert cached_run("strategy=simrp ris=16x16").sum_rate == pytest.approx(mean, abs=width)

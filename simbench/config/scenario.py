@@ -31,7 +31,7 @@ _USERS = integer(1, MAX_ANTENNAS)
 @dataclass(frozen=True)
 class Ris:
     shape: Shape = key("8x8", shape(MAX_RIS_ELEMENTS).or_words(none=NO_RIS),
-        "the RIS", "RIS size (rows × columns)", "{} RIS")
+        "the size of the RIS", "RIS size (rows × columns)", "{} RIS")
     bits: float = key("inf", _BITS,
         "resolution of the RIS phases", "RIS resolution (bits)", "{}-bit RIS")
     distance: float = key(0.5, number(0.125, 1000),  # any nearer, and the near-field formula amplifies
@@ -93,15 +93,15 @@ class Noise:
     power_dbm: float = key(-96, number(-174, 30),
         "at the base station and at each user", "Noise power (dBm)", "noise {} dBm")
     at: Literal["antenna", "chain"] = key("antenna", choice("antenna", "chain"),
-        "where it enters: before the PSN, or after it", "Where the noise enters", "noise at each {}")
+        "where the noise enters: before the PSN, or after it", "Where the noise enters", "noise at each {}")
 
 
 @dataclass(frozen=True)
 class Population:
     uplink: int = key(3, _USERS,
-        "Ku", "Uplink users", "{} uplink users")
+        "uplink users, Ku", "Uplink users", "{} uplink users")
     downlink: int = key(3, _USERS,
-        "Kd, up to Mt", "Downlink users", "{} downlink users")
+        "downlink users, Kd; at most the Tx antennas", "Downlink users", "{} downlink users")
     power_dbm: float = key(10, _POWER_DBM,
         "each uplink user's power", "User power (dBm)", "users {} dBm")
     distance_m: tuple[float, float] = key([100, 140], interval(1, 100_000),
@@ -129,9 +129,9 @@ class Reflectors:
     count: int = key(0, integer(0, 1000),
         "reflectors round the site, drawn per trial", "Echoes", "{} echoes", before=0)
     power_db: float = key(-80, number(-300, 0),
-        "their total power for each antenna pair", "Echo power (dB)", "echoes at {} dB", before=-80)
+        "the echoes' total power for each antenna pair", "Echo power (dB)", "echoes at {} dB", before=-80)
     delay_ns: tuple[float, float] = key([50, 300], interval(0, 100_000),
-        "their delays", "Echo delay (ns)", "echoes after {} ns", before=[50, 300])
+        "the echoes' delays", "Echo delay (ns)", "echoes after {} ns", before=[50, 300])
 
 
 @dataclass(frozen=True)
@@ -139,7 +139,7 @@ class Canceller:
     taps: int = key(0, integer(0, 2**17),
         "analog taps that a design may use", "Analog taps", "{} taps", before=0)
     error_db: float = key(-40, _DRIFT_DB,
-        "each tap's drift", "Tap drift (dB)", "tap drift {} dB", before=-40)
+        "the power of each tap's drift, relative to the tap", "Tap drift (dB)", "tap drift {} dB", before=-40)
     loss_db: float = key(0, _LOSS_DB,
         "a design with taps has this much more noise", "Coupler loss (dB)", "coupler loss {} dB", before=0)
 
@@ -161,13 +161,13 @@ class Scenario:
     carrier_ghz: float = key(2.4, number(0.001, 1000),
         "sets the path loss; the site scales with the wavelength", "Carrier (GHz)", "{} GHz")
     bandwidth_mhz: float = key(0, number(0, 100_000).or_words(off=0.0),
-        "the SI is scored across this band, up to the carrier", "Bandwidth (MHz)", "{} MHz")
+        "the SI is scored across this band", "Bandwidth (MHz)", "{} MHz")
     trials: int = key(10, integer(1, 10_000),
-        "the 95% interval is over their means", "Trials", "{} trials")
+        "groups of drops; the 95% interval is over their means", "Trials", "{} trials")
     drops: int = key(50, integer(1, 10_000_000),
         "draws of the users in each trial; at most 50 million in a run", "Drops per trial", "{} drops")
     seed: int = key(0, integer(0, 2**63),
-        "of every draw", "Seed", "seed {}")
+        "the seed of all random draws", "Seed", "seed {}")
     echoes: Reflectors = Reflectors()
     canceller: Canceller = Canceller()
     given: frozenset[str] = dataclasses.field(default=frozenset(), compare=False, repr=False)  # the keys that were set

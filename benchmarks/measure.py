@@ -1,6 +1,8 @@
 """Timing, and the rows of the table."""
 
 import os
+import re
+import resource
 import subprocess
 import sys
 import time
@@ -13,12 +15,12 @@ from simbench.running.job import Job
 
 T = TypeVar("T")
 _MEASURED_RUN = """
-import resource, sys
-from benchmarks.measure import job, timed
+import sys
+from benchmarks.measure import job, peak_bytes, timed
 from simbench.running.trials import run_job
 run_job(job("strategy=unmitigated trials=2"))
 seconds, _ = timed(lambda: run_job(job(sys.argv[1])), 1)
-print(seconds, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024))
+print(seconds, peak_bytes())
 """
 
 
@@ -47,11 +49,19 @@ def command_seconds(folder: str | Path, command: str, repeats: int = 1) -> float
     return timed_python(folder, "-m", "simbench", *command.split(), repeats=repeats)[0]
 
 
+def peak_bytes() -> int:
+    """The peak memory of this process. On Linux, `ru_maxrss` would be the parent's peak if that was higher."""
+    if sys.platform == "darwin":
+        return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    (peak_kib,) = re.findall(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text(encoding="utf-8"))
+    return 1024 * int(peak_kib)
+
+
 def in_own_process(overrides: str) -> tuple[float, float]:
     """The seconds and the peak GB of a run."""
     done = subprocess.run([sys.executable, "-c", _MEASURED_RUN, overrides], capture_output=True, text=True, check=True)
-    seconds, peak_bytes = map(float, done.stdout.split())
-    return seconds, peak_bytes / 1e9
+    seconds, peak = map(float, done.stdout.split())
+    return seconds, peak / 1e9
 
 
 def _row(work: str, baseline: str, figures: str, ratio: str, target: str, met: bool) -> str:

@@ -98,6 +98,7 @@ def mlflow_runs(runs_dir="runs"):
 def start(command, draws=False, indexes=True, **options):
     """Start a command in a process of its own. Drawing and MLflow take most of a small one's time."""
     lines = [
+        "import gc; gc.set_threshold(100_000)",  # as the command does before its imports
         "import simbench.reporting, simbench.running.session as session",
         "simbench.reporting.write_sweep_report = None",
     ]

@@ -57,7 +57,7 @@ def make_scenario(settings: Mapping[str, Any] | None = None, /, **more: Any) -> 
 
     given = flatten(settings or {}) | flatten(more)
     for key in given:
-        if steers_command(key) or key.partition(".")[0] == "strategy":
+        if not _is_scenario_key(key):
             raise InputError(f"{key} is not part of a scenario; pass the strategy and runs_dir to run().")
     return _channels(Scenario.from_settings(compose_settings(given))).scenario
 
@@ -209,7 +209,7 @@ def check(
 
     given = flatten(settings or {}) | flatten(more)
     for key in given:
-        if steers_command(key) or key.partition(".")[0] == "strategy":
+        if not _is_scenario_key(key):
             raise InputError(f"{key} cannot be held fixed; pass the strategy first, and its options as options=.")
     if strategy is None and "channel" not in given:
         raise InputError("check() needs a strategy, or a channel model as channel=NAME.")
@@ -246,6 +246,10 @@ def figures(results: "DataFrame | Iterable[Result]") -> dict[str, "Figure"]:
     ]
     charts, _ = make_charts(chosen, studies[-1].figures if studies else {})
     return {chart.name: chart.figure for chart in charts}
+
+
+def _is_scenario_key(key: str) -> bool:
+    return not steers_command(key) and key.partition(".")[0] != "strategy"
 
 
 def _channels(scenario: Scenario) -> Channels:

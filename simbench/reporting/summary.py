@@ -67,9 +67,10 @@ def from_columns(
 
 
 def _departures(result: Result, swept: Sequence[str], wording: Wording) -> str:
-    brief = brief_settings(displayed(result, swept))
+    settings = displayed(result, swept)
+    brief = brief_settings(settings)
     if "experiment" not in brief:
-        brief = changed_settings(displayed(result, swept))
+        brief = changed_settings(settings)
     return wording.setting({key: value for key, value in brief.items() if key in (*swept, "experiment")}) or "defaults"
 
 

@@ -80,10 +80,6 @@ class Job:
         return {**strategy.libraries, **channel.libraries} | sources.versions() | digests
 
     @property
-    def is_built_in(self) -> bool:
-        return not self.plugins
-
-    @property
     def plugins(self) -> list[str]:
         """Its strategy and its channel model, as far as they are not built in."""
         own = [plugin for plugin in (self.strategy, self.channels.model) if not sources.is_built_in(type(plugin))]

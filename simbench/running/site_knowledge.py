@@ -7,6 +7,7 @@ that a design reaches without knowing the site.
 """
 
 from collections import defaultdict
+from functools import lru_cache
 
 import numpy as np
 
@@ -28,6 +29,7 @@ class SiteKnowledge:
 
     def __init__(self, channels: Channels) -> None:
         self._channels = channels
+        self._estimate = lru_cache(maxsize=1)(channels.estimate)  # the chunks of a trial share it
         # By trial: on the truth, on the estimate, and without knowledge of the site.
         self._si_mw: dict[int, Array] = defaultdict(lambda: np.zeros(3))
 
@@ -42,7 +44,7 @@ class SiteKnowledge:
         direct_mw = _si_mw(Design(combiner=design.combiner), site, weights)  # with no RIS and no taps to cancel it
         self._si_mw[trial] += (
             _si_mw(design, site, weights),
-            _si_mw(design, self._channels.estimate(trial), weights),
+            _si_mw(design, self._estimate(trial), weights),
             max(direct_mw, fixed_beams_mw),
         )
 

@@ -237,14 +237,13 @@ class Sweep:
             self._log_unfinished(fingerprint, "FAILED", outcome["cause"])
             return "failed"
         result = self.done[fingerprint] = read_result(self.session.store.results_dir / outcome["folder"])
+        if self._is_announced:  # otherwise the result is a reused one, and `_announce` indexes it later
+            self.session.index(lambda tracker: tracker.log_result(result))
         if "reused" in outcome:
             self.skipped += 1
-            if self._is_announced:  # otherwise `_announce` indexes it, if it comes to that
-                self.session.index(lambda tracker: tracker.log_result(result))
             return "unchanged"
         if job.stored:
             self._changed |= dict.fromkeys(job.plugins)
-        self.session.index(lambda tracker: tracker.log_result(result))
         verdict = f"{result.estimate().text()} bit/s/Hz{result.suffix}"
         if result.fingerprint != fingerprint:
             verdict += "; its code or input files differ from those that the sweep began with"

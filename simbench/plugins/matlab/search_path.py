@@ -53,8 +53,8 @@ class SearchPath:
         # The subfolders of the project, or of strategies/ itself, belong to other papers too.
         self._has_subfolders = run_in is not None and not wrapper.is_relative_to(run_in)
         found = {*files, *(file for file in self.project.glob("[!.]*.m") if file.is_file())}
-        if run_in:
-            found.update(files_under(run_in) if self._has_subfolders else ())
+        if run_in and self._has_subfolders:
+            found.update(files_under(run_in))
         self._files = sorted(file for file in found if file.suffix != ".py")
         self._wrappers = set(wrappers)
         self._sources = _by_name(self._files)

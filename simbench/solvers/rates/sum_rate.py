@@ -85,7 +85,7 @@ class SumRate:
         return up + down
 
     def aligned_phases(self) -> Array:
-        """A start: each element by_phase to where it would most help the direct links."""
+        """A start: each element turned to where it would most help the direct links."""
         return -np.angle(self.ris_pull(self.link_rates(list(self.direct))[1]))
 
     def __call__(self, points: Array) -> tuple[Array, Array, Array]:

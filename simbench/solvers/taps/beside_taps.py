@@ -40,9 +40,10 @@ class TapSetting(Setting):
         paths = self.channel.reshape(len(self.channel), -1)
         matches = model.shapes.conj() @ paths / len(paths)
         best = power(matches).argmax(axis=0)
-        delays_ns = model.delays_ns[best]
-        match = matches[best, range(len(best))]
-        if not model.is_legacy:
+        if model.is_legacy:
+            delays_ns = model.delays_ns[best]
+            match = matches[best, range(len(best))]
+        else:
             delays_ns, match = _refined_delays(paths, model.offsets_mhz, model.delays_ns, best)
         weights = -match / (1 + model.hardware.tap_error_ratio)
         weights[np.argsort(-power(weights), kind="stable")[model.hardware.taps :]] = 0

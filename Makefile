@@ -38,7 +38,7 @@ install = { command -v "$(UV)" || $(BIN)/python -m pip install --quiet --disable
 	|| $(BIN)/python -m pip install --quiet -c constraints.txt -e $(1)
 
 $(BIN)/python:
-	@$(PYTHON) -c 'import sys; (3, 11) <= sys.version_info < (3, 14) or sys.exit("simbench needs Python 3.11 to 3.13: try make PYTHON=python3.12")'
+	@$(PYTHON) -c 'import sys; (3, 11) <= sys.version_info < (3, 15) or sys.exit("simbench needs Python 3.11 to 3.14: try make PYTHON=python3.12")'
 	$(PYTHON) -m venv $(VENV)
 
 $(VENV)/runnable: pyproject.toml constraints.txt | $(BIN)/python

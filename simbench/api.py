@@ -90,13 +90,23 @@ def run(
     With `runs_dir` the result is also stored there. With `mlflow` it is stored, by default in ./runs, and logged.
     """
     (entrant,) = _strategies([strategy], options or {})
-    return _run(entrant, None if isinstance(strategy, str) else identify(entrant), scenario, runs_dir, mlflow)
+    return _run(entrant, None if isinstance(strategy, str) else identify(entrant), scenario, runs_dir, mlflow, options)
 
 
 def _run(
-    strategy: Strategy, identity: Identity | None, scenario: Scenario | None, runs_dir: Folder | None, mlflow: bool
+    strategy: Strategy,
+    identity: Identity | None,
+    scenario: Scenario | None,
+    runs_dir: Folder | None,
+    mlflow: bool,
+    options: Mapping[str, Any] | None = None,
 ) -> Result:
-    job = Job(strategy, _channels(scenario or make_scenario()), identity=identity)
+    channels = _channels(scenario or make_scenario())
+    job = (
+        Job(strategy, channels, identity=identity)
+        if identity
+        else Job.by_name(strategy, flatten(options or {}), channels)
+    )
     if runs_dir is None and not mlflow:
         return run_job(job)
     session = Session({} if runs_dir is None else {"runs_dir": runs_dir}, _warn, mlflow)

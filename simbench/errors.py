@@ -21,6 +21,10 @@ class InputError(SimbenchError, ValueError):
     """A mistake in the settings or in an input file."""
 
 
+class InputWarning(UserWarning):
+    """An input that can be read, but perhaps not as it was meant."""
+
+
 class BadSetting(InputError):
     """A key or value that is wrong whatever it is combined with, so it stops a whole sweep before it starts."""
 

@@ -129,13 +129,14 @@ def write_matlab(name, body, header="", arguments="problem, options"):
     return path
 
 
-def write_plugin(name, body="return Design()", fields="", file=None):
+def write_plugin(name, body="return Design()", fields="", file=None, uses_ris=True):
     path = Path("strategies", f"{file or name}.py")
+    flags = "" if uses_ris else ", uses_ris=False"
     path.parent.mkdir(exist_ok=True)
     path.write_text(
         "import os, time\nfrom dataclasses import dataclass\nfrom pathlib import Path\nimport numpy as np\n"
         "from simbench import Design, NotApplicable, Strategy\n\n"
-        f"@dataclass\nclass Mine(Strategy, name={name!r}):\n    '''A test.'''\n    {fields}\n"
+        f"@dataclass\nclass Mine(Strategy, name={name!r}{flags}):\n    '''A test.'''\n    {fields}\n"
         f"    def design(self, problem, rng):\n{textwrap.indent(textwrap.dedent(body), ' ' * 8)}\n"
     )
     return path

@@ -46,6 +46,8 @@ def release(number=""):
 
 
 def srun(*words):
+    if "SLURM_MEM_PER_CPU" in os.environ:
+        sys.exit("srun: fatal: SLURM_MEM_PER_CPU, SLURM_MEM_PER_GPU, and SLURM_MEM_PER_NODE are mutually exclusive.")
     os.execv(sys.executable, words[words.index(sys.executable) :])
 
 

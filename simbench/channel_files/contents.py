@@ -6,10 +6,13 @@ import numpy as np
 
 from simbench.arrays import Array
 from simbench.channel_files import matrices as file_matrices
+from simbench.channel_files.carrier import stated_carrier_ghz
+from simbench.channel_files.missing_data import measured_frequencies, notes_on_users
 from simbench.channel_files.named_variables import read_band, read_site, read_users, stack_sites
 from simbench.channel_files.options import FileOptions
 from simbench.channel_files.ports import cut_site
 from simbench.channels.matrices import Site, Users
+from simbench.config.scenario import Scenario
 from simbench.errors import InputError
 from simbench.files.npz import NPY_NAME
 from simbench.files.touchstone import is_touchstone, read_network, rising
@@ -26,9 +29,34 @@ class FileContents:
     states_frequencies: bool  # if not, they are relative to the carrier
     scattering: Array | None = None  # the matrices of all ports, if the site was cut from them
     users: Users | None = None
+    gap_note: str = ""  # on the frequencies that were left out
+
+
+def read_carrier(options: FileOptions, scenario: Scenario) -> tuple[float, list[str]]:
+    """The carrier in GHz, which one number beside a file's matrices may set, and notes on that."""
+    if is_touchstone(options.path):
+        return scenario.carrier_ghz, []
+    file = read_variables(options.path)
+    if file_matrices.is_sweep(file, _main_variable(file, options), options):
+        return scenario.carrier_ghz, []
+    file.notes.clear()  # reading the matrices makes those again
+    return stated_carrier_ghz(file, options, scenario), file.notes
 
 
 def read_contents(options: FileOptions, carrier_ghz: float) -> FileContents:
+    contents = _as_stored(options, carrier_ghz)
+    gap_notes: list[str] = []
+    kept = measured_frequencies(contents.frequencies_ghz, contents.sites, gap_notes)
+    contents.notes += gap_notes + (notes_on_users(contents.users) if contents.users else [])
+    if gap_notes:
+        (contents.gap_note,) = gap_notes
+        contents.frequencies_ghz = contents.frequencies_ghz[kept]
+        contents.sites = contents.sites.map(lambda matrices: matrices[kept])
+        contents.scattering = None if contents.scattering is None else contents.scattering[kept]
+    return contents
+
+
+def _as_stored(options: FileOptions, carrier_ghz: float) -> FileContents:
     if not is_touchstone(options.path):
         return _from_variables(read_variables(options.path), options, carrier_ghz)
     frequencies_ghz, scattering, notes = read_network(options.path)

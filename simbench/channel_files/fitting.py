@@ -4,29 +4,27 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from simbench.channel_files.carrier import SAME_FREQUENCY
 from simbench.channel_files.contents import FileContents
 from simbench.config.scenario import Scenario
 from simbench.config.values import show
 from simbench.errors import BadSetting, InputError
 
-_SAME_FREQUENCY = 1e-7  # relative; single precision must pass
-
 
 def fit_carrier(scenario: Scenario, contents: FileContents, path: Path) -> Scenario:
     low, high = contents.frequencies_ghz[[0, -1]]
     carrier = scenario.carrier_ghz
-    reach = max(low - carrier, carrier - high) - _SAME_FREQUENCY * carrier
-    if low < high and reach + scenario.bandwidth_mhz / 2000 > 0:
+    reach = max(low - carrier, carrier - high) - SAME_FREQUENCY * carrier
+    if (low < high or contents.gap_note) and reach + scenario.bandwidth_mhz / 2000 > 0:
         band = f" with bandwidth_mhz={scenario.bandwidth_mhz:g}" if reach <= 0 else ""
-        raise InputError(
-            f"carrier_ghz={carrier:g}{band}: must lie within {low:g} to {high:g} GHz, the range of {path}."
-        )
+        cause = f"carrier_ghz={carrier:g}{band}: must lie within {low:g} to {high:g} GHz, the range of {path}."
+        raise InputError(f"{cause} {contents.gap_note}".rstrip())
     if low == high and reach > 0:
         if "carrier_ghz" in scenario.given:
             raise InputError(
                 f"carrier_ghz={carrier:g}: {path} holds only {low:.9g} GHz. Leave carrier_ghz out to use that."
             )
-        scenario = _changed(scenario, {"carrier_ghz": float(low)}, path)
+        scenario = changed(scenario, {"carrier_ghz": float(low)}, path)
     if low == high and (contents.states_frequencies or scenario.bandwidth_mhz):
         flat = ", and taken as flat across the band" if scenario.bandwidth_mhz else ""
         contents.notes.append(f"{path.name} holds one frequency, so it is used at {low:g} GHz{flat}.")
@@ -71,10 +69,10 @@ def fit_sizes(scenario: Scenario, contents: FileContents, path: Path) -> Scenari
     if fitted:
         listed = " ".join(f"{key}={value}" for key, value in fitted.items())
         contents.notes.append(f"The counts that were not set are fitted to {path.name}: {listed}.")
-    return _changed(scenario, dictated | fitted, path)
+    return changed(scenario, dictated | fitted, path)
 
 
-def _changed(scenario: Scenario, changes: dict[str, Any], path: Path) -> Scenario:
+def changed(scenario: Scenario, changes: dict[str, Any], path: Path) -> Scenario:
     try:
         return replace(scenario.updated(changes), given=scenario.given)
     except BadSetting as error:

@@ -5,13 +5,13 @@ import re
 import numpy as np
 
 from simbench.arrays import Array, hermitian
+from simbench.channel_files.carrier import SURELY_HERTZ
 from simbench.channel_files.options import FileOptions
 from simbench.channels.passivity import MEASURED_GAIN, is_passive
 from simbench.files.networks import HERTZ, to_scattering
 from simbench.files.variables import Variables
 
 _FREQUENCY_NAME = r"(?:f|fs|fvec|freq(?:s|uency|uencies)?)(?:_?(?:vec|vector|list|axis|points))?_?([kmg]?hz)?"
-_SURELY_HERTZ = 1e7
 
 
 def is_sweep(file: Variables, name: str, options: FileOptions) -> bool:
@@ -42,7 +42,7 @@ def frequencies_ghz(file: Variables, name: str, options: FileOptions, carrier_gh
 
 
 def _unit(file: Variables, vector: str, values: Array, carrier_ghz: float) -> str:
-    if values.max() >= _SURELY_HERTZ:
+    if values.max() >= SURELY_HERTZ:
         return "hz"
     slack = 1 + 1e-6  # for frequencies in single precision
     units = [

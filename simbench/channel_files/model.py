@@ -6,8 +6,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from simbench.arrays import from_db, isolation_db, power
-from simbench.channel_files.contents import read_contents
-from simbench.channel_files.fitting import fit_carrier, fit_sizes
+from simbench.channel_files.contents import read_carrier, read_contents
+from simbench.channel_files.fitting import changed, fit_carrier, fit_sizes
 from simbench.channel_files.options import FileOptions
 from simbench.channel_files.ports import cut_site
 from simbench.channels.matrices import Site, Users
@@ -26,7 +26,10 @@ class FileChannels(FileOptions, ChannelModel, name="file"):
     """Channels from a MATLAB, NumPy or Touchstone file, which also gives the sizes."""
 
     def adapt(self, scenario: Scenario) -> Scenario:
-        self._contents = contents = read_contents(self, scenario.carrier_ghz)
+        carrier_ghz, carrier_notes = read_carrier(self, scenario)
+        scenario = changed(scenario, {"carrier_ghz": carrier_ghz}, self.path)
+        self._contents = contents = read_contents(self, carrier_ghz)
+        contents.notes += carrier_notes
         scenario = fit_carrier(scenario, contents, self.path)
         if not scenario.ris.shape.size:
             contents.sites = contents.sites.without_ris()

@@ -2,8 +2,10 @@
 
 import dataclasses
 from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from enum import IntEnum
 from functools import cached_property
+from pathlib import Path
 
 import numpy as np
 
@@ -15,7 +17,9 @@ from simbench.channels.estimation import estimate, with_nmse, with_same_errors
 from simbench.channels.matrices import Site, Users
 from simbench.channels.model import ChannelModel
 from simbench.channels.passivity import is_passive, not_passive
+from simbench.config.options import working_folder
 from simbench.config.scenario import NO_RIS, Scenario
+from simbench.environment import working_in
 from simbench.errors import InputError, blaming
 
 BAND_FREQUENCIES = 16
@@ -72,7 +76,9 @@ class Channels:
     def __init__(self, scenario: Scenario, model: ChannelModel, for_training: bool = False) -> None:
         self.model = model
         self.for_training = for_training
-        with blaming(f"channel {scenario.channel}"):
+        self.scenario = scenario
+        self._folder = working_folder(model) or Path.cwd()  # a strategy may call the model from another one
+        with self._in_model():
             self.scenario = dataclasses.replace(model.adapt(scenario), channel_options=model.options())
             stored = model.stored_users()
         if stored:
@@ -87,6 +93,11 @@ class Channels:
         self._middles = Band(
             self.scenario.carrier_ghz, middles_mhz, lambda: self._sites_at(self._middles.frequencies_ghz)
         )
+
+    @contextmanager
+    def _in_model(self) -> Iterator[None]:
+        with blaming(f"channel {self.scenario.channel}"), working_in(self._folder):
+            yield
 
     def without_ris(self) -> "Channels":
         """The same run on the site without its RIS."""
@@ -118,7 +129,9 @@ class Channels:
             for name, block in blocks.items()
             if block.size and not block.any()
         ]
-        return [*self.model.notes(), *zeros, *path_loss.range_notes(self.scenario), *self._missing_loss_notes()]
+        with self._in_model():
+            own = self.model.notes()
+        return [*own, *zeros, *path_loss.range_notes(self.scenario), *self._missing_loss_notes()]
 
     def _missing_loss_notes(self) -> list[str]:
         if self.stored:
@@ -174,7 +187,7 @@ class Channels:
         scenario = self.scenario
         usual = dataclasses.replace(scenario.users, path_loss="free_space")
         if scenario.users != usual:
-            with blaming(f"channel {scenario.channel}"):
+            with self._in_model():
                 both = (scenario, dataclasses.replace(scenario, users=usual))
                 one, other = (self.model.users(each, 1, np.random.default_rng(0)).h_rx_ul for each in both)
             if self.stored or np.array_equal(one, other):
@@ -214,7 +227,7 @@ class Channels:
             yield chunk, stored.take(slice(chunk.start, chunk.stop)) if stored else self.draw_users(len(chunk), rng)
 
     def draw_users(self, drops: int, rng: np.random.Generator) -> Users:
-        with blaming(f"channel {self.scenario.channel}"):
+        with self._in_model():
             users = self.model.users(self.scenario, drops, rng)
         return self._checked_users(users, drops)
 
@@ -238,7 +251,7 @@ class Channels:
 
     def _site_at(self, frequency_ghz: float) -> Site:
         rx, tx, ris = self.scenario.rx.shape.size, self.scenario.tx.shape.size, self.scenario.ris.shape.size
-        with blaming(f"channel {self.scenario.channel}"):
+        with self._in_model():
             site = self.model.site(self.scenario, frequency_ghz)
         self._check(site, Site, [(rx, tx), (rx, ris), (ris, tx), (ris, ris)])
         site = Site(**{name: np.asarray(matrix, complex) for name, matrix in site.matrices.items()})  # type: ignore[arg-type]

@@ -13,7 +13,8 @@ _COMPUTED_GAIN = 1 + 1e-6  # allows for rounding error
 
 def is_passive(matrix: Array, allowed_gain: float = _COMPUTED_GAIN) -> bool:
     """Whether ‖matrix‖₂ is within the allowed gain. Cholesky tells it several times faster than the SVD."""
-    margin = -hermitian(matrix) @ matrix
+    tall = matrix if matrix.shape[-2] >= matrix.shape[-1] else hermitian(matrix)  # so that the Gram matrix is small
+    margin = -hermitian(tall) @ tall
     diagonal(margin)[...] += allowed_gain**2
     try:
         return bool(np.isfinite(np.linalg.cholesky(margin)).all())

@@ -9,13 +9,13 @@ import numpy as np
 from numpy.random import Generator
 
 from simbench.config.layers import Settings
+from simbench.config.options import working_folder
 from simbench.config.scenario import Scenario
 from simbench.design import Design
 from simbench.errors import DesignError, InputError, NotApplicable, SimbenchError
 from simbench.plugins.registry import make_channels
 from simbench.results.result import Result
 from simbench.resuming.sources import is_built_in
-from simbench.running.copies import StrategyCopies
 from simbench.running.job import Job
 from simbench.running.sharing import SharedDesigns
 from simbench.running.trials import run_job
@@ -82,9 +82,7 @@ class _Watched(Strategy):
     def __init__(self, inner: Strategy) -> None:
         self.inner = inner
         self._uses_ris = uses_ris(inner)
-
-    def __deepcopy__(self, _copies: dict[int, Any]) -> "_Watched":
-        return _Watched(StrategyCopies(self.inner).for_trial())
+        self._working_folder = working_folder(inner)  # type: ignore[assignment]
 
     def settings(self) -> Settings:
         return self.inner.settings()

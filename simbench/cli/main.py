@@ -6,11 +6,16 @@ import importlib
 import io
 import os
 import sys
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import cache
+from typing import Any
 
 from simbench.cli.arguments import Arguments, parse
 from simbench.cli.help import help_text
 from simbench.environment import ONE_THREAD
-from simbench.errors import InputError, SimbenchError, suggestion
+from simbench.errors import InputError, InputWarning, SimbenchError, suggestion
 from simbench.running.interrupts import interruptible
 from simbench.running.streams import undying_output
 from simbench.version import __version__
@@ -48,7 +53,7 @@ def main(argv: list[str] | None = None) -> int:
 
 def _run(argv: list[str]) -> int:
     try:
-        with interruptible():
+        with interruptible(), _plain_warnings():
             return _dispatch(parse(argv))
     except (SimbenchError, OSError) as error:
         print(f"simbench: {error}", file=sys.stderr)
@@ -56,6 +61,23 @@ def _run(argv: list[str]) -> int:
     except KeyboardInterrupt as interrupt:
         print("simbench: interrupted.", file=sys.stderr)
         return getattr(interrupt, "exit_status", 130)
+
+
+@contextmanager
+def _plain_warnings() -> Iterator[None]:
+    """A warning on the user's input is one line, and is given once."""
+    usual = warnings.showwarning
+    say_once = cache(lambda text: print(f"Warning: {text}", file=sys.stderr))
+
+    def show(message: Any, category: type[Warning], *more: Any) -> None:
+        if category is InputWarning:
+            say_once(str(message))
+        else:
+            usual(message, category, *more)
+
+    with warnings.catch_warnings(action="always", category=InputWarning):
+        warnings.showwarning = show  # type: ignore[assignment]
+        yield
 
 
 def _dispatch(arguments: Arguments) -> int:

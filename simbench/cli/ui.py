@@ -8,17 +8,20 @@ import sys
 import threading
 import time
 from collections.abc import Sequence
-from contextlib import suppress
+from contextlib import closing, suppress
+from http import HTTPStatus
+from http.client import HTTPConnection, HTTPException
 from pathlib import Path
 from typing import Any
 
 from simbench.cli.arguments import Arguments
 from simbench.cli.terminal import remark, say
 from simbench.config.values import integer
-from simbench.environment import SAFE_PATH
+from simbench.environment import SAFE_PATH, temporarily, unset
 from simbench.errors import BadSetting, SimbenchError
 from simbench.reporting import load_matplotlib
 from simbench.results.local_mlflow import ENVIRONMENT, artifact_root
+from simbench.results.naming import current_code_hashes
 from simbench.results.tracking import Tracker
 from simbench.running.session import Session
 
@@ -26,6 +29,7 @@ HOST = "127.0.0.1"
 USUAL_PORT = 5000
 _PORTS_TO_TRY = 20
 _START_SECONDS = 120
+_STOP_SECONDS = 20
 
 
 def run_ui(arguments: Arguments) -> int:
@@ -36,9 +40,11 @@ def run_ui(arguments: Arguments) -> int:
     if not tracker.is_server:
         # On macOS, AirPlay holds the usual port. One that the user chose is never swapped for another.
         port = _free_port([port] if "port" in settings else range(port, port + _PORTS_TO_TRY))
-    with session.opened():
+    patient = unset({"MLFLOW_HTTP_REQUEST_TIMEOUT": str(_START_SECONDS)})  # here the user waits for MLflow alone
+    with session.opened(), temporarily(patient):
         if tracker.is_own:
             tracker.sync()
+            tracker.mark_earlier_code(current_code_hashes())
             tracker.colour_runs(session.experiment, _colours_of)
         runs_table = tracker.share_view(session.experiment)
     if tracker.is_server:
@@ -49,7 +55,7 @@ def run_ui(arguments: Arguments) -> int:
     log_path = session.store.root / "ui.log"
     command = [sys.executable, "-m", "mlflow", "server", "--host", HOST, "--port", str(port), "--workers", "1"]
     command += ["--no-serve-artifacts", "--default-artifact-root", artifact_root(session.store.root)]
-    environment = ENVIRONMENT | SAFE_PATH | os.environ
+    environment = ENVIRONMENT | patient | SAFE_PATH | os.environ
     environment["MLFLOW_SERVER_ENABLE_JOB_EXECUTION"] = "false"  # its job runners take gigabytes
     environment["MLFLOW_BACKEND_STORE_URI"] = tracker.uri  # anyone could read a password among the arguments
     pipes: dict[str, Any] = {"stdout": subprocess.PIPE, "stderr": subprocess.STDOUT}
@@ -64,7 +70,7 @@ def run_ui(arguments: Arguments) -> int:
     except KeyboardInterrupt:
         return 0
     finally:
-        _stop(server)
+        _stop(server, port)
         logger.join(5)
     raise SimbenchError(f"MLflow stopped or did not start; see {log_path}.")
 
@@ -108,20 +114,32 @@ def _answers(port: int) -> bool:
     return False
 
 
+def _serves(port: int) -> bool:
+    """A server may take connections well before it can answer them."""
+    with suppress(OSError, HTTPException), closing(HTTPConnection(HOST, port, timeout=10)) as connection:
+        connection.request("GET", "/health")
+        return connection.getresponse().status < HTTPStatus.INTERNAL_SERVER_ERROR
+    return False
+
+
 def _starts(server: subprocess.Popen[bytes], port: int) -> bool:
     deadline = time.monotonic() + _START_SECONDS
     while server.poll() is None and time.monotonic() < deadline:
-        if _answers(port):
+        if _serves(port):
             return True
         time.sleep(0.2)
     return False
 
 
-def _stop(server: subprocess.Popen[bytes]) -> None:
-    """MLflow serves from a child process, so its whole group must end."""
+def _stop(server: subprocess.Popen[bytes], port: int) -> None:
+    """MLflow serves from a child process, which outlives its parent for a while. So the whole group must end."""
     if sys.platform == "win32":
         subprocess.run(["taskkill", "/F", "/T", "/PID", str(server.pid)], capture_output=True, check=False)
     else:
-        with suppress(ProcessLookupError):
+        with suppress(ProcessLookupError, PermissionError):
             os.killpg(server.pid, signal.SIGTERM)
+            deadline = time.monotonic() + _STOP_SECONDS
+            while _answers(port) and time.monotonic() < deadline:
+                time.sleep(0.1)
+            os.killpg(server.pid, signal.SIGKILL)  # also a child that was still starting, and would take the port later
     server.wait()

@@ -16,6 +16,7 @@ import yaml
 
 from simbench.config import values
 from simbench.config.values import Kind
+from simbench.environment import working_in
 from simbench.errors import BadSetting, InputError, suggestion
 
 T = TypeVar("T")
@@ -62,6 +63,7 @@ class Plugin:
     name: ClassVar[str]
     _label: ClassVar[str]
     key: ClassVar[str]  # the setting that selects a plugin of this family
+    _working_folder = None  # the Path that its import or its __init__ changed into; its later code runs there too
 
     def __init_subclass__(cls, name: str | None = None, label: str = "", **kwargs: Any) -> None:
         super().__init_subclass__(**kwargs)
@@ -166,7 +168,12 @@ class Plugin:
             if name not in parsed:
                 raise InputError(f"{cls.key}={cls.name} needs {cls.key}.{name}: {cls.option_kind(name).allowed}.")
         try:
-            return cls(**parsed)
+            with working_in(cls._working_folder):
+                start = Path.cwd()
+                plugin = cls(**parsed)
+                if Path.cwd() != start:
+                    object.__setattr__(plugin, "_working_folder", Path.cwd())
+            return plugin
         except InputError:
             raise
         except (ValueError, TypeError) as error:
@@ -179,3 +186,8 @@ class Plugin:
         """The settings that select this plugin with these options."""
         name = type(self).__dict__.get("name", type(self).__name__.lower())
         return {self.key: name} | {f"{self.key}.{key}": values.plain(value) for key, value in self.options().items()}
+
+
+def working_folder(plugin: Plugin) -> Path | None:
+    """Where the plugin's code runs, if that is not the current folder."""
+    return plugin._working_folder

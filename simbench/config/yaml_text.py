@@ -1,6 +1,8 @@
 """Finding and reading YAML configs, bundled or the user's own."""
 
 import re
+import warnings
+from collections import Counter
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -8,8 +10,9 @@ from typing import Any
 import yaml
 
 from simbench import paths
+from simbench.config.layers import flatten
 from simbench.config.text import read_text
-from simbench.errors import BadSetting, InputError, suggestion
+from simbench.errors import BadSetting, InputError, InputWarning, suggestion
 
 MAX_YAML_BYTES = 2**20
 _MAX_NODES = 100_000
@@ -54,7 +57,18 @@ def read_yaml(path: Path) -> dict[str, Any]:
         raise InputError(f"{path}: must hold `key: value` lines.")
     if not _is_small(tree):
         raise InputError(f"{path}: expands to more than {_MAX_NODES:,} entries.")
+    for key in dict.fromkeys(_given_twice(tree)):
+        warnings.warn(f"{path}: {key} is given twice, nested and dotted. The last one counts.", InputWarning, 2)
     return tree
+
+
+def _given_twice(node: Any) -> list[str]:
+    if isinstance(node, list):
+        return [key for entry in node for key in _given_twice(entry)]
+    if not isinstance(node, dict):
+        return []
+    counts = Counter(key for name, value in node.items() for key in flatten({name: value}))
+    return [key for key, count in counts.items() if count > 1] + _given_twice(list(node.values()))
 
 
 def is_none(name: Any) -> bool:

@@ -185,6 +185,12 @@ def _read(path: Path, _version: object) -> Contents:
             head = file.read(516)
     except OSError as error:
         raise InputError(f"{path}: cannot be read: {error.strerror}.") from None
+    if _is_pytorch(path, head):
+        raise InputError(
+            f"{path}: it is a PyTorch file, which is pickled, and so never loaded. Convert a dict of tensors with\n"
+            f"  numpy.savez({path.stem + '.npz'!r}, "
+            f"**{{k: v.numpy(force=True) for k, v in torch.load({str(path)!r}).items()}})"
+        )
     if head.startswith(b"PK"):
         return read_npz(path)
     if head.startswith(b"\x93NUMPY"):
@@ -200,6 +206,13 @@ def _read(path: Path, _version: object) -> Contents:
     else:
         cause = "not a MATLAB (v5 to v7.3), NumPy or Touchstone file" + ", or cut off" * (len(head) < 128)
     raise InputError(f"{path}: it is {cause}. Save it with save('-v7', ...) in MATLAB or Octave, or with numpy.savez.")
+
+
+def _is_pytorch(path: Path, head: bytes) -> bool:
+    """An archive whose first member is data.pkl, or a bare pickle as before PyTorch 1.6."""
+    if head.startswith(b"PK"):
+        return b"/data.pkl" in head or b"/.format_version" in head
+    return head.startswith(b"\x80") and path.suffix.lower() in (".pt", ".pth", ".ckpt")
 
 
 def write_variables(path: Path, suffix: str, variables: Mapping[str, Any]) -> None:

@@ -18,6 +18,7 @@ from simbench.channels.factory import Channels
 from simbench.config.layers import FAMILIES, options_of
 from simbench.config.options import Plugin
 from simbench.config.scenario import Scenario, defaults
+from simbench.environment import working_in
 from simbench.errors import BadSetting, InputError, suggestion
 from simbench.files.limits import file_version
 from simbench.plugins.folders import importable, on_path
@@ -120,7 +121,9 @@ class Registry(Generic[P]):
     def load(self, name: str, origin: str, importer: Callable[[], object]) -> None:
         """Add the plugin class that `importer` returns, or those that the module it returns defines."""
         try:
-            loaded = importer()
+            with working_in():
+                loaded = importer()
+                left_in = Path.cwd()
         except (Exception, SystemExit) as error:
             self.broken.append(Broken(name, origin, _describe(error, origin)))
             return
@@ -130,6 +133,8 @@ class Registry(Generic[P]):
                 inside = not is_module or f"{value.__module__}.".startswith(f"{vars(loaded)['__name__']}.")
                 if inside and all(entry.plugin is not value for entry in self.entries.get(value.name, [])):
                     self.entries.setdefault(value.name, []).append(Entry(value, origin))
+                    if left_in != Path.cwd():
+                        value._working_folder = left_in  # type: ignore[assignment]
                     with suppress(InputError, OSError):  # a job of this plugin hashes again, and reports it
                         plugin_code(cast(type, value))  # now, while its files are what was loaded
             elif not is_module:
@@ -234,7 +239,7 @@ def renew(family: str, names: Iterable[str] | None = None) -> None:
         files = _python_files(earlier) if earlier else set()
         if earlier and (earlier.broken or any(each.origin != BUILT_IN for each in earlier.all_entries())):
             (_strategies if family == "strategy" else _channel_models).cache_clear()
-        with on_path(folder):
+        with on_path(folder), working_in():
             is_edited = reload_edited(files)
         state = _state(folder)
         if is_edited or (state and _loaded_states.get(family) != state):

@@ -5,7 +5,15 @@ from functools import partial
 from pathlib import Path
 
 from simbench.reporting.curves import ITERATION, Plot, curve_chart
-from simbench.reporting.grouping import best_first, group_by, latest_of_each, main_scenario, swept_keys, values_of
+from simbench.reporting.grouping import (
+    CODE_KEY,
+    best_first,
+    group_by,
+    latest_of_each,
+    main_scenario,
+    swept_keys,
+    values_of,
+)
 from simbench.reporting.radio_charts import band_chart, budget_chart, probes_chart
 from simbench.reporting.scenario_charts import cdf_chart, geometry_chart, phases_chart, split_chart
 from simbench.reporting.sensitivity_chart import sensitivity_chart
@@ -72,7 +80,9 @@ def _planned(results: Sequence[Result], planned: Mapping[str, Sequence[Panel]]) 
 def _for_swept_keys(results: Sequence[Result], notes: list[str]) -> Iterator[Chart]:
     keys = swept_keys(results)
     for key in keys:
-        lines = [line for line in Plot(key, "sum_rate", results).lines() if len(line) > 1]
+        lines = Plot(key, "sum_rate", results).lines()
+        edited = {line[0].strategy for line in lines if len(line) > 1} if CODE_KEY in keys else set()
+        lines = [line for line in lines if len(line) > 1 or line[0].strategy in edited]
         if key.endswith(".sha256") or not lines:
             continue
         on_lines = [result for line in lines for result in line]

@@ -8,15 +8,22 @@ from simbench.config.layers import Settings, without
 from simbench.config.values import show
 from simbench.errors import InputError
 from simbench.reporting.labels import sort_key, value_text
-from simbench.results.naming import changed_settings
+from simbench.results.naming import changed_settings, current_code_hashes, plugin_code_hash
 from simbench.results.result import Result
 from simbench.resuming.hashes import paths_hash
 
 K = TypeVar("K", bound=Hashable)
 
+CODE_KEY = "strategy.code.sha256"
+
 
 def described(result: Result) -> Settings:
-    """The settings, with hashes that tell apart different files under one path."""
+    """The settings, with hashes that tell apart different files under one path, and versions of a plugin's code."""
+    code = plugin_code_hash(result)
+    return _with_inputs(result) | ({CODE_KEY: code[:8]} if code else {})
+
+
+def _with_inputs(result: Result) -> Settings:
     return result.settings | {f"{key}.sha256": digest[:8] for key, digest in result.inputs.items()}
 
 
@@ -27,6 +34,8 @@ def displayed(result: Result, keys: Collection[str]) -> Settings:
         with suppress(InputError, OSError):
             if f"{key}.sha256" in keys and (present := paths_hash(result.settings.get(key))):
                 settings[f"{key}.sha256"] += " (current)" if present == digest else " (earlier)"
+    if CODE_KEY in keys and CODE_KEY in settings and (present := current_code_hashes().get(result.strategy)):
+        settings[CODE_KEY] += " (current)" if present == plugin_code_hash(result) else " (earlier)"
     return settings
 
 
@@ -91,7 +100,7 @@ def by_strategy(results: Sequence[Result], keys: Sequence[str]) -> list[Result]:
 
 def latest_of_each(results: Sequence[Result]) -> list[Result]:
     """One run for each configuration: the newest, as a repeat adds no evidence."""
-    groups = group_by(results, lambda result: _identity(described(result)))
+    groups = group_by(results, lambda result: _identity(_with_inputs(result)))
     return [max(group, key=lambda result: result.created) for group in groups.values()]
 
 

@@ -1,14 +1,16 @@
 """The table of runs that ends every command."""
 
 import math
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 from simbench.config.layers import without
+from simbench.plugins.registry import BUILT_IN_CHANNELS
 from simbench.reporting.grouping import by_strategy, described, displayed, group_by, swept_keys
 from simbench.reporting.tables import Table
 from simbench.reporting.wording import TYPED, Wording
-from simbench.results.naming import brief_settings, changed_settings
+from simbench.results.naming import brief_settings, changed_settings, plugin_code_hash
 from simbench.results.result import KNOWS_SITE_REASON, OUTSIDE_NOTE, OUTSIDE_REASON, Result
 
 MAX_KEY_COLUMNS = 3
@@ -126,7 +128,22 @@ def mark_notes(results: Sequence[Result], wording: Wording) -> list[str]:
     notes = list(dict.fromkeys(outside if each.truth_advantage_db is None else KNOWS_SITE_REASON for each in suspects))
     if any(result.is_one_sided for result in results):
         notes.append(f"{ONE_SIDED} One-sided: its weaker link has under a tenth of its sum rate.")
-    return notes + [note for word, note in _TUNINGS.items() if any(result.tuned == word for result in results)]
+    notes += [note for word, note in _TUNINGS.items() if any(result.tuned == word for result in results)]
+    return notes + _code_notes(results)
+
+
+def _code_notes(results: Sequence[Result]) -> list[str]:
+    versions: dict[str, set[str]] = defaultdict(set)
+    for result in results:
+        versions[f"strategy={result.strategy}"].add(plugin_code_hash(result))
+        if result.settings["channel"] not in BUILT_IN_CHANNELS:
+            versions[f"channel={result.settings['channel']}"].add(result.versions.get("channel_source", ""))
+    counts = {plugin: len(hashes - {""}) for plugin, hashes in versions.items()}
+    return [
+        f"Warning: the runs of {plugin} come from {count} versions of its code. Run the sweep again to get one."
+        for plugin, count in counts.items()
+        if count > 1
+    ]
 
 
 def records(results: Sequence[Result]) -> list[dict[str, Any]]:

@@ -19,7 +19,17 @@ from simbench.results.result import Details, Result
 
 _RECORDED = [field.name for field in dataclasses.fields(Result) if field.name not in ("details", "folder")]
 # Earlier releases did not store these.
-_ADDED = ("budget_dbm", "curves", "label", "reads", "may_know_truth", "saw_users", "ris_removed", "truth_advantage_db")
+_ADDED = (
+    "budget_dbm",
+    "curves",
+    "label",
+    "reads",
+    "may_know_truth",
+    "saw_users",
+    "ris_removed",
+    "truth_advantage_db",
+    "processor",
+)
 # In the releases that did not note it, these built-in strategies never looked at the scored users.
 _BLIND_TO_USERS = ("adaptive", "raibfd", "simrp", "simrp_newton", "softnull", "taps", "unmitigated")
 _CSV_BLOCK_ROWS = 100_000

@@ -60,6 +60,7 @@ class Result:
         truth_advantage_db: if it knows the site, how much less SI it lets through there than on its estimate.
         saw_users: the strategy looked at the channels of the scored users. None if that is not known.
         ris_removed: the strategy uses no RIS, and was scored on the site without the one in `settings`.
+        processor: the kind of processor that computed it, if that is known.
     """
 
     settings: Settings
@@ -88,6 +89,7 @@ class Result:
     saw_users: bool | None = None
     ris_removed: bool = False
     truth_advantage_db: float | None = None
+    processor: str = ""
 
     @property
     def mark(self) -> str:

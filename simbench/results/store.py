@@ -172,4 +172,5 @@ def members(record: SweepRecord, results: Iterable[Result]) -> list[Result]:
     listed = set(record.results)
     candidates = [result for result in results if result.id in listed or result.sweep == record.id]
     own = {result.fingerprint: result for result in sorted(candidates, key=lambda result: result.id in listed)}
-    return [own[fingerprint] for fingerprint in record.fingerprints if fingerprint in own]
+    planned = [own.pop(fingerprint) for fingerprint in record.fingerprints if fingerprint in own]
+    return planned + [result for result in own.values() if result.id in listed]  # a plugin was edited meanwhile

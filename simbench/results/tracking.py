@@ -18,12 +18,14 @@ from simbench.results import local_mlflow
 from simbench.results.mlflow_faults import Patient, cause_of, is_busy
 from simbench.results.mlflow_faults import TrackingError as TrackingError
 from simbench.results.mlflow_view import VIEW_NAME, VIEW_TAG, view_state
-from simbench.results.naming import run_name
+from simbench.results.naming import plugin_code_hash, run_name
 from simbench.results.result import Result, now
 from simbench.results.store import Store
 from simbench.results.sweep_record import Status, SweepRecord
 
 _ID_TAG = "simbench.id"
+_CODE_TAG = "simbench.code"
+_EARLIER_CODE = "[earlier code] "
 _COLOUR_TAG = "mlflow.runColor"
 _MAX_TRACE_POINTS = 200
 _MAX_TEXT = 240
@@ -42,6 +44,7 @@ class Tracker:
         self._experiments: dict[str, str] = {}
         self._parents: dict[str, str] = {}  # each sweep's run
         self._swept: dict[str, list[str]] = {}  # each sweep's keys
+        self._current_code: dict[str, str] = {}  # by strategy: the hash by which its runs were last marked
         self._all_experiments: list[str] = []
         self._lacks_runs = False
 
@@ -76,11 +79,32 @@ class Tracker:
                 if _COLOUR_TAG not in run.data.tags:
                     self._client.set_tag(run.info.run_id, _COLOUR_TAG, colours[run.data.params["strategy"]])
 
+    def mark_earlier_code(self, current: Mapping[str, str]) -> None:
+        """Mark the runs of these strategies that were made by other code than that with the given hash."""
+        with self._session():
+            for strategy, code in current.items():
+                self._mark_earlier_code(strategy, code)
+
+    def _mark_earlier_code(self, strategy: str, code: str) -> None:
+        if self._current_code.get(strategy) == code:
+            return
+        self._current_code[strategy] = code
+        for run in list(self._search(f"params.strategy = '{_harmless(strategy)}'")):
+            source = run.data.tags.get("version.strategy_source")
+            if not source or "strategy.state.sha256" in run.data.params or run.info.lifecycle_stage != "active":
+                continue
+            age, prefix = ("current", "") if source == code else ("earlier", _EARLIER_CODE)
+            if run.data.tags.get(_CODE_TAG) != age:
+                self._client.set_tag(run.info.run_id, _CODE_TAG, age)
+                self._client.update_run(run.info.run_id, name=prefix + run.info.run_name.removeprefix(_EARLIER_CODE))
+
     def log_result(self, result: Result) -> None:
         """Index a stored result, unless it is indexed already."""
         with self._session():
             from mlflow.entities import Metric
 
+            if code := plugin_code_hash(result):
+                self._mark_earlier_code(result.strategy, code)
             run = self._find(result.id)
             if run and (run.info.status == "FINISHED" or run.info.lifecycle_stage != "active"):
                 return
@@ -91,6 +115,7 @@ class Tracker:
                 "simbench.per_drop": show(result.per_drop),
                 "simbench.tuned": result.tuned,
                 "simbench.one_sided": show(result.is_one_sided),
+                _CODE_TAG: "current" if code else "",
                 "simbench.convergence": result.trace_label,
                 "simbench.folder": result.folder.name if result.folder else "",
                 "mlflow.note.content": "\n\n".join(result.notes),
@@ -225,8 +250,7 @@ class Tracker:
             yield from _paged(partial(self._client.search_runs, some, condition, ViewType.ALL))
 
     def _find(self, simbench_id: str) -> Any:
-        harmless = re.sub(r"[^\w.-]", "", simbench_id)
-        return next(self._search(f"tags.`{_ID_TAG}` = '{harmless}'"), None)
+        return next(self._search(f"tags.`{_ID_TAG}` = '{_harmless(simbench_id)}'"), None)
 
     def _create(self, experiment: str, name: str, tags: dict[str, str], sweep: str | None, started: int) -> Any:
         if sweep and sweep not in self._parents and (parent := self._find(sweep)):
@@ -234,6 +258,11 @@ class Tracker:
         tags = tags | {"mlflow.parentRunId": self._parents.get(sweep or "", "")}
         tags = {key: value for key, value in tags.items() if value} | {"mlflow.source.name": "simbench"}
         return self._client.create_run(self._experiment_id(experiment), started, tags, name[:_MAX_TEXT])
+
+
+def _harmless(name: str) -> str:
+    """The name, fit to stand in a query."""
+    return re.sub(r"[^\w.-]", "", name)
 
 
 def _paged(search: Callable[..., Any]) -> Iterator[Any]:

@@ -3,7 +3,12 @@
 Unlike a watch on what the plugin reads, this also covers child processes, databases, the environment and toolboxes.
 """
 
+import platform
+import re
 from collections.abc import Iterable, Mapping
+from contextlib import suppress
+from functools import cache
+from pathlib import Path
 
 import numpy as np
 
@@ -19,8 +24,19 @@ def has_same_rates(stored_drops: Mapping[str, Array], ul_rate: Array, dl_rate: A
     return stored.shape[1] == len(ul_rate) and np.allclose(stored, [ul_rate, dl_rate], rtol=0, atol=_SAME_RATE)
 
 
-def changed_message(plugins: Iterable[str]) -> str:
-    return (
-        f"Computed again: {', '.join(plugins)}. The first trial no longer gave the stored rates, so the plugin's data "
-        "or helpers have changed, or it draws randomness outside `rng`."
-    )
+def changed_message(plugins: Iterable[str], is_other_processor: bool) -> str:
+    cause = "so the plugin's data or helpers have changed, or it draws randomness outside `rng`."
+    if is_other_processor:
+        cause = (
+            "but those came from another kind of processor, which may round differently. To reuse results, keep to one "
+            "kind of node, or set recheck=false."
+        )
+    return f"Computed again: {', '.join(plugins)}. The first trial no longer gave the stored rates, {cause}"
+
+
+@cache
+def processor() -> str:
+    """This machine's kind of processor. BLAS chooses its kernels by it, and they differ in the last digits."""
+    with suppress(OSError, TypeError):
+        return re.search(r"model name\s*: (.*)", Path("/proc/cpuinfo").read_text(encoding="utf-8"))[1]  # type: ignore[index]
+    return platform.processor() or platform.machine()

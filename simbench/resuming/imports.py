@@ -1,6 +1,7 @@
 """What a plugin's source draws on: the user's own modules, and installed libraries."""
 
 import ast
+import re
 import site
 import sys
 import sysconfig
@@ -30,7 +31,23 @@ def _library_folders() -> tuple[Path, ...]:
 @cache
 def is_installed(path: Path) -> bool:
     """Whether a file belongs to Python, simbench or a library, and so changes only with a version."""
-    return any(path.resolve().is_relative_to(folder) for folder in _library_folders())
+    path = path.resolve()
+    return any(path.is_relative_to(folder) for folder in _library_folders()) or any(
+        each.name in _installed_in(each.parent) for each in (path, *path.parents[:-1])
+    )
+
+
+@cache
+def _installed_in(folder: Path) -> set[str]:
+    """The modules and packages that an installer has put into a folder. An editable install records no source."""
+    names = set()
+    with suppress(OSError):
+        for record in (*folder.glob("*.dist-info/RECORD"), *folder.glob("*.egg-info/installed-files.txt")):
+            lines = record.read_text(encoding="utf-8", errors="replace").splitlines()
+            prefix = "../" if record.suffix else ""
+            names |= {re.split(r"[,/]", line.removeprefix(prefix))[0] for line in lines}
+        names |= {marker.parent.name for marker in folder.glob("*.egg/EGG-INFO")}
+    return names
 
 
 def _imports_in(path: Path) -> list[Import]:
@@ -83,10 +100,9 @@ def imported_files(imported: Import, importer: Path | None = None) -> Iterator[P
     elif level and importer:
         roots = list(importer.parents[level - 1 : level])
     else:
-        roots = [Path.cwd(), *_roots_on_path(dotted[0])]
-        if importer:
-            roots += [parent.parent for parent in importer.parents if parent.name == dotted[0]]
-            roots += [] if importer.parent.name == "site-packages" else [importer.parent]
+        roots = [Path.cwd(), *_roots_on_path(dotted[0]), *(importer.parents[:1] if importer else ())]
+        roots = [root for root in roots if not any(is_installed(root / f"{dotted[0]}{end}") for end in ("", ".py"))]
+        roots += [parent.parent for parent in importer.parents if parent.name == dotted[0]] if importer else []
     for root in roots:
         for depth in range(1, len(dotted) + 1):
             module = root.joinpath(*dotted[:depth])
@@ -94,22 +110,23 @@ def imported_files(imported: Import, importer: Path | None = None) -> Iterator[P
 
 
 def _roots_on_path(name: str) -> list[Path]:
-    """Where a module that is no installed library lies, as after `sys.path.append` or `pip install -e`."""
+    """Where a module lies, as after `sys.path.append` or `pip install -e`."""
     spec = None
     with suppress(ImportError, ValueError):
         spec = None if name in sys.stdlib_module_names else find_spec(name)
     if not spec:
         return []
     places = spec.submodule_search_locations or ([spec.origin] if spec.origin and spec.has_location else [])
-    return [Path(place).resolve().parent for place in places if not is_installed(Path(place))]
+    return [Path(place).resolve().parent for place in places]
 
 
 def imported_libraries(sources: Iterable[Path]) -> dict[str, str]:
     """The versions of the installed libraries that these files import."""
     imports = [(path, each) for path in sources for each in _imports_in(path) if not each.level]
     versions: dict[str, str] = {}
-    for name in {each.dotted[0] for path, each in imports if not (path.parent / f"{each.dotted[0]}.py").exists()}:
-        versions |= library_versions(name)
+    for name, beside in {(each.dotted[0], path.parent / f"{each.dotted[0]}.py") for path, each in imports}:
+        if not beside.exists() or is_installed(beside):
+            versions |= library_versions(name)
     return versions
 
 

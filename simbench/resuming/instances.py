@@ -9,13 +9,14 @@ import sys
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 from types import CodeType, FunctionType, MappingProxyType, MethodType, ModuleType
 from typing import Any
 
 import numpy as np
 
-from simbench.arrays import Array, untracked
+from simbench.arrays import untracked
 from simbench.config.options import Plugin
 from simbench.resuming import imports
 from simbench.resuming.hashes import text_hash
@@ -32,7 +33,7 @@ class Identity:
     code: Code
     state: str = ""  # a hash of what the instance holds, unless its options show all of that
     is_known: bool = True  # if not, the hashes are random, and nothing is reused
-    by_value: str = ""  # a hash of its state and code that is the same in any process which has that very code
+    by_value: str = ""  # a hash of its code that is the same in any process which has that very code
 
 
 def identify(plugin: Plugin) -> Identity:
@@ -44,12 +45,23 @@ def identify(plugin: Plugin) -> Identity:
         state = walk.digest(attributes_of(plugin)) if _has_hidden_state(plugin) else ""
         if is_built_in(kind) and not state:
             return Identity(plugin_code(kind))
-        by_value = walk.digest(kind)
+        # What pickle sends by name is hashed apart from the state, which the journey may leave in another form.
+        named = Walk()
+        by_value = named.digest([kind, *dict.fromkeys(walk.named)])
     except Exception:  # whatever an object's own code raises when it is asked for its state
         return Identity(Code(secrets.token_hex(8)), secrets.token_hex(32), is_known=False)
-    files = code_in(walk.modules | {path for base in kind.__mro__ if (path := source_file(base))})
-    code = Code(text_hash([files.digest, by_value])[:16], dict(files.libraries) | walk.libraries)
-    return Identity(code, state, by_value=text_hash([state, by_value, code_in(walk.modules).digest]))
+    files = code_in(walk.modules | named.modules | {path for base in kind.__mro__ if (path := source_file(base))})
+    code = Code(
+        text_hash([files.digest, by_value])[:16], dict(files.libraries) | walk.libraries | named.libraries, files.files
+    )
+    return Identity(code, state, by_value=text_hash([by_value, code_in(named.modules).digest]))
+
+
+def is_library(module: str) -> bool:
+    top = module.partition(".")[0]
+    file = getattr(sys.modules.get(module), "__file__", None) or getattr(sys.modules.get(top), "__file__", None)
+    is_ours = top == "simbench" or top in sys.stdlib_module_names
+    return top != "__main__" and bool(is_ours or (file and imports.is_installed(Path(file))))
 
 
 def is_tensor(value: object) -> bool:
@@ -91,6 +103,7 @@ class Walk:
     def __init__(self) -> None:
         self.libraries: dict[str, str] = {}
         self.modules: set[Path] = set()
+        self.named: list[object] = []  # the user's modules, classes and top-level functions
         self._seen: dict[int, tuple[int, object]] = {}  # it holds each object, so that no other gets its id
 
     def digest(self, value: Any) -> str:
@@ -102,12 +115,6 @@ class Walk:
             self._seen[id(value)] = len(self._seen), value
         return text_hash([type(value).__qualname__, *map(self.digest, self._parts(value))])
 
-    def contents(self, array: Array) -> str:
-        return hashlib.sha256(array.tobytes()).hexdigest()
-
-    def of_tensor(self, tensor: Any) -> Sequence[Any]:
-        return [untracked(tensor)]
-
     def _parts(self, value: Any) -> Sequence[Any]:
         if type(value) in (list, tuple):
             return list(value)
@@ -116,7 +123,7 @@ class Walk:
         if type(value) in (set, frozenset):
             return sorted(value, key=repr)
         if type(value) is np.ndarray and not value.dtype.hasobject:
-            return [str(value.dtype), value.shape, self.contents(value)]
+            return [str(value.dtype), value.shape, hashlib.sha256(value.tobytes()).hexdigest()]
         if isinstance(value, os.PathLike):
             return [os.fspath(value)]
         if isinstance(value, ModuleType):
@@ -131,17 +138,14 @@ class Walk:
 
     def _is_library(self, name: str) -> bool:
         """If so, its version is noted."""
-        top = name.partition(".")[0]
-        file = getattr(sys.modules.get(name), "__file__", None) or getattr(sys.modules.get(top), "__file__", None)
-        is_ours = top == "simbench" or top in sys.stdlib_module_names
-        if top == "__main__" or not (is_ours or (file and imports.is_installed(Path(file)))):
-            return False
-        self.libraries |= imports.library_versions(top)
-        return True
+        if found := is_library(name):
+            self.libraries |= imports.library_versions(name.partition(".")[0])
+        return found
 
     def _of_module(self, module: ModuleType) -> Sequence[Any]:
         if self._is_library(module.__name__):
             return [module.__name__]
+        self.named.append(module)
         if file := getattr(module, "__file__", None):
             self.modules.add(Path(file).resolve())
         return [(name, value) for name, value in vars(module).items() if not name.startswith("__")]
@@ -149,6 +153,7 @@ class Walk:
     def _of_class(self, kind: type) -> Sequence[Any]:
         if self._is_library(kind.__module__):
             return [kind.__module__, kind.__qualname__]
+        self.named.append(kind)
         # Pickling a class sorts its members, and drops those that repeat an inherited value.
         inherited = {name: value for base in kind.__bases__ for name, value in vars(base).items()}
         own = [name for name, value in vars(kind).items() if inherited.get(name, kind) is not value]
@@ -165,6 +170,8 @@ class Walk:
             # A decorator's wrapper holds the user's function.
             inner = [each for each in cells if callable(each)] + [getattr(function, "__wrapped__", None)]
             return [function.__module__, function.__qualname__, *inner]
+        if "<" not in code.co_qualname:
+            self.named.append(function)
         used = list(dict.fromkeys(self._global_names(code)))
         reached = [(name, variables[name]) for name in used if name in variables]
         return [code, function.__defaults__, function.__kwdefaults__, vars(function), cells, reached]
@@ -188,12 +195,14 @@ class Walk:
     def _of_object(self, value: Any) -> Sequence[Any]:
         if isinstance(value, MethodType):
             return [value.__func__, value.__self__]
+        if isinstance(value, partial):  # its pickle changes once its empty __dict__ has been asked for
+            return [value.func, value.args, value.keywords]
         if isinstance(value, property):
             return [value.fget, value.fset]
         if type(value).__name__ == "cached_property":
             return [value.func]
         if is_tensor(value):  # its pickle holds its address
-            return self.of_tensor(value)
+            return [untracked(value)]
         if isinstance(value, classmethod | staticmethod) or hasattr(type(value), "cache_info"):
             return [value.__wrapped__]
         reduce: Mapping[type, Any] = copyreg.dispatch_table

@@ -140,7 +140,8 @@ class Cluster:
         limit = re.search(r"MaxArraySize\s*=\s*([1-9]\d*)", settings or "")
         size = min(int(limit[1]), MAX_ARRAY_TASKS) if limit else MAX_ARRAY_TASKS
         for batch in (jobs[first : first + size] for first in range(0, len(jobs), size)):
-            with finishing(), temporarily(unset(SAFE_PATH)):  # a job that is not in the ledger would be submitted again
+            # A job that is not in the ledger would be submitted again, so an interrupt has to wait.
+            with finishing(), temporarily(unset(SAFE_PATH)), slurm.outside_any_job():
                 try:
                     task = _Task(self.worker, self.options["timeout_min"])
                     with redirect_stderr(io.StringIO()), redirect_stdout(io.StringIO()):  # it prints what it raises
@@ -164,6 +165,9 @@ class Cluster:
         state = self._states.state(job.job_id) if self.is_slurm else job.state
         if state == "TIMEOUT":
             return _TIMED_OUT.format(self.options["timeout_min"])
+        if self.is_slurm and state in ("CANCELLED", "UNKNOWN") and not job.paths.stderr.exists():
+            ending = "was CANCELLED" if state == "CANCELLED" else "left the queue, most likely CANCELLED,"
+            return f"Job {job.job_id} {ending} before it started."
         return f"Job {job.job_id} ended as {state}, without an answer. Its log is {job.paths.stderr}."
 
 

@@ -1,13 +1,14 @@
 """A job: one strategy on one scenario, checked and ready to run."""
 
 import json
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
+from pathlib import Path
 from typing import Any
 
 from simbench.channels.factory import Channels
-from simbench.config.layers import Settings
+from simbench.config.layers import Settings, options_of
 from simbench.config.scenario import Scenario
 from simbench.plugins.registry import make_channels, make_strategy
 from simbench.resuming import sources
@@ -22,6 +23,7 @@ class Job:
     channels: Channels
     strategy_hash: str = ""  # of its code, if the class came from another process
     identity: Identity | None = None  # of an instance that a script gave
+    remake: Callable[[], Strategy] | None = None  # makes a new instance, for a strategy that was given by name
 
     def __post_init__(self) -> None:
         # Hashed after the run, a file edited meanwhile would pass the old result off as current.
@@ -30,7 +32,12 @@ class Job:
     @classmethod
     def from_settings(cls, settings: Mapping[str, Any]) -> "Job":
         scenario = Scenario.from_settings(settings)
-        return cls(make_strategy(settings), make_channels(scenario))
+        return cls.by_name(make_strategy(settings), options_of("strategy", settings), make_channels(scenario))
+
+    @classmethod
+    def by_name(cls, strategy: Strategy, options: Mapping[str, Any], channels: Channels) -> "Job":
+        """For a strategy that the registry has just made from these options."""
+        return cls(strategy, channels, remake=partial(type(strategy).from_options, options))
 
     @cached_property
     def settings(self) -> Settings:
@@ -78,6 +85,11 @@ class Job:
         strategy, channel = self._codes
         digests = {"strategy_source": self.strategy_hash or strategy.digest, "channel_source": channel.digest}
         return {**strategy.libraries, **channel.libraries} | sources.versions() | digests
+
+    @property
+    def source_files(self) -> frozenset[Path]:
+        """The Python files behind its strategy."""
+        return self._codes[0].files
 
     @property
     def plugins(self) -> list[str]:

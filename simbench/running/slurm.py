@@ -2,10 +2,11 @@
 
 import math
 import os
+import re
 import subprocess
 import time
-from collections.abc import Iterable, Mapping
-from contextlib import suppress
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager, suppress
 
 POLL_SECONDS = 30
 # In every other state a job is waiting, running, paused, or on its way back into the queue.
@@ -27,9 +28,21 @@ _ACCOUNTING_OPTIONS = ("--allocations", "--parsable2", "--noheader", "--format=J
 def ask(*command: str) -> str | None:
     """What the command prints. The user's defaults for it are left out: SQUEUE_PARTITION and its kin hide jobs."""
     environment = {name: value for name, value in os.environ.items() if not name.startswith(("SQUEUE_", "SACCT_"))}
+    environment["SLURM_BITSTR_LEN"] = "0"  # or a long list of tasks is cut short
     with suppress(OSError, subprocess.SubprocessError):
         return subprocess.run(command, capture_output=True, text=True, check=True, timeout=60, env=environment).stdout
     return None
+
+
+@contextmanager
+def outside_any_job() -> Iterator[None]:
+    """Hide the variables of the job that this command runs in. sbatch would hand them on, and `srun` obey them."""
+    pattern = r"SLURM_(?!CONF|CLUSTERS$|JWT$)|SLURMD_" if "SLURM_JOB_ID" in os.environ else r"SLURM_MEM_PER_"
+    hidden = {name: os.environ.pop(name) for name in list(os.environ) if re.match(pattern, name)}
+    try:
+        yield
+    finally:
+        os.environ.update(hidden)
 
 
 def chosen_clusters(sbatch_options: Mapping[str, object]) -> str:
@@ -70,4 +83,13 @@ class JobStates:
 def _states(listing: str) -> dict[str, str]:
     """From lines such as `7_2|CANCELLED by 1000`."""
     rows = (line.replace("|", " ").split() for line in listing.splitlines())
-    return {row[0]: row[1].rstrip("+") for row in rows if len(row) > 1}
+    return {task: row[1].rstrip("+") for row in rows if len(row) > 1 for task in _tasks(row[0])}
+
+
+def _tasks(listed: str) -> list[str]:
+    """Tasks that never started stay together in one line, as `7_[2,4-6%3]`."""
+    if not (array := re.fullmatch(r"(\d+)_\[([\d,:-]+)(%\d+)?\]", listed)):
+        return [listed]
+    spans = re.findall(r"(\d+)(?:-(\d+)(?::(\d+))?)?", array[2])
+    numbers = (range(int(first), int(last or first) + 1, int(step or 1)) for first, last, step in spans)
+    return [f"{array[1]}_{number}" for span in numbers for number in span]

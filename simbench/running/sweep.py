@@ -2,6 +2,7 @@
 
 import secrets
 import shutil
+from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import closing, contextmanager, suppress
 from dataclasses import replace
@@ -22,6 +23,7 @@ from simbench.resuming.first_trial import changed_message
 from simbench.resuming.hashes import text_hash
 from simbench.running.interrupts import finishing
 from simbench.running.launchers import launcher_config
+from simbench.running.parcels import CannotTravel, pack
 from simbench.running.pool import run_here, run_in_pool
 from simbench.running.session import Session
 from simbench.running.sweep_plan import Plan, PlannedJob
@@ -29,6 +31,11 @@ from simbench.running.worker import Outcome, Outcomes, Worker
 
 Report = Callable[[Sequence[Result], SweepRecord, Path, Path], object]  # also the page to write, and a scratch folder
 Progress = Callable[[int, int, str], None]  # jobs ended, jobs to run, and a line on the last
+
+_OTHER_CODE = (
+    "a worker would import other code or data than their strategy holds here. If you have edited its module, reload "
+    "it, and make the strategy again."
+)
 
 
 class Sweep:
@@ -58,7 +65,8 @@ class Sweep:
         self.pending: dict[str, PlannedJob] = {}
         self.skipped = 0
         self._is_announced = False
-        self._changed: dict[str, None] = {}  # the plugins whose stored results no longer held
+        # The plugins whose stored results no longer held, by whether those came from another processor.
+        self._changed: dict[bool, dict[str, None]] = {}
 
     @property
     def results(self) -> list[Result]:
@@ -190,25 +198,41 @@ class Sweep:
                     announce()
                 verdict = self._take_in(jobs[fingerprint], outcome)
                 progress(count, len(jobs), f"{jobs[fingerprint].label}: {verdict}")
-        if self._changed:
-            self.session.say(changed_message(self._changed))
+        for is_other_processor, plugins in self._changed.items():
+            self.session.say(changed_message(plugins, is_other_processor))
 
     def _outcomes(self, worker: Worker, meanwhile: Callable[[], None]) -> Outcomes:
         jobs = dict(self.pending)
-        only_here = {}
+        only_here = self._pack_instances() if self.launcher.name != "basic" else {}  # by fingerprint: the reason
         with closing(self._launch(worker, meanwhile)) as outcomes:
             for fingerprint, outcome in outcomes:
                 if "other_code" in outcome:
-                    only_here[fingerprint] = jobs[fingerprint]
+                    only_here[fingerprint] = _OTHER_CODE
                 else:
                     yield fingerprint, outcome
-        if only_here:
-            self.session.say(
-                f"{len(only_here)} jobs run in this process, since a worker would import other code or data than their "
-                "strategy holds here. If you have edited its module, reload it, and make the strategy again."
-            )
-            self.pending |= only_here
-            yield from run_here(worker, self.pending)
+        for reason, count in Counter(only_here.values()).items():
+            self.session.say(f"{count} jobs run in this process, since {reason}")
+        self.pending |= {fingerprint: jobs[fingerprint] for fingerprint in only_here}
+        yield from run_here(worker, self.pending)
+
+    def _pack_instances(self) -> dict[str, str]:
+        """Make the pending jobs ready for other processes. Those that cannot go are returned, with the reasons."""
+        parcels: dict[int, bytes] = {}
+        staying = {}
+        for fingerprint, job in list(self.pending.items()):
+            if not job.instance:
+                continue
+            strategy, identity = job.instance
+            try:
+                parcels[id(strategy)] = parcels.get(id(strategy)) or pack(strategy)
+                self.pending[fingerprint] = replace(job, instance=None, parcel=(parcels[id(strategy)], identity))
+            except CannotTravel as cause:
+                del self.pending[fingerprint]
+                staying[fingerprint] = (
+                    f"{job.resolved['strategy']} cannot be sent to a worker: {cause}. Make that object in design(), or "
+                    "give the strategy by name."
+                )
+        return staying
 
     def _launch(self, worker: Worker, meanwhile: Callable[[], None]) -> Outcomes:
         if self.launcher.name == "joblib" and self.pending:
@@ -243,7 +267,7 @@ class Sweep:
             self.skipped += 1
             return "unchanged"
         if job.stored:
-            self._changed |= dict.fromkeys(job.plugins)
+            self._changed.setdefault("other_processor" in outcome, {}).update(dict.fromkeys(job.plugins))
         verdict = f"{result.estimate().text()} bit/s/Hz{result.suffix}"
         if result.fingerprint != fingerprint:
             verdict += "; its code or input files differ from those that the sweep began with"

@@ -29,6 +29,7 @@ class PlannedJob:
     instance: tuple[Strategy, Identity] | None = None  # a strategy that a script gave, and its hashes there
     plugins: tuple[str, ...] = ()  # its strategy and channel model, if they are not built in
     stored: str = ""  # the folder of a result that is reused if the first trial still gives its rates
+    parcel: tuple[bytes, Identity] | None = None  # stands for `instance` on the way to another process
 
     def build(self) -> Job:
         if not self.instance:

@@ -13,11 +13,14 @@ from simbench.errors import InputError
 from simbench.evaluation.budget import budget_mw
 from simbench.evaluation.evaluator import Scores, Transmission, orthogonality_error
 from simbench.evaluation.probe import ProbeLog
+from simbench.plugins.seeding import seeding_notes
 from simbench.results.result import OUTSIDE_NOTE, Details, Result
 from simbench.results.statistics import half_width
+from simbench.resuming.first_trial import processor
 from simbench.resuming.sources import is_built_in
 from simbench.running.job import Job
 from simbench.running.site_knowledge import SiteKnowledge
+from simbench.strategy import uses_ris
 
 MAX_KEPT_DESIGN_BYTES = 2**28
 
@@ -31,8 +34,8 @@ class Tally:
         self.scenario = job.channels.scenario
         self.may_know_truth = job.strategy.is_outside and self.scenario.hides_truth
         is_estimated = self.scenario.csi.error or math.isfinite(self.scenario.csi.nmse_db)
-        is_plugin = not (is_built_in(type(job.strategy)) or job.strategy.is_outside)
-        self.site_knowledge = SiteKnowledge(job.scored_channels) if is_plugin and is_estimated else None
+        self.is_plugin = not (is_built_in(type(job.strategy)) or job.strategy.is_outside)
+        self.site_knowledge = SiteKnowledge(job.scored_channels) if self.is_plugin and is_estimated else None
         self.scores = Scores(*np.empty((3, job.channels.total_drops)))
         self.designs: list[tuple[range, Design]] = []
         self.diagnostics: dict[str, list[float]] = defaultdict(list)
@@ -41,6 +44,7 @@ class Tally:
         self.band_leakages: dict[int, Array] = {}  # by trial: at each frequency, summed over the drops that send
         self.sending = Counter[int]()
         self.probed: list[list[float]] = []
+        self.sets_ris: list[bool] = []  # for each design
         self.design_bytes = 0
         self.seconds = 0.0
         self.rate_sum = 0.0
@@ -50,6 +54,7 @@ class Tally:
         self.seconds += seconds
         self.is_bound |= design.is_bound
         self.per_drop |= design.per_drop
+        self.sets_ris.append(design.ris is not None)
         for name, value in design.diagnostics.items():
             self.diagnostics[name].append(value)
         self._spend(
@@ -138,6 +143,7 @@ class Tally:
             may_know_truth=self.may_know_truth or advantage_db is not None,
             truth_advantage_db=advantage_db,
             ris_removed=job.scored_channels is not channels,
+            processor=processor(),
         )
 
     def _probe_curve(self) -> dict[str, list[float]]:
@@ -159,4 +165,18 @@ class Tally:
                 f"Warning: {self.job.settings['strategy']} made no probe, but lets through {advantage_db:.0f} dB less "
                 "self-interference on the true site than on its estimate. Train it at the error that is scored."
             )
-        return notes + [OUTSIDE_NOTE] * self.may_know_truth
+        if self.is_plugin:
+            notes += [*self._missing_ris_notes(), *seeding_notes(type(self.job.strategy), self.job.source_files)]
+        if self.may_know_truth:
+            notes.append(OUTSIDE_NOTE)
+        return notes
+
+    def _missing_ris_notes(self) -> list[str]:
+        """A solver that fails without an exception, as CVXPY does, leaves None where the phases should be."""
+        if all(self.sets_ris) or not (self.scenario.ris.shape.size and uses_ris(self.job.strategy)):
+            return []
+        return [
+            f"Warning: {self.sets_ris.count(False)} of the {len(self.sets_ris)} designs of "
+            f"{self.job.settings['strategy']} set no RIS, and are scored without it. A solver may have failed. If the "
+            "strategy uses no RIS, say so with uses_ris=False, or with `% uses_ris: false` in a .m file."
+        ]

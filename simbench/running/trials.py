@@ -4,7 +4,7 @@ import copy
 import sys
 import time
 from collections.abc import Hashable
-from functools import cached_property, lru_cache
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -14,7 +14,9 @@ from simbench.access_log import SCORED_USERS, with_log
 from simbench.arrays import read_only
 from simbench.channels import Users
 from simbench.channels.factory import Purpose
+from simbench.config.options import working_folder
 from simbench.design import Design
+from simbench.environment import working_in
 from simbench.errors import NotApplicable, blaming, broken_rule
 from simbench.evaluation.checks import checked
 from simbench.evaluation.evaluator import Transmission
@@ -23,13 +25,13 @@ from simbench.hardware import Hardware
 from simbench.results.result import Result
 from simbench.resuming.first_trial import has_same_rates
 from simbench.resuming.sources import is_built_in
-from simbench.running.copies import StrategyCopies
 from simbench.running.job import Job
+from simbench.running.saved_state import FreshStrategy
 from simbench.running.sharing import SharedDesigns as SharedDesigns
 from simbench.running.sharing import is_same_design as is_same_design
 from simbench.running.tally import MAX_KEPT_DESIGN_BYTES as MAX_KEPT_DESIGN_BYTES
 from simbench.running.tally import Progress, Tally
-from simbench.strategy import Problem, Strategy, uses_ris
+from simbench.strategy import Problem, uses_ris
 
 
 def run_job(
@@ -89,15 +91,20 @@ class _Trials:
         self.channels = job.scored_channels
         self.hardware = Hardware.of(self.channels.scenario)
         self.tally = Tally(job, progress)
-        self.copies = StrategyCopies(job.strategy)
+        self.fresh = FreshStrategy(job.strategy, job.remake)
         self.made = SharedDesigns(self.channels.chunk_drops, channels=self.channels)
         self.made.accessed |= given.accessed if given else set()
         self._common_cache: dict[Hashable, Any] = {}
 
     def run_next(self) -> None:
+        trial = len(self.made.probes)
+        try:
+            self._run(trial, _Designer(self, trial))
+        finally:
+            self.fresh.reset(self._common_cache, is_needed_again=trial + 1 < self.channels.scenario.trials)
+
+    def _run(self, trial: int, designer: "_Designer") -> None:
         given, made, tally = self.given, self.made, self.tally
-        trial = len(made.probes)
-        designer = _Designer(self, trial)
         truth = self.channels.truth(trial)
         design = None
         for drops, users in self.channels.chunks(trial):
@@ -126,7 +133,7 @@ class _Trials:
     def result(self) -> Result:
         result = self.tally.result()
         result.saw_users = None if self.job.strategy.is_outside else SCORED_USERS in self.made.accessed
-        self.made.notes = self.given.notes if self.given else self.copies.notes(result.strategy)
+        self.made.notes = self.given.notes if self.given else self.fresh.notes(result.strategy)
         result.notes += self.made.notes
         return result
 
@@ -147,18 +154,13 @@ class _Designer:
         self.band = channels.estimated_band(trial)
         self.earlier: Design | None = None
 
-    @cached_property
-    def strategy(self) -> Strategy:
-        """This trial's own copy. A trial whose designs are given needs none."""
-        return self.trials.copies.for_trial()
-
     def design(self, drops: range, users: Users) -> tuple[Design, float]:
         """A checked design for these drops, and the seconds that it took."""
-        strategy = self.strategy
+        strategy = self.trials.fresh.strategy
         problem = self._problem(drops, users)
         started = time.perf_counter()
         try:
-            with blaming(f"strategy {self.name}"):
+            with blaming(f"strategy {self.name}"), working_in(working_folder(strategy)):
                 proposal = strategy.design(problem, self.rng)
         except NotApplicable as reason:
             raise NotApplicable(f"strategy={self.name} does not apply here: {reason}") from None

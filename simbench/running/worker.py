@@ -3,42 +3,49 @@
 import os
 import sys
 import traceback
-from collections.abc import Generator, Mapping, Sequence
+from collections.abc import Generator, Iterator, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
-from simbench.environment import SAFE_PATH, temporarily
+from simbench.environment import SAFE_PATH, temporarily, working_in
 from simbench.errors import InputError, NotApplicable, SimbenchError
 from simbench.results import atomic
 from simbench.results.folder import read_result
 from simbench.results.result import Result
 from simbench.results.store import Store
 from simbench.resuming.instances import identify
+from simbench.running.parcels import unpack
 from simbench.running.sweep_plan import PlannedJob
 from simbench.running.trials import SharedDesigns, run_job
 
-# The result's `folder`, and whether it was `reused`; or the `cause` of a failure; or why the strategy `declined`;
-# or `other_code`, if this process would not run the instance's own code.
+# The result's `folder`, and whether it was `reused`, or else replaces one of an `other_processor`; or the `cause` of a
+# failure; or why the strategy `declined`; or `other_code`, if this process would not run the instance's own code.
 Outcome = dict[str, str]
 Outcomes = Generator[tuple[str, Outcome], None, None]  # each with its job's fingerprint
 
 _verified_instances: set[str] = set()  # running one may fill its module's caches, and so change its hash
 
 
-def _has_own_code(job: PlannedJob) -> bool:
-    """Whether an instance has the same code here as in the script that gave it.
+def _as_sent(jobs: Sequence[PlannedJob]) -> Iterator[PlannedJob]:
+    """The jobs with their instances unpacked, less those whose code here is not that of the script which gave them.
 
-    Its class travels by name, and this process imports the file, which may have been edited since the script did.
+    A class travels by name, and this process imports its file, which may have been edited since the script did.
     """
-    if not job.instance:
-        return True
-    strategy, identity = job.instance
-    if identity.by_value and identity.by_value not in _verified_instances:
-        if identify(strategy).by_value != identity.by_value:
-            return False
-        _verified_instances.add(identity.by_value)
-    return True
+    for job in jobs:
+        if job.parcel:
+            parcel, identity = job.parcel
+            try:
+                with working_in():
+                    strategy = unpack(parcel)
+            except Exception:  # its module cannot be imported here
+                continue
+            if identity.by_value and identity.by_value not in _verified_instances:
+                if identify(strategy).by_value != identity.by_value:
+                    continue
+                _verified_instances.add(identity.by_value)
+            job = replace(job, instance=(strategy, identity), parcel=None)
+        yield job
 
 
 @dataclass(frozen=True)
@@ -70,6 +77,8 @@ class Worker:
         except Exception:
             return {"cause": traceback.format_exc().rstrip()}
         assert result.folder
+        if stored and stored.processor != result.processor:
+            return {"folder": result.folder.name, "other_processor": "yes"}
         return {"folder": result.folder.name}
 
     def _stored(self, job: PlannedJob) -> Result | None:
@@ -88,7 +97,7 @@ class Worker:
 
     def answer(self, jobs: Sequence[PlannedJob]) -> None:
         os.chdir(self.folder)  # a pool's process may have served another folder
-        runnable = [job for job in jobs if _has_own_code(job)]
+        runnable = list(_as_sent(jobs))
         for fingerprint in {job.fingerprint for job in jobs} - {job.fingerprint for job in runnable}:
             self.post(fingerprint, {"other_code": "yes"})
         for fingerprint, outcome in self.run(runnable):

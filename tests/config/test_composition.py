@@ -127,7 +127,8 @@ def test_mlflows_experiment_variable_is_the_default(cli, monkeypatch):
 def test_the_api_works_inside_a_hydra_program():
     Path("own.yaml").write_text("size: 4x2")
     Path("program.py").write_text(
-        "import hydra, simbench\n"
+        "import argparse, hydra, simbench\n"
+        "argparse.ArgumentParser._check_help = lambda *_: None\n"  # or Hydra 1.3 does not start on Python 3.14
         "@hydra.main('.', 'own', '1.2')\n"
         "def main(config):\n"
         "    print(simbench.make_scenario(experiment='paper', ris=config.size).ris.shape, hydra.version.getbase(),\n"

@@ -269,3 +269,13 @@ def test_a_true_claim_of_a_plugin_saves_the_work():
     path.write_text(path.read_text().replace("name='true'", "name='true', ignores=['adc.*']"))
     assert swept("true", **{"adc.enob": [8, 9, 10]})["sum_rate"].nunique() == 3
     assert Path("calls").read_text() == "xx"
+
+
+def test_a_first_trial_that_differs_on_another_processor_is_not_blamed_on_the_plugin(monkeypatch, capsys):
+    write_plugin("mine", TURNED.format("float(os.environ['TURN'])"))
+    for turn in ("1", "1.000001"):
+        monkeypatch.setenv("TURN", turn)
+        monkeypatch.setattr("simbench.running.tally.processor", lambda: f"model {os.environ['TURN']}")
+        swept("mine")
+    said = capsys.readouterr().err
+    assert ("another kind of processor" in said, "data or helpers" in said) == (True, False)

@@ -148,3 +148,16 @@ def test_a_file_system_without_locks_gets_a_remedy(cli, monkeypatch, number):
     monkeypatch.setattr(fcntl, "flock", refuse)
     outcome = cli(f"strategy=unmitigated {QUICK}")
     assert (outcome.status, "Choose a runs_dir on another" in outcome.err) == (2, True)
+
+
+def test_a_sweep_inside_a_job_does_not_hand_on_that_jobs_memory(cli, slurm):
+    os.environ.update(SLURM_JOB_ID="7", SLURM_MEM_PER_CPU="100")
+    outcome = cli(SWEEP.replace("0,1,2", "0"))
+    assert (outcome.status, os.environ["SLURM_MEM_PER_CPU"]) == (0, "100"), outcome.err
+
+
+def test_tasks_that_are_cancelled_while_they_wait_are_known_by_their_shared_line(slurm):
+    (slurm / "7_[1,3-4%2].state").write_text("CANCELLED by 0")
+    states = JobStates()
+    states.follow(["7_1"])
+    assert [task for task in range(6) if states.state(f"7_{task}") == "CANCELLED"] == [1, 3, 4]

@@ -19,6 +19,7 @@ from simbench.plugins.matlab.code import code_of, may_read_users, seeding_call
 from simbench.plugins.matlab.header import Header, Option
 from simbench.plugins.matlab.interpreter import RUNTIME, Ended, Interpreter, find_program, interpreter
 from simbench.plugins.matlab.search_path import SearchPath, shown
+from simbench.plugins.seeding import seeding_note
 from simbench.resuming.hashes import file_hash, text_hash
 from simbench.resuming.sources import Code
 from simbench.strategy import Problem, Strategy
@@ -96,8 +97,6 @@ class MatlabStrategy(Strategy):
             _ = scored_users.h_rx_ul  # this marks the design as made with the scored users in view
         design = self._as_design(reply["design"], problem, findings.reads_users)
         notes = [design.notes] if isinstance(design.notes, str) else list(design.notes)
-        if "ris" in reply["design"] and design.ris is None and problem.hardware.ris_elements and self.header.uses_ris:
-            notes.append(f"Warning: {self.name} returned an empty `ris`, so it is scored as if it did not use the RIS.")
         return replace(design, notes=[*notes, *findings.notes, f"{self.name} ran in {child.name} {child.version}."])
 
     def _request(self, child: Interpreter, problem: Problem, rng: Generator) -> dict[str, Any]:
@@ -130,10 +129,7 @@ class MatlabStrategy(Strategy):
         for file, code in codes.items():
             is_toolbox = not any(map(file.is_relative_to, (search_path.project, *search_path.first_folders)))
             if not is_toolbox and (call := seeding_call(code)):
-                notes.append(
-                    f"Warning: {shown(file)} seeds the random generator itself, with `{call}`. The trials then share "
-                    "their random draws, and the interval is too narrow. simbench seeds it for each trial."
-                )
+                notes.append(seeding_note(shown(file), call, "simbench seeds it for each trial."))
         return _Findings(any(map(may_read_users, codes.values())), notes)
 
     def _as_design(self, struct: Any, problem: Problem, reads_users: bool) -> Design:

@@ -36,7 +36,7 @@ def wrap(name, function, header="", first=""):
 
 def scored(name="paper"):
     result = run(f"strategy={name} {SETTING}")
-    return result.sum_rate, [note for note in result.notes if note.startswith("Warning")]
+    return result.sum_rate, [note for note in result.notes if note.startswith("Warning") and "set no RIS" not in note]
 
 
 def test_twin_helpers_are_warned_of_and_the_named_line_settles_them():
@@ -125,8 +125,8 @@ def test_code_that_seeds_the_generator_is_noted():
 
 def test_an_empty_ris_is_noted():
     write_matlab("paper", "design.ris = [];")
-    assert "returned an empty `ris`" in scored()[1][0]
-    assert not any("empty" in note for note in run("strategy=paper ris=none trials=1 drops=1").notes)
+    assert any("set no RIS" in note for note in run(f"strategy=paper {SETTING}").notes)
+    assert not any("set no RIS" in note for note in run("strategy=paper ris=none trials=1 drops=1").notes)
 
 
 def test_the_users_own_set_up_stays_untouched(monkeypatch):

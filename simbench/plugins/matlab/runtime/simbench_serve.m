@@ -30,7 +30,8 @@ while true
         cd(request.folder);
         seed(request.seeds, is_octave);
         inputs = {with_functions(request.problem, cache), request.options};
-        reply = struct('design', {wrapper(inputs{1:request.inputs})});
+        design = wrapper(inputs{1:request.inputs});  % on its own, so that a missing output is the error
+        reply = struct('design', {design});
         reply.files = cellfun(@file_of, request.doubtful_names, 'UniformOutput', false);
         folders = path_folders();
         reply.folders = folders(~strncmp(folders, root, numel(root)));

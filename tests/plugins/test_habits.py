@@ -1,0 +1,134 @@
+"""What research code commonly does: it changes the folder, seeds a generator, fails quietly, and is edited."""
+
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+from helpers import QUICK, mlflow_runs, stored, write_plugin
+
+import simbench
+from simbench.resuming import imports, sources
+
+pytestmark = pytest.mark.usefixtures("no_reports")
+MOVE = "os.chdir(os.path.dirname(os.path.abspath(__file__)))"
+SMALL = {"ris": "2x2", "trials": 3, "drops": 2}
+
+
+def notes_of(name, **more):
+    return simbench.run(name, simbench.make_scenario(SMALL | more)).notes
+
+
+@pytest.mark.parametrize("where", ["import", "init", "design"])
+def test_a_plugin_that_changes_the_folder_finds_its_files_and_moves_nothing_else(cli, where):
+    body = f"{MOVE if where == 'design' else ''}\nreturn Design(user_power=np.load('shares.npy'))"
+    path = write_plugin("moving", body, f"def __post_init__(self): {MOVE}" if where == "init" else "")
+    if where == "import":
+        path.write_text(f"{path.read_text()}\n{MOVE}\n")
+    np.save("strategies/shares.npy", np.full(3, 0.5))
+    for folder, level in ((".", 1e-3j), ("strategies", 1e-2j)):
+        np.savez(f"{folder}/site.npz", H_rx_tx=level * np.eye(8))
+    here = Path.cwd()
+    outcome = cli(f"-m strategy=moving,unmitigated channel=file channel.path=site.npz {QUICK}")
+    assert outcome.status == 0, outcome.err
+    simbench.run("moving", simbench.make_scenario(SMALL), runs_dir="runs")
+    assert (Path.cwd(), len(stored()), Path("strategies/runs").exists()) == (here, 3, False)
+    assert [each.metrics["isolation_db"] for each in stored()[:2]] == pytest.approx([60 + 10 * np.log10(8)] * 2)
+
+
+def test_a_channel_model_reads_its_own_files_when_a_strategy_calls_it_from_elsewhere():
+    Path("channels").mkdir()
+    Path("channels/mine.py").write_text(
+        "import os, numpy as np\nfrom simbench import ChannelModel, Site\nos.chdir('channels')\n"
+        "class Mine(ChannelModel, name='mine'):\n    def site(self, scenario, frequency_ghz):\n"
+        "        return Site(np.load('direct.npy'), np.zeros((8, 0)), np.zeros((0, 8)))\n"
+    )
+    np.save("channels/direct.npy", 1e-3j * np.eye(8))
+    write_plugin("moving", f"{MOVE}\nreturn Design(diagnostics=dict(level=abs(problem.band.sites[3].h_rx_tx).max()))")
+    scenario = simbench.make_scenario(SMALL, channel="mine", ris="none", bandwidth_mhz=20)
+    assert simbench.run("moving", scenario).metrics["level"] == pytest.approx(1e-3)
+
+
+UNSOLVED = """
+import cvxpy as cp
+ris = cp.Variable(4)
+cp.Problem(cp.Minimize(0), [ris == 1, ris >= (2 if problem.drops.start else 0)]).solve()
+return Design(ris=ris.value)
+"""
+
+
+def test_designs_without_a_ris_are_counted_unless_the_strategy_or_the_site_has_none():
+    write_plugin("unsolved", UNSOLVED)
+    write_plugin("declared", uses_ris=False)
+    write_plugin("silent")
+    (note,) = notes_of("unsolved")
+    assert "2 of the 3 designs of unsolved set no RIS" in note
+    assert notes_of("declared") == notes_of("silent", ris="none") == []
+
+
+def test_the_template_draws_no_note(cli):
+    cli("new mine")
+    assert notes_of("mine") == []
+
+
+@pytest.mark.parametrize(
+    ("code", "call"),
+    [
+        ("np.random.seed(1)", "np.random.seed(1)"),
+        ("from numpy.random import seed as start\nstart(4)", "start(4)"),
+        ("import random\nrandom.seed(len('ab'))", "random.seed(len('ab'))"),
+        ("if problem is None:\n    import torch\n    torch.manual_seed(0)", "torch.manual_seed(0)"),
+        ("np.random.seed(rng.integers(99))", None),
+        ("drawn = int(rng.integers(99))\nnp.random.seed(drawn)", None),
+        ("if __name__ == '__main__':\n    np.random.seed(1)", None),
+        ("'np.random.seed(1)'  # np.random.seed(1)", None),
+    ],
+)
+def test_a_fixed_seed_of_a_global_generator_is_noted(code, call):
+    write_plugin("reseeding", f"{code}\nreturn Design(ris=np.exp(2j * np.pi * np.random.rand(4)))")
+    expected = f"Warning: {Path('strategies/reseeding.py')} seeds the random generator itself, with `{call}`"
+    assert [note.partition(". The trials")[0] for note in notes_of("reseeding")] == ([expected] if call else [])
+
+
+def test_the_seed_of_another_strategy_in_the_same_file_is_not_blamed_on_this_one():
+    path = write_plugin("steady", uses_ris=False)
+    other = "class Other(Mine, name='other', uses_ris=False):\n    def seed(self): np.random.seed(1)\n"
+    path.write_text(path.read_text() + other)
+    assert (len(notes_of("steady")), len(notes_of("other"))) == (0, 1)
+
+
+def test_a_plugin_that_is_edited_during_a_sweep_is_marked_and_mlflow_tells_its_versions_apart(cli):
+    edit = "path = Path(__file__)\nif '#' * 2 not in path.read_text(): path.write_text(path.read_text() + '#' * 2)\n"
+    write_plugin("edited", f"{edit}return Design()", uses_ris=False)
+    command = f"-m strategy=edited adc.enob=8,9,10 {QUICK}"
+    shown = cli(command).out
+    assert all(text in shown for text in ("come from 2 versions of its code", "(earlier)", "(current)"))
+    table = simbench.load_results("runs", "latest")
+    (axes,) = simbench.figures(table)["sum_rate_vs_adc_enob"].axes
+    assert (len(table), sorted(list(line.get_xdata()) for line in axes.lines if line.get_linestyle() != "None")) == (
+        3,
+        [[8], [9, 10]],
+    )
+    assert "versions of its code" not in cli(command).out
+    runs = [run for run in mlflow_runs() if "strategy" in run.data.params]
+    ages = [(run.data.tags["simbench.code"], run.info.run_name.startswith("[earlier code]")) for run in runs]
+    assert sorted(ages) == [("current", False)] * 3 + [("earlier", True)]
+
+
+@pytest.mark.parametrize(
+    ("record", "is_library"), [("solver/__init__.py,,", True), ("__editable__.solver.pth,,", False)]
+)
+def test_a_library_is_known_by_its_metadata_wherever_it_lies(record, is_library, monkeypatch):
+    for name, text in {
+        "solver/__init__.py": "from . import inner",
+        "solver/inner.py": "",
+        "solver-7.dist-info/RECORD": record,
+        "solver-7.dist-info/METADATA": "Name: solver\nVersion: 7\n",
+    }.items():
+        Path("modules", name).parent.mkdir(parents=True, exist_ok=True)
+        Path("modules", name).write_text(text)
+    monkeypatch.syspath_prepend("modules")
+    monkeypatch.delitem(sys.modules, "solver", raising=False)
+    imports.library_versions.cache_clear()
+    code = sources.code_in([write_plugin("importing", "import solver\nreturn Design()").resolve()])
+    assert ({file.name for file in code.files} == {"importing.py"}, code.libraries["solver"]) == (is_library, "7")

@@ -5,11 +5,12 @@ import sys
 
 os.environ.update(dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1"))
 
-from benchmarks import commands, coupling, evaluation, files, last_release, matlab, solvers, studies
+from benchmarks import commands, coupling, coverage, evaluation, files, last_release, matlab, solvers, studies
 
 BENCHMARKS = {
     "last_release": last_release.commands,
     "studies": studies.studies,
+    "coverage": coverage.intervals,
     "null": solvers.null,
     "ideal": solvers.ideal,
     "relaxation": solvers.relaxation,

@@ -87,3 +87,7 @@ def at_most(work: str, baseline: str, ours: float, theirs: float, target: float,
 
 def within(work: str, value: float, limit: float, unit: str) -> str:
     return _row(work, "the limit", f"{value:.3g} {unit}", f"{value / limit:.2f}×", f"{limit:g} {unit}", value <= limit)
+
+
+def at_least(work: str, count: int, total: int, least: int) -> str:
+    return _row(work, f"{total} seeds", str(count), f"{count / total:.2f}", f"at least {least}", count >= least)

@@ -46,6 +46,10 @@ class _LoggingUsers(_Logging, Users):
     def drops(self) -> int:
         return without_log(self).drops
 
+    def without_ris(self) -> Users:
+        """Leaving out the RIS is no look at the users."""
+        return with_log(without_log(self).without_ris(), object.__getattribute__(self, "_accessed"))
+
 
 def with_log(given: T, accessed: set[str]) -> T:
     """A copy that adds to `accessed` the name of each attribute that is read."""

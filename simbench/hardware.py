@@ -128,6 +128,11 @@ class Hardware:
         """Whether a probe would find the self-interference other than the estimates say."""
         return bool(self.csi_error or self.csi_nmse or self.phase_error_rad or self.echo_ratio)
 
+    @property
+    def trials_share_cache(self) -> bool:
+        """Whether all trials see the same site, and so share `problem.cache`."""
+        return not (self.csi_error or self.csi_nmse or self.probes)
+
     def random_ris(self, rng: np.random.Generator) -> Array:
         """Uniformly random RIS coefficients on the hardware's phase grid: (M,)."""
         return round_phases(phasor(rng.uniform(0, 2 * np.pi, self.ris_elements)), self.ris_bits)

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 
@@ -13,6 +14,7 @@ from simbench.design import Design
 from simbench.evaluation.evaluator import Transmission, score
 from simbench.evaluation.links import at_chains
 from simbench.hardware import Hardware
+from simbench.solvers.taps.array_parts import ArrayPart, part_sizes, parts_of_size
 from simbench.strategy import Problem
 
 _IMAGINED_SITES = 4
@@ -20,10 +22,22 @@ _DROPS_PER_SITE = 25
 _MAX_CANDIDATES = 8
 
 
-def choose_effective_antennas(problem: Problem, rng: np.random.Generator, design_for: Callable[[int], Design]) -> int:
+def rng_for_cache(problem: Problem, rng: np.random.Generator) -> np.random.Generator:
+    """The generator for work that is kept in `problem.cache`.
+
+    A draw that all trials share would move them all together, and their interval would not show it. So where trials
+    share the cache, this generator is the same for every seed. Elsewhere it is the trial's own.
+    """
+    return np.random.default_rng(0) if problem.hardware.trials_share_cache else rng
+
+
+def choose_effective_antennas(
+    problem: Problem, rng: np.random.Generator, design_for: Callable[[int], Design], repeats: int = 1
+) -> int:
     """Md as `tx.effective_antennas` asks: for `auto`, the one whose design has the best expected sum rate.
 
-    The expectation is over other users from the model, and over errors of the rated sizes.
+    The expectation is over other users from the model, over errors of the rated sizes, and over `repeats` calls of
+    `design_for`, whose designs may be random.
     """
     hardware = problem.hardware
     least, most = hardware.downlink_users, hardware.tx_antennas
@@ -41,8 +55,10 @@ def choose_effective_antennas(problem: Problem, rng: np.random.Generator, design
     while True:  # large arrays are searched from coarse to fine
         stride = -(-(most - least + 1) // _MAX_CANDIDATES)
         for count in sorted({*range(least, most, stride), most} - set(expected)):
-            design = design_for(count)
-            scores = (score(design, site, users, hardware, ris_error=error) for site, users, error in worlds)
+            designs = [design_for(count) for _ in range(repeats)]
+            scores = (
+                score(each, site, users, hardware, ris_error=error) for each in designs for site, users, error in worlds
+            )
             expected[count] = sum(float(each.sum_rate.mean()) for each in scores)
         best = max(expected, key=expected.__getitem__)
         if stride == 1:
@@ -85,6 +101,42 @@ def expected_rates_by_basis(
     )
     designs = (replace(design, tx_basis=basis) for basis in tx_bases)
     return np.array([Transmission(each, truth, problem.users, hardware).scores().sum_rate for each in designs])
+
+
+class Planner:
+    """Compares designs that will be set once, on the same users from the model and under the same errors."""
+
+    def __init__(self, problem: Problem, rng: np.random.Generator, drops: int = 32) -> None:
+        self.problem = replace(problem, users=problem.sample_users(drops, rng))
+        self._seed = rng.integers(2**63)
+
+    def rate(self, design: Design, measured: Array | None = None) -> float:
+        """The expected sum rate. `measured` is as for `expected_rates`."""
+        return float(expected_rates(self.problem, design, np.random.default_rng(self._seed), measured).mean())
+
+    def rate_with_taps(self, design: Design, coupling: Array, will_probe: bool) -> float:
+        """For a design whose taps were fitted to `coupling`, its F·G. Probes will remove the estimate's errors."""
+        if not will_probe:
+            return self.rate(design)
+        taps = at_chains(Design(taps=design.taps), list(coupling), self.problem.band.offsets_mhz)
+        return self.rate(design, measured=np.array(taps))
+
+    def best_part(self, untapped: Design, coupling: Array, will_probe: bool) -> tuple[float, ArrayPart]:
+        """The part of the arrays whose paths should get the taps, and the rate to expect. It may be all antennas.
+
+        `coupling` is the F·G of the `untapped` design: (frequencies, N, Mt).
+        """
+        hardware = self.problem.hardware
+
+        @cache
+        def rate_of(part: ArrayPart) -> float:
+            taps = part.fit_taps(coupling, self.problem.band.offsets_mhz, hardware)
+            design = replace(untapped, tx_basis=part.tx_basis(hardware.tx_antennas), taps=taps)
+            return self.rate_with_taps(design, coupling, will_probe)
+
+        best_size = max((parts_of_size(coupling, *size)[0] for size in part_sizes(coupling, hardware)), key=rate_of)
+        best = max(parts_of_size(coupling, len(best_size.rx), len(best_size.tx)), key=rate_of)
+        return rate_of(best), best
 
 
 def _as_measured(band: Band, design: Design, measured: Array) -> list[Site]:

@@ -38,7 +38,8 @@ class Problem:
         users: the drops to design for: the whole trial, or a chunk of a large one.
         hardware: sizes, resolutions, powers and error levels.
         sample_users: `sample_users(count, rng)` draws other users from the model, to plan with.
-        cache: a place for costly work on the site, shared by all calls that see the same estimate.
+        cache: a place for costly work on the site, shared by all calls that see the same estimate. Work that
+            is kept there must not draw from `rng`; see `simbench.planning.rng_for_cache`.
         drops: the numbers of these drops within the run.
         trial_drops: the numbers of all of this trial's drops.
         total_drops: how many drops the run has.
@@ -62,6 +63,17 @@ class Problem:
     def __post_init__(self) -> None:
         if self.band is None:
             object.__setattr__(self, "band", Band(np.nan, np.zeros(1), lambda: [self.site]))
+
+    def without_ris(self) -> "Problem":
+        """The problem with the RIS left out of its site, its users and its hardware. Its designs must set no RIS."""
+        return replace(
+            self,
+            site=self.site.without_ris(),
+            users=self.users.without_ris(),
+            hardware=replace(self.hardware, ris_elements=0),
+            sample_users=lambda count, rng: self.sample_users(count, rng).without_ris(),
+            band=self.band.map(Site.without_ris),
+        )
 
     def uncoupled(self, strategy: str) -> "tuple[Problem, list[str]]":
         """The problem on the paper's model of the RIS, and the note for `Design.notes` if that is not the site's."""

@@ -9,7 +9,7 @@ from numpy.random import Generator
 
 from simbench import Design, Hardware, Problem, Site, Strategy, Users, option
 from simbench.arrays import Array, hermitian, phasor, power
-from simbench.planning import expected_rates, expected_rates_by_basis
+from simbench.planning import expected_rates, expected_rates_by_basis, rng_for_cache
 from simbench.solvers import (
     RATE_LABEL,
     Ascent,
@@ -118,7 +118,9 @@ class Joint(Strategy, name="joint", ignores="canceller.*"):
         if is_inexact and np.isfinite(best.values).all():  # the held null is the floor there
             return objective, best
         if hardware.ris_elements not in problem.cache:
-            problem.cache[hardware.ris_elements] = joint_null(site, hardware, rng, target_db=150)
+            problem.cache[hardware.ris_elements] = joint_null(
+                site, hardware, rng_for_cache(problem, rng), target_db=150
+            )
         self._improve_from_null(objective, best, problem.cache[hardware.ris_elements], stages)
         return objective, best
 

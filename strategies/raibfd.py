@@ -1,13 +1,15 @@
 """RAIBFD, the predecessor of SIMRP, with its RIS step solved by semidefinite relaxation."""
 
+import itertools
+import math
 from dataclasses import dataclass, replace
 from typing import Literal
 
 from numpy.random import Generator
 
-from simbench import LINK_BUDGET, UNSEEN, Design, NotApplicable, Problem, Scenario, Strategy, option
+from simbench import LINK_BUDGET, UNSEEN, Design, Hardware, NotApplicable, Problem, Scenario, Strategy, option
 from simbench.arrays import Array, from_db, isolation_db
-from simbench.planning import choose_effective_antennas
+from simbench.planning import choose_effective_antennas, rng_for_cache
 from simbench.solvers import (
     Relaxation,
     alternate,
@@ -23,7 +25,19 @@ MAX_CVXPY_ELEMENTS = 1024
 MAX_RELAXED_ENTRIES = 2**25  # of C and of Q: 512 MiB each
 MAX_NEWTON_ENTRIES = 2**21  # of its Jacobian
 NULL_DB = 100  # beyond it, the relaxation can certify no bound above zero
+ROUNDED_STARTS = 4  # rounding makes a design's depth a matter of luck, so a shared choice of Md weighs several
 SEARCH_PRODUCTS = 2**27  # on a large site, the candidates for Md get fewer alternations than the design
+_SOLVERS = {
+    "cvxpy": "CVXPY with SCS, for the semidefinite relaxation",
+    "low_rank": "L-BFGS, for the relaxation in low-rank form",
+    "newton": "Gauss-Newton, which found a null and needed no relaxation",
+    "rcg": "no relaxation, and a random start",
+}
+
+
+def _solver_note(solver: str, hardware: Hardware) -> list[str]:
+    advice = "" if solver == "cvxpy" else f" strategy.solver=cvxpy forces CVXPY, up to {MAX_CVXPY_ELEMENTS:,} elements."
+    return [f"The solver of raibfd: {_SOLVERS[solver]}.{advice}"] if hardware.ris_elements else []
 
 
 @dataclass
@@ -48,46 +62,63 @@ class Raibfd(Strategy, name="raibfd", ignores=(*LINK_BUDGET, *UNSEEN, "canceller
         problem, notes = problem.uncoupled(self.name)
         # All nulls are alike on the model, but not on a site that departs from it.
         method = replace(self, step="rcg") if notes and self.step == "auto" else self
-        return replace(method._design(problem, rng), notes=notes)
+        design = method._design(problem, rng)
+        return replace(design, notes=[*notes, *design.notes])
 
     def _design(self, problem: Problem, rng: Generator) -> Design:
         site, hardware = problem.site, problem.hardware
         solver = self._solver(problem)
         start = hardware.random_ris(rng)
         if "count" not in problem.cache:
-            affordable = max(SEARCH_PRODUCTS // (site.h_rx_tx.size * hardware.ris_elements + 1), 3)
-            brief = replace(self, alternations=min(self.alternations, affordable))
-            problem.cache["count"] = choose_effective_antennas(
-                problem, rng, lambda n: brief._alternate(problem, n, start)
-            )
+            problem.cache["count"] = self._count(problem, rng_for_cache(problem, rng), start)
         count: int = problem.cache["count"]
         if solver == "rcg":
-            return self._alternate(problem, count, start)
+            return replace(self._alternate(problem, count, start), notes=_solver_note("rcg", hardware))
 
+        method = self
         if self.solver == "auto" and self._takes_newton(problem, count):  # where a null exists, any start finds it
             design = self._alternate(problem, count, start)
             if max(design.trace) >= min(NULL_DB, self.target_db):
-                return self._certified(design, 0.0)
-            problem.cache["lacks_null"] = True
+                return self._certified(design, 0.0, _solver_note("newton", hardware))
+            method = replace(self, step="rcg") if self.step == "auto" else self
 
         # One relaxation starts the alternation: one per alternation would be too slow.
         first_step = ris_step(site, weakest_directions(site.h_rx_tx, count))
         if "relaxation" not in problem.cache:
-            relax = relax_with_cvxpy if solver == "cvxpy" else lambda step: relax_low_rank(step, rng, self.rank)
-            problem.cache["relaxation"] = relax(first_step)
+            problem.cache["relaxation"] = (
+                relax_with_cvxpy(first_step)
+                if solver == "cvxpy"
+                else relax_low_rank(first_step, rng_for_cache(problem, rng), self.rank)
+            )
         relaxation: Relaxation = problem.cache["relaxation"]
-        design = self._alternate(problem, count, randomise(first_step, relaxation, rng, self.randomisations))
+        design = method._alternate(problem, count, randomise(first_step, relaxation, rng, self.randomisations))
 
         # A bound holds for one P only, so unless P spans all antennas the final one needs its own.
         assert design.tx_basis is not None
         if count < hardware.tx_antennas:
             relaxation = relax_low_rank(ris_step(site, design.tx_basis), rng, self.rank)
-        return self._certified(design, relaxation.bound / (hardware.rx_antennas * count))
+        least_leakage = relaxation.bound / (hardware.rx_antennas * count)
+        return self._certified(design, least_leakage, _solver_note(solver, hardware))
 
-    def _certified(self, design: Design, least_leakage: float) -> Design:
+    def _count(self, problem: Problem, rng: Generator, own_start: Array) -> int:
+        """Md. Where the trials share it, it must not depend on the start of one of them."""
+        hardware = problem.hardware
+        starts = [own_start]
+        if hardware.trials_share_cache:
+            starts = [
+                hardware.random_ris(rng) for _ in range(ROUNDED_STARTS if math.isfinite(hardware.ris_bits) else 1)
+            ]
+        affordable = max(SEARCH_PRODUCTS // (problem.site.h_rx_tx.size * hardware.ris_elements + 1), 3)
+        brief = replace(self, alternations=min(self.alternations, affordable))
+        in_turn = itertools.cycle(starts)
+        return choose_effective_antennas(
+            problem, rng, lambda count: brief._alternate(problem, count, next(in_turn)), len(starts)
+        )
+
+    def _certified(self, design: Design, least_leakage: float, notes: list[str]) -> Design:
         bound_db = isolation_db(least_leakage)
         certificate = {"sdr_bound_db": bound_db, "sdr_gap_db": bound_db - design.trace[-1]}
-        return replace(design, diagnostics={**design.diagnostics, **certificate})
+        return replace(design, diagnostics={**design.diagnostics, **certificate}, notes=notes)
 
     def _solver(self, problem: Problem) -> str:
         elements, couplings = problem.hardware.ris_elements, problem.site.h_rx_tx.size
@@ -104,7 +135,7 @@ class Raibfd(Strategy, name="raibfd", ignores=(*LINK_BUDGET, *UNSEEN, "canceller
         if self.step == "auto":
             is_affordable = equations * elements <= MAX_NEWTON_ENTRIES
             is_published = self.solver == "rcg" or not self.momentum
-            return elements >= 1.5 * equations and is_affordable and not (is_published or "lacks_null" in problem.cache)
+            return elements >= 1.5 * equations and is_affordable and not is_published
         if self.step == "newton" and equations * elements > MAX_RELAXED_ENTRIES:
             raise NotApplicable("strategy.step=newton would run out of memory on this site; use auto")
         return self.step == "newton"

@@ -13,6 +13,8 @@ variations:              # each goes over the testbed alone
   All around, RIS drift −30 dB: {channel: dipoles, channel.arrival: sphere, ris.drift_db: -30}
   All around, least RIS amplitude 0.4: {channel: dipoles, channel.arrival: sphere, ris.min_amplitude: 0.4}
   All around, 32 taps: {channel: dipoles, channel.arrival: sphere, canceller.taps: 32}
+  Upright wires: {channel: dipoles, channel.wires: upright}
+  Upright wires, users all around: {channel: dipoles, channel.wires: upright, channel.arrival: sphere}
   Users that interfere: {users.interference: true}
   Users that interfere, under UMi: {users.interference: true, users.path_loss: umi}
   Least RIS amplitude 0.4: {ris.min_amplitude: 0.4}

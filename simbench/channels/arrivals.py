@@ -1,7 +1,7 @@
 """The directions from which the users' rays reach a site of wires.
 
-A direction is a unit vector u that points towards the ray's source. x is up, the wires lie along y, and the RIS stands
-behind the antennas, at z > 0.
+A direction is a unit vector u that points towards the ray's source. x is up, and the RIS stands behind the antennas, at
+z > 0.
 """
 
 import numpy as np

@@ -67,6 +67,7 @@ class Dipoles(ChannelModel, name="dipoles"):
     _: KW_ONLY
     arrival: Literal["sector", "sphere", "independent"] = option("sector", "where the users' rays come from")
     unused_ris: Literal["removed", "absorbing"] = option("removed", "the RIS, for a strategy that uses none")
+    wires: Literal["horizontal", "upright"] = option("horizontal", "along y, or along x, which points up")
 
     def __post_init__(self) -> None:
         if self.modes % 2 == 0:
@@ -79,7 +80,7 @@ class Dipoles(ChannelModel, name="dipoles"):
                 f"ris={scenario.ris.shape}: with the antennas that is {wires:,} wires, and channel=dipoles solves at "
                 f"most {MAX_WIRES:,}. Use a smaller RIS, such as ris=32x32, or channel=near_field."
             )
-        gaps = np.abs(rx[:, None] - tx)
+        gaps = np.abs(self._for_solver(rx[:, None] - tx))
         if ((gaps[..., 0] <= 2 * RADIUS_WAVELENGTHS) & (gaps[..., 1] <= LENGTH_WAVELENGTHS)).any():
             raise InputError(
                 f"tx.distance={scenario.tx.distance:g}: wires of the Rx and Tx arrays touch. Use fewer columns, "
@@ -87,9 +88,16 @@ class Dipoles(ChannelModel, name="dipoles"):
             )
         return scenario
 
+    def _for_solver(self, vectors: Array) -> Array:
+        """The solver's wires lie along y. Swapping x and y mirrors the site, which changes no coupling."""
+        return vectors[..., [1, 0, 2]] if self.wires == "upright" else vectors
+
+    def _centres(self, scenario: Scenario) -> bytes:
+        return self._for_solver(np.vstack(layout(scenario))).tobytes()
+
     def scattering(self, scenario: Scenario, frequency_ghz: float) -> Array:
         """The whole S matrix, with the ports in the order Rx, Tx, RIS."""
-        return _scattering(np.vstack(layout(scenario)).tobytes(), frequency_ghz / scenario.carrier_ghz, self.modes)
+        return _scattering(self._centres(scenario), frequency_ghz / scenario.carrier_ghz, self.modes)
 
     def site(self, scenario: Scenario, frequency_ghz: float) -> Site:
         s, (rx, tx, ris) = self.scattering(scenario, frequency_ghz), _ports(scenario)
@@ -112,8 +120,8 @@ class Dipoles(ChannelModel, name="dipoles"):
         For one ray of gain 1, |b|² is a port's realised gain. By reciprocity, b also serves the downlink.
         """
         arrays = layout(scenario)
-        wires, reception = _at_carrier(np.vstack(arrays).tobytes(), self.modes)
-        at_origin = gains[..., None] * wires.induced_voltages(directions[..., 1])
+        wires, reception = _at_carrier(self._centres(scenario), self.modes)
+        at_origin = gains[..., None] * wires.induced_voltages(self._for_solver(directions)[..., 1])
         rows = scenario.rx.shape.rows, scenario.tx.shape.rows, scenario.ris.shape.rows
         voltages = [_on_grid(at_origin, directions, *each) for each in zip(arrays, rows, strict=True) if each[1]]
         flat = np.concatenate(voltages, axis=-1).reshape(-1, reception.shape[1])

@@ -11,8 +11,13 @@ _IN_EVERY_RUN = {name: declared.before for name, declared in KEYS.items() if dec
 _FILE_FORMS = ("parameter", "reference_ohm", "frequencies", "frequency_unit", "frequency_axis", "drop_axis")
 _WITH_PLUGIN: dict[tuple[str, str], Settings] = {
     ("channel", "file"): {"channel.coupling": False} | {f"channel.{name}": None for name in _FILE_FORMS},
-    ("channel", "dipoles"): {"channel.arrival": "independent", "channel.unused_ris": "absorbing"},
-    ("strategy", "hybrid"): {"strategy.phases": "tuned", "strategy.search": "legacy"},
+    ("channel", "dipoles"): {
+        "channel.arrival": "independent",
+        "channel.unused_ris": "absorbing",
+        "channel.wires": "horizontal",
+    },
+    ("strategy", "hybrid"): {"strategy.phases": "tuned", "strategy.search": "legacy", "strategy.antennas": "all"},
+    ("strategy", "taps"): {"strategy.antennas": "by_count"},
     ("strategy", "raibfd"): {"strategy.step": "rcg"},
     ("strategy", "file"): {"strategy.drop_axis": None},
 }

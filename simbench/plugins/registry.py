@@ -37,8 +37,11 @@ BUILT_IN_STRATEGIES = (
     "hybrid",
     "ideal",
     "joint",
+    "joint_no_ris",
+    "psn_null",
     "rafdd",
     "raibfd",
+    "random_ris",
     "simrp",
     "simrp_newton",
     "softnull",
@@ -46,6 +49,9 @@ BUILT_IN_STRATEGIES = (
     "unmitigated",
     "wmmse",
 )
+# Users' plugins may have had these names before they were built in, and keep them.
+_LATER_STRATEGIES = ("joint_no_ris", "psn_null", "random_ris")
+RESERVED_STRATEGIES = tuple(name for name in BUILT_IN_STRATEGIES if name not in _LATER_STRATEGIES)
 _CHANNEL_MODULES = {"dipoles": "channels.dipoles", "file": "channel_files.model", "near_field": "channels.near_field"}
 BUILT_IN_CHANNELS = tuple(_CHANNEL_MODULES)
 
@@ -184,7 +190,11 @@ def _strategies(folder: Path, _folder_state: object) -> Registry[Strategy]:
     is_checkout = (folder.parent / "simbench" / "strategy.py").exists()
     local = [path for path in _sources(folder) if not is_checkout or path.stem not in BUILT_IN_STRATEGIES]
     _load_matlab(registry, folder)
-    return _load_outside(registry, folder, local)
+    _load_outside(registry, folder, local)
+    for name in _LATER_STRATEGIES:
+        built_in, *own = registry.entries[name]
+        registry.entries[name] = own or [built_in]
+    return registry
 
 
 def _load_matlab(registry: Registry[Strategy], folder: Path) -> None:
@@ -230,7 +240,7 @@ def renew(family: str, names: Iterable[str] | None = None) -> None:
     A notebook lives through many edits, and a plugin may load its data as it is imported. With `names`, nothing
     happens if they are all built in.
     """
-    built_in = BUILT_IN_STRATEGIES if family == "strategy" else BUILT_IN_CHANNELS
+    built_in = RESERVED_STRATEGIES if family == "strategy" else BUILT_IN_CHANNELS
     if names is not None and all(name.strip().lower() in built_in for name in names):
         return
     folder = paths.absolute(Path.cwd()) / ("strategies" if family == "strategy" else "channels")

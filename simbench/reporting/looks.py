@@ -22,6 +22,9 @@ _BUILT_IN = {
     "wmmse": ("#777777", ">"),
     "hybrid": ("#CC3311", "h"),
     "fdd": ("#664400", "d"),
+    "psn_null": ("#44AA99", "H"),
+    "joint_no_ris": ("#AA44DD", "8"),
+    "random_ris": ("#BBBBBB", "o"),
 }
 # For plugins: colours from Paul Tol's other palettes, and markers of their own.
 _OTHER_COLOURS = ("#EE3377", "#117733", "#AA4499", "#33BBEE", "#EE7733", "#44AA99", "#004488")

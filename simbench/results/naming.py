@@ -65,7 +65,8 @@ def run_name(settings: Mapping[str, Any], swept: Sequence[str] = ()) -> str:
 
 def plugin_code_hash(result: Result) -> str:
     """Tells the versions of a plugin's code apart. It is empty for a built-in strategy, and where a state does that."""
-    is_plugin = result.strategy not in (*registry.BUILT_IN_STRATEGIES, "design")
+    entries = registry.as_last_seen("strategy").entries.get(result.strategy, [])
+    is_plugin = result.strategy != "design" and not (entries and entries[0].origin == registry.BUILT_IN)
     return result.versions.get("strategy_source", "") if is_plugin and "strategy.state" not in result.inputs else ""
 
 

@@ -119,8 +119,7 @@ class _Trials:
 
     def cache_for_trial(self) -> dict[Hashable, Any]:
         """Trials share `problem.cache` only if they see the same site."""
-        hardware = self.hardware
-        return {} if hardware.csi_error or hardware.csi_nmse or hardware.probes else self._common_cache
+        return self._common_cache if self.hardware.trials_share_cache else {}
 
     def has_first_rates_of(self, stored: Result) -> bool:
         drops = slice(len(self.channels.trial_drops(0)))

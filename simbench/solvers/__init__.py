@@ -25,14 +25,17 @@ from simbench.solvers.optimisers.solution import Null, Solution
 from simbench.solvers.rates.joint_rate import JointRate, Rates
 from simbench.solvers.rates.mmse import FullDuplexRate, on_fewer_antennas, weighted_mmse
 from simbench.solvers.rates.rounding import Stage, ascend_on_grid, rounding_stages
+from simbench.solvers.rates.static_psn import static_psn
 from simbench.solvers.rates.sum_rate import RATE_LABEL, maximise_sum_rate
-from simbench.solvers.taps.beside_taps import TapModel, reflector_beside_taps, ris_beside_taps
+from simbench.solvers.taps.array_parts import ArrayPart
+from simbench.solvers.taps.beside_taps import RisBesideTaps, TapModel, reflector_beside_taps, ris_beside_taps
 from simbench.solvers.taps.si_cost import SiCost
 from simbench.solvers.taps.tap_fitting import fit_taps, tap_response
 
 __all__ = [
     "FDD_BAND_SHARE",
     "RATE_LABEL",
+    "ArrayPart",
     "Ascent",
     "BandNull",
     "FullDuplexRate",
@@ -42,6 +45,7 @@ __all__ = [
     "Rates",
     "Relaxation",
     "Residual",
+    "RisBesideTaps",
     "SiCost",
     "Solution",
     "Stage",
@@ -70,6 +74,7 @@ __all__ = [
     "rounding_stages",
     "shunning_basis",
     "sqp_row",
+    "static_psn",
     "tap_response",
     "weakest_directions",
     "weighted_mmse",

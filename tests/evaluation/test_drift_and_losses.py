@@ -24,7 +24,10 @@ def test_drift_has_its_variance_and_leaves_the_other_draws_and_the_probes_alone(
     assert np.var(np.angle([each.psn_drift for each in truths])) == pytest.approx(1e-3, rel=0.1)
     for name in ("ris_error", "tap_error"):
         np.testing.assert_array_equal(getattr(truths[1], name), getattr(plain.truth(1), name))
-    probed = [run(f"strategy=taps {base} csi.probes=1 {QUICK} {more}").curves for more in ("", "psn.drift_db=-10")]
+    probed = [
+        run(f"strategy=taps strategy.antennas=by_count {base} csi.probes=1 {QUICK} {more}").curves
+        for more in ("", "psn.drift_db=-10")
+    ]
     assert probed[0] == probed[1]
 
 

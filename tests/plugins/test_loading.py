@@ -110,6 +110,8 @@ BRIEF = {
     "adaptive": "starts=2",
     "hybrid": "iterations=3 users=4",
     "joint": "iterations=3",
+    "joint_no_ris": "iterations=3",
+    "psn_null": "starts=0 users=2",
     "raibfd": "alternations=5 randomisations=10",
     "simrp": "alternations=4",
     "simrp_newton": "starts=2",

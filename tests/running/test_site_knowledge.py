@@ -48,7 +48,7 @@ def test_weights_trained_without_the_error_are_marked_and_not_ranked(method, err
     table = simbench.compare(entries, scenario, runs_dir="runs")
     assert table["rank"].isna().tolist() == table["may_know_truth"].tolist() == [True, False, False]
     leaked = stored()[0]
-    assert (leaked.mark, "Train it at the error that is scored" in leaked.notes[-1]) == ("knows the site", True)
+    assert (leaked.mark, "Train it at the error that is scored" in " ".join(leaked.notes)) == ("knows the site", True)
     (ranking,) = rankings(stored())
     assert (ranking.rows[0][0], "knows the site" in " ".join(ranking.notes)) == ("-", True)
     assert not simbench.run(entries[0], scenario_with({})).mark

@@ -17,7 +17,10 @@ def test_taps_find_the_paths_that_are_there():
 
 
 def test_taps_take_a_psn_when_they_are_few_and_decline_when_there_are_none():
-    chains = [run(f"strategy=taps canceller.taps={count} trials=1 drops=1").metrics["adc_chains"] for count in (63, 64)]
+    chains = [
+        run(f"strategy=taps strategy.antennas=by_count canceller.taps={count} trials=1 drops=1").metrics["adc_chains"]
+        for count in (63, 64)
+    ]
     assert chains == [3, 8]
     with pytest.raises(NotApplicable, match=r"canceller\.taps"):
         run("strategy=taps")

@@ -8,7 +8,8 @@ from typing import Literal
 import numpy as np
 
 from simbench.arrays import Array, from_db, phasor, untracked
-from simbench.config.scenario import Scenario
+from simbench.config.keys import Unknown
+from simbench.config.scenario import HIDING_KEYS, Scenario
 
 
 def round_phases(coefficients: Array, bits: float) -> Array:
@@ -126,12 +127,15 @@ class Hardware:
     @property
     def is_uncertain(self) -> bool:
         """Whether a probe would find the self-interference other than the estimates say."""
-        return bool(self.csi_error or self.csi_nmse or self.phase_error_rad or self.echo_ratio)
+        return self._has(Unknown.SITE_ESTIMATE) or self._has(Unknown.MEASURABLE)
 
     @property
     def trials_share_cache(self) -> bool:
         """Whether all trials see the same site, and so share `problem.cache`."""
-        return not (self.csi_error or self.csi_nmse or self.probes)
+        return not (self._has(Unknown.SITE_ESTIMATE) or self.probes)
+
+    def _has(self, unknown: Unknown) -> bool:
+        return any(getattr(self, hides.rating) for hides in HIDING_KEYS.values() if hides.unknown is unknown)
 
     def random_ris(self, rng: np.random.Generator) -> Array:
         """Uniformly random RIS coefficients on the hardware's phase grid: (M,)."""

@@ -2,10 +2,28 @@
 
 import dataclasses
 from dataclasses import dataclass
+from enum import Enum
 from typing import Any
 
 from simbench.config.layers import PLAIN_KEYS
 from simbench.config.values import Kind
+
+
+class Unknown(Enum):
+    """What a strategy is scored on, but not told."""
+
+    SITE_ESTIMATE = "the error of the site's estimate, which is another in each trial"
+    MEASURABLE = "an error that no estimate holds, but that a probe shows"
+    UNMEASURABLE = "what no probe shows either: drift, and the band between the probed frequencies"
+
+
+@dataclass(frozen=True)
+class Hides:
+    """Declares that a key hides something from strategies, unless it is 0 or off."""
+
+    unknown: Unknown
+    rating: str  # the field of Hardware that tells its level
+    needs: str = ""  # another key, without which it has no effect
 
 
 @dataclass(frozen=True)
@@ -16,11 +34,21 @@ class Key:
     axis: str = ""  # its name on an axis
     legend: str = ""  # how one of its values reads in a legend
     before: Any = None  # for a key added after the first release: the value that runs without it were computed with
+    hides: Hides | None = None
 
 
-def key(default: Any, kind: Kind, help: str, axis: str = "", legend: str = "", *, before: Any = None) -> Any:
+def key(
+    default: Any,
+    kind: Kind,
+    help: str,
+    axis: str = "",
+    legend: str = "",
+    *,
+    before: Any = None,
+    hides: Hides | None = None,
+) -> Any:
     """A dataclass field that is a config key."""
-    declared = Key(default, kind, help, axis, legend, before)
+    declared = Key(default, kind, help, axis, legend, before, hides)
     return dataclasses.field(default=kind.convert(default), metadata={"key": declared})
 
 

@@ -8,7 +8,7 @@ from operator import attrgetter
 from typing import Any, Literal
 
 from simbench.config.command import COMMAND_KEYS, steers_command
-from simbench.config.keys import Key, key, keys_of, parsed
+from simbench.config.keys import Hides, Key, Unknown, key, keys_of, parsed
 from simbench.config.layers import FAMILIES, LEAVES, Settings, flatten, options_of, overlay
 from simbench.config.values import BOOLEAN, TEXT, Shape, choice, integer, interval, number, plain, shape, show
 from simbench.errors import BadSetting, InputError, suggestion
@@ -37,11 +37,13 @@ class Ris:
     distance: float = key(0.5, number(0.125, 1000),  # any nearer, and the near-field formula amplifies
         "wavelengths behind the antennas", "RIS distance (wavelengths)", "RIS at {} λ")
     phase_error_deg: float = key(0, number(0, 180).or_words(off=0.0),
-        "each element is off by up to this much", "RIS phase error (± degrees)", "phase error ±{}°")
+        "each element is off by up to this much", "RIS phase error (± degrees)", "phase error ±{}°",
+        hides=Hides(Unknown.MEASURABLE, "phase_error_rad"))
     min_amplitude: float = key(1, number(0, 1).or_words(off=1.0),
         "an element's least amplitude over its phases", "Least RIS amplitude", "least RIS amplitude {}", before=1)
     drift_db: float = key("off", _DRIFT_DB,
-        "each phase's variance in rad², after the last probe", "RIS drift (dB)", "RIS drift {} dB", before="-inf")
+        "each phase's variance in rad², after the last probe", "RIS drift (dB)", "RIS drift {} dB", before="-inf",
+        hides=Hides(Unknown.UNMEASURABLE, "ris_drift_rad2"))
 
 
 @dataclass(frozen=True)
@@ -73,7 +75,8 @@ class Psn:
     bits: float = key("inf", _BITS,
         "resolution of the PSN phases", "PSN resolution (bits)", "{}-bit PSN")
     drift_db: float = key("off", _DRIFT_DB,
-        "each phase's variance in rad², after the last probe", "PSN drift (dB)", "PSN drift {} dB", before="-inf")
+        "each phase's variance in rad², after the last probe", "PSN drift (dB)", "PSN drift {} dB", before="-inf",
+        hides=Hides(Unknown.UNMEASURABLE, "psn_drift_rad2"))
     loss_db: float = key(0, _LOSS_DB,
         "a design with a PSN has this much more noise", "PSN loss (dB)", "PSN loss {} dB", before=0)
 
@@ -117,9 +120,11 @@ class Population:
 @dataclass(frozen=True)
 class Csi:
     error: float = key(0, number(0, 1e6).or_words(off=0.0),
-        "the paper's estimation error variance", "Estimation error variance σ²", "σ² = {}")
+        "the paper's estimation error variance", "Estimation error variance σ²", "σ² = {}",
+        hides=Hides(Unknown.SITE_ESTIMATE, "csi_error"))
     nmse_db: float = key("off", number(-200, 20).or_words(off=-math.inf),
-        "relative error of each estimated matrix of the site", "Estimation NMSE (dB)", "NMSE {} dB", before="-inf")
+        "relative error of each estimated matrix of the site", "Estimation NMSE (dB)", "NMSE {} dB", before="-inf",
+        hides=Hides(Unknown.SITE_ESTIMATE, "csi_nmse"))
     probes: int = key(0, integer(0, 100_000),
         "measurements that a strategy may make in a trial", "Probes per trial", "{} probes", before=0)
 
@@ -127,7 +132,8 @@ class Csi:
 @dataclass(frozen=True)
 class Reflectors:
     count: int = key(0, integer(0, 1000),
-        "reflectors round the site, drawn per trial", "Echoes", "{} echoes", before=0)
+        "reflectors round the site, drawn per trial", "Echoes", "{} echoes", before=0,
+        hides=Hides(Unknown.MEASURABLE, "echo_ratio"))
     power_db: float = key(-80, number(-300, 0),
         "the echoes' total power for each antenna pair", "Echo power (dB)", "echoes at {} dB", before=-80)
     delay_ns: tuple[float, float] = key([50, 300], interval(0, 100_000),
@@ -139,7 +145,8 @@ class Canceller:
     taps: int = key(0, integer(0, 2**17),
         "analog taps that a design may use", "Analog taps", "{} taps", before=0)
     error_db: float = key(-40, _DRIFT_DB,
-        "the power of each tap's drift, relative to the tap", "Tap drift (dB)", "tap drift {} dB", before=-40)
+        "the power of each tap's drift, relative to the tap", "Tap drift (dB)", "tap drift {} dB", before=-40,
+        hides=Hides(Unknown.UNMEASURABLE, "tap_error_ratio", needs="canceller.taps"))
     loss_db: float = key(0, _LOSS_DB,
         "a design with taps has this much more noise", "Coupler loss (dB)", "coupler loss {} dB", before=0)
 
@@ -161,7 +168,8 @@ class Scenario:
     carrier_ghz: float = key(2.4, number(0.001, 1000),
         "sets the path loss; the site scales with the wavelength", "Carrier (GHz)", "{} GHz")
     bandwidth_mhz: float = key(0, number(0, 100_000).or_words(off=0.0),
-        "the SI is scored across this band", "Bandwidth (MHz)", "{} MHz")
+        "the SI is scored across this band", "Bandwidth (MHz)", "{} MHz",
+        hides=Hides(Unknown.UNMEASURABLE, "bandwidth_mhz"))
     trials: int = key(10, integer(1, 10_000),
         "groups of drops; the 95% interval is over their means", "Trials", "{} trials")
     drops: int = key(50, integer(1, 10_000_000),
@@ -206,9 +214,20 @@ class Scenario:
     @property
     def hides_truth(self) -> bool:
         """Whether a design is scored on anything that a strategy is not told."""
-        errors = (self.csi.error, self.ris.phase_error_deg, self.echoes.count, self.bandwidth_mhz)
-        drifts_db = [self.ris.drift_db, self.psn.drift_db] + [self.canceller.error_db] * bool(self.canceller.taps)
-        return any(errors) or any(map(math.isfinite, [self.csi.nmse_db, *drifts_db]))
+        return bool(self.unknowns)
+
+    @property
+    def unknowns(self) -> set[Unknown]:
+        """The kinds of things that it hides."""
+        return {
+            hides.unknown
+            for name, hides in HIDING_KEYS.items()
+            if self._is_on(name) and (not hides.needs or self._is_on(hides.needs))
+        }
+
+    def _is_on(self, name: str) -> bool:
+        off = -math.inf if name.endswith("_db") else 0
+        return attrgetter(name)(self) != off
 
     def check(self) -> None:
         """Refuse values that do not go together. It runs once the channel model has settled the sizes."""
@@ -245,6 +264,7 @@ KEYS = {
     **_FIELD_KEYS,
     **COMMAND_KEYS,
 }
+HIDING_KEYS = {name: declared.hides for name, declared in KEYS.items() if declared.hides}
 KINDS = {name: KEYS[name].kind for name in ("array", *_FIELD_KEYS)}
 
 

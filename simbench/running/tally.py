@@ -1,13 +1,13 @@
 """Collecting a run's scores and designs, and summing them up."""
 
 import dataclasses
-import math
 from collections import Counter, defaultdict
 from collections.abc import Callable
 
 import numpy as np
 
 from simbench.arrays import Array, isolation_db
+from simbench.config.keys import Unknown
 from simbench.design import Design
 from simbench.errors import InputError
 from simbench.evaluation.budget import budget_mw
@@ -33,7 +33,7 @@ class Tally:
         self.progress = progress
         self.scenario = job.channels.scenario
         self.may_know_truth = job.strategy.is_outside and self.scenario.hides_truth
-        is_estimated = self.scenario.csi.error or math.isfinite(self.scenario.csi.nmse_db)
+        is_estimated = Unknown.SITE_ESTIMATE in self.scenario.unknowns
         self.is_plugin = not (is_built_in(type(job.strategy)) or job.strategy.is_outside)
         self.site_knowledge = SiteKnowledge(job.scored_channels) if self.is_plugin and is_estimated else None
         self.scores = Scores(*np.empty((3, job.channels.total_drops)))

@@ -10,27 +10,13 @@ from simbench.arrays import Array, hermitian, row_energy, untracked
 from simbench.design import ARRAY_AXES, Design
 from simbench.errors import DesignError, broken_rule
 from simbench.hardware import Hardware, round_phases
+from simbench.metrics import LOGGED
 
 TOLERANCE = 1e-4  # admits single precision; what it admits is put back onto the constraint
 _ROUNDING = 1e-12  # a smaller error is left as it is
 MIN_SINGULAR_RATIO = 1e-4
-METRICS = (
-    "sum_rate",
-    "ul_rate",
-    "dl_rate",
-    "sum_rate_ci95",
-    "ul_rate_ci95",
-    "dl_rate_ci95",
-    "isolation_db",
-    "isolation_db_ci95",
-    "adc_chains",
-    "design_seconds",
-    "psn_orthogonality_error",
-    "sent_dbm",
-    "taps",
-    "probes",
-)
-_SHARED_NAMES = METRICS[-3:]  # plugins had these first; where both are logged, the diagnostic becomes own_NAME
+METRICS = tuple(LOGGED)
+_RESERVED = {"convergence", *(name for name, metric in LOGGED.items() if metric.is_reserved)}
 
 
 def checked(design: Any, hardware: Hardware, drops: int, strategy: str) -> Design:
@@ -219,7 +205,7 @@ def _logs(design: Design) -> dict[str, Any]:
     except (TypeError, ValueError, AttributeError):
         raise DesignError("trace must list real numbers, and diagnostics must map names to real numbers") from None
     for name in diagnostics:
-        if name in (*METRICS, "convergence") and name not in _SHARED_NAMES:
+        if name in _RESERVED:
             raise DesignError(f"the diagnostic {name} takes the name of one of the evaluator's metrics")
         if not re.fullmatch(r"\w{1,100}", name):
             raise DesignError(f"the diagnostic {name!r} must be named with letters, digits and _")

@@ -5,19 +5,12 @@ import re
 from pathlib import PurePath
 from typing import Any
 
+from simbench import metrics
 from simbench.config.scenario import KEYS
 from simbench.config.values import show
 from simbench.results.result import Result
 
-METRICS = {
-    "sum_rate": "Sum rate (bit/s/Hz)",
-    "ul_rate": "Uplink rate (bit/s/Hz)",
-    "dl_rate": "Downlink rate (bit/s/Hz)",
-    "isolation_db": "Isolation (dB)",
-    "design_seconds": "Design time (s)",
-    "sent_dbm": "Tx power used (dBm)",
-    "adc_chains": "ADCs",
-}
+METRICS = {name: metric.axis for name, metric in metrics.METRICS.items()}
 _STRATEGIES = {
     "adaptive": "Adaptive null",
     "design": "Given design",

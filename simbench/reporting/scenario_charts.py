@@ -9,6 +9,7 @@ import seaborn as sns
 from simbench.channels.geometry import layout
 from simbench.config.layers import without
 from simbench.config.scenario import KINDS, Scenario
+from simbench.metrics import RATES
 from simbench.reporting.grouping import best_first, swept_keys
 from simbench.reporting.labels import METRICS, printed_value
 from simbench.reporting.looks import Looks
@@ -18,7 +19,6 @@ from simbench.reporting.wording import FORMAL
 from simbench.results.result import Result
 
 _MAX_CDF_POINTS = 1000
-_RATES = ("dl_rate", "ul_rate", "sum_rate")
 
 
 def named_runs(results: Sequence[Result]) -> tuple[dict[str, Result], str]:
@@ -36,7 +36,7 @@ def split_chart(results: Sequence[Result]) -> Chart:
     figure = new_figure(0.7 + 0.24 * len(named))
     axes = figure.add_subplot(xlabel="Rate (bit/s/Hz)")
     rows = np.arange(len(named))
-    down, up, total = (np.array([result.estimate(rate) for result in named.values()]) for rate in _RATES)
+    up, down, total = (np.array([result.estimate(rate) for result in named.values()]) for rate in RATES)
     looks = Looks(result.strategy for result in results)
     colours = [looks.of(result.strategy, name).colour for name, result in named.items()]
     style = {"palette": colours, "saturation": 1, "width": 0.7, "linewidth": 0, "errorbar": None, "legend": False}

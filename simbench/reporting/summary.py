@@ -6,6 +6,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from simbench.config.layers import without
+from simbench.metrics import METRICS, RATES
 from simbench.plugins.registry import BUILT_IN_CHANNELS
 from simbench.reporting.grouping import by_strategy, described, displayed, group_by, swept_keys
 from simbench.reporting.tables import Table
@@ -91,8 +92,8 @@ def summary_table(results: Sequence[Result], wording: Wording = TYPED, steps: Ma
         columns |= {key: [wording.value(key, each[key]) if key in each else "" for each in settings] for key in keys}
     else:
         columns["setting"] = [_departures(result, swept, wording) for result in results]
-    for name, metric in (("uplink", "ul_rate"), ("downlink", "dl_rate"), ("sum rate", "sum_rate")):
-        columns[name] = [result.estimate(metric).text() for result in results]
+    for rate in RATES:
+        columns[METRICS[rate].heading] = [result.estimate(rate).text() for result in results]
     columns["isolation"] = [f"{r.metrics['isolation_db']:.1f}" if "isolation_db" in r.metrics else "-" for r in results]
     title = shared_setting(results, swept, wording=wording)
     title = wording.titled("Rates and isolation", title) if title and wording.is_formal else title or "All runs"

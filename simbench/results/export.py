@@ -16,6 +16,7 @@ from simbench.errors import InputError, SimbenchError
 from simbench.evaluation.evaluator import Transmission
 from simbench.files.limits import COMPLEX_BYTES, MAX_UNPACKED_BYTES
 from simbench.hardware import Hardware
+from simbench.metrics import RATES
 from simbench.plugins.registry import make_channels
 from simbench.results.result import Result
 from simbench.strategy import Problem
@@ -67,7 +68,7 @@ def run_variables(result: Result) -> tuple[dict[str, Any], list[str]]:
     settings = without("strategy", result.settings) | ({"ris": "none"} if result.ris_removed else {})
     scenario = Scenario.from_settings(settings)
     drops = result.drops
-    variables: dict[str, Any] = {f"design_{name}": drops[name] for name in ("ul_rate", "dl_rate", "sum_rate")}
+    variables: dict[str, Any] = {f"design_{name}": drops[name] for name in RATES}
     variables["trial"] = drops["trial"] + 1.0
     omissions = []
     if result.designs[-1][0].stop < len(drops["drop"]):

@@ -4,9 +4,11 @@ import json
 from collections.abc import Sequence
 from typing import Any
 
+from simbench.metrics import METRICS
+
 VIEW_NAME = "simbench"
 VIEW_TAG = f"mlflow.sharedViewState.{VIEW_NAME}"
-_METRICS = ("sum_rate", "sum_rate_ci95", "ul_rate", "dl_rate", "isolation_db")
+_METRICS = dict.fromkeys(["sum_rate", "sum_rate_ci95", *(name for name, metric in METRICS.items() if metric.heading)])
 _MAX_KEY_COLUMNS = 8
 _LEADING_KEYS = 2  # stand before the sum rate, and get a chart each; more would push the rate off a laptop's screen
 _SECTION = "simbench"

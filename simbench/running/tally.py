@@ -119,7 +119,8 @@ class Tally:
         budget_dbm = {name: float(10 * np.log10(mw)) for name, mw in self.budget_mw.items() if mw > 0}
         metrics |= {f"{name}_ci95": half_width(means) for name, means in trial_means.items()}
         metrics |= self.most | {"design_seconds": self.seconds, "sent_dbm": budget_dbm.get("sent", np.nan)}
-        metrics |= {"own_" * (name in metrics) + name: sum(each) / len(each) for name, each in self.diagnostics.items()}
+        for name, values in self.diagnostics.items():
+            metrics[f"own_{name}" if name in metrics else name] = sum(values) / len(values)
 
         columns = {"trial": np.repeat(np.arange(len(sizes)), sizes), "drop": np.arange(channels.total_drops)}
         first = self.designs[0][1]

@@ -1,0 +1,34 @@
+"""The evaluator's metrics. Checks, tables, figures and MLflow's view all read them here."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Metric:
+    label: str
+    unit: str = ""
+    heading: str = ""  # of its column, if the table of runs and MLflow's view show it
+    has_interval: bool = False
+    is_reserved: bool = True  # if not, plugins had the name first, and their diagnostic becomes own_NAME
+
+    @property
+    def axis(self) -> str:
+        return f"{self.label} ({self.unit})" if self.unit else self.label
+
+
+RATE_UNIT = "bit/s/Hz"
+METRICS = {
+    "sum_rate": Metric("Sum rate", RATE_UNIT, "sum rate", has_interval=True),
+    "ul_rate": Metric("Uplink rate", RATE_UNIT, "uplink", has_interval=True),
+    "dl_rate": Metric("Downlink rate", RATE_UNIT, "downlink", has_interval=True),
+    "isolation_db": Metric("Isolation", "dB", "isolation", has_interval=True),
+    "adc_chains": Metric("ADCs"),
+    "design_seconds": Metric("Design time", "s"),
+    "psn_orthogonality_error": Metric("PSN orthogonality error"),
+    "sent_dbm": Metric("Tx power used", "dBm", is_reserved=False),
+    "taps": Metric("Taps", is_reserved=False),
+    "probes": Metric("Probes", is_reserved=False),
+}
+RATES = ("ul_rate", "dl_rate", "sum_rate")  # each is a column of the drops
+# Each metric by every name that it is logged under.
+LOGGED = METRICS | {f"{name}_ci95": metric for name, metric in METRICS.items() if metric.has_interval}

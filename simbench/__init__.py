@@ -20,6 +20,7 @@ from simbench.api import (
     training_problem,
 )
 from simbench.channels import Band, ChannelModel, Site, Users
+from simbench.channels.estimation import estimate_users
 from simbench.config.options import option
 from simbench.config.scenario import Scenario
 from simbench.design import Design, Tap
@@ -58,6 +59,7 @@ __all__ = [
     "check",
     "compare",
     "draw_channels",
+    "estimate_users",
     "evaluate",
     "figures",
     "load_results",

@@ -67,6 +67,8 @@ class Hardware:
     tap_loss: float = 1.0  # and of one with taps
     residual_tx_noise_ratio: float = 1.0  # the share of the Tx noise that digital cancellation leaves
     user_power_control: bool = False
+    users_nmse: float = 0.0  # each estimated link's error power over its own
+    receiver: Literal["sic", "mmse"] = "sic"
 
     @classmethod
     def of(cls, scenario: Scenario) -> "Hardware":
@@ -103,6 +105,8 @@ class Hardware:
             tap_loss=from_db(scenario.canceller.loss_db),
             residual_tx_noise_ratio=from_db(-scenario.adc.distortion_cancellation_db),
             user_power_control=scenario.users.power_control,
+            users_nmse=from_db(scenario.csi.users_nmse_db),
+            receiver=scenario.rx.receiver,
         )
 
     @property

@@ -2,13 +2,13 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from functools import cache
+from functools import cache, partial
 
 import numpy as np
 
 from simbench.arrays import Array, complex_normal, phasor
-from simbench.channels import Band, Site
-from simbench.channels.estimation import estimate, with_nmse, with_same_errors
+from simbench.channels import Band, Site, Users
+from simbench.channels.estimation import estimate, estimate_users, with_nmse, with_same_errors
 from simbench.channels.factory import Truth, phase_drift
 from simbench.design import Design
 from simbench.evaluation.evaluator import Transmission, score
@@ -43,22 +43,19 @@ def choose_effective_antennas(
     least, most = hardware.downlink_users, hardware.tx_antennas
     if hardware.effective_antennas != "auto":
         return most if hardware.effective_antennas == "all" else hardware.effective_antennas
-    worlds = [
-        (
-            _imagined(problem.site, hardware, rng),
-            problem.sample_users(_DROPS_PER_SITE, rng),
-            _phase_error(hardware, rng),
-        )
-        for _ in range(_IMAGINED_SITES)
-    ]
+    worlds = []
+    for _ in range(_IMAGINED_SITES):
+        site = _imagined(problem.site, hardware, rng)
+        users = problem.sample_users(_DROPS_PER_SITE, rng)
+        ris_error = _phase_error(hardware, rng)
+        known = estimate_users(users, hardware.users_nmse, rng)
+        worlds.append(partial(score, site=site, users=users, hardware=hardware, ris_error=ris_error, estimate=known))
     expected: dict[int, float] = {}
     while True:  # large arrays are searched from coarse to fine
         stride = -(-(most - least + 1) // _MAX_CANDIDATES)
         for count in sorted({*range(least, most, stride), most} - set(expected)):
             designs = [design_for(count) for _ in range(repeats)]
-            scores = (
-                score(each, site, users, hardware, ris_error=error) for each in designs for site, users, error in worlds
-            )
+            scores = (score_in_world(design) for design in designs for score_in_world in worlds)
             expected[count] = sum(float(each.sum_rate.mean()) for each in scores)
         best = max(expected, key=expected.__getitem__)
         if stride == 1:
@@ -100,14 +97,20 @@ def expected_rates_by_basis(
         psn_drift=phase_drift(hardware.psn_drift_rad2, (hardware.psn_chains, hardware.rx_antennas), rng),
     )
     designs = (replace(design, tx_basis=basis) for basis in tx_bases)
-    return np.array([Transmission(each, truth, problem.users, hardware).scores().sum_rate for each in designs])
+    users = _imagined_users(problem.users, hardware.users_nmse, rng)
+    return np.array([Transmission(each, truth, users, hardware, problem.users).scores().sum_rate for each in designs])
 
 
 class Planner:
     """Compares designs that will be set once, on the same users from the model and under the same errors."""
 
     def __init__(self, problem: Problem, rng: np.random.Generator, drops: int = 32) -> None:
-        self.problem = replace(problem, users=problem.sample_users(drops, rng))
+        users = estimate_users(problem.sample_users(drops, rng), problem.hardware.users_nmse, rng)
+        # The search for the users' powers is slow, and hardly favours any design unless they disturb the downlink.
+        controls_users = problem.hardware.user_power_control and users.h_dl_ul is not None
+        self.problem = replace(
+            problem, users=users, hardware=replace(problem.hardware, user_power_control=controls_users)
+        )
         self._seed = rng.integers(2**63)
 
     def rate(self, design: Design, measured: Array | None = None) -> float:
@@ -151,6 +154,11 @@ def _as_measured(band: Band, design: Design, measured: Array) -> list[Site]:
 
 def _imagined(site: Site, hardware: Hardware, rng: np.random.Generator) -> Site:
     return with_nmse(estimate(site, hardware.csi_error, rng), hardware.csi_nmse, rng)
+
+
+def _imagined_users(estimated: Users, nmse: float, rng: np.random.Generator) -> Users:
+    """True users that may lie behind this estimate: H = (Ĥ + E)/(1 + ε), for Gaussian H and E of ε times Ĥ's power."""
+    return estimate_users(estimated, nmse, rng).map(lambda links: links / (1 + nmse)) if nmse else estimated
 
 
 def _phase_error(hardware: Hardware, rng: np.random.Generator) -> Array:

@@ -21,7 +21,7 @@ from simbench.hardware import Hardware
 IGNORABLE = [key for key in KINDS if key not in ("array", "ris", "tx.shape", "rx.shape", "trials", "drops", "seed")]
 
 # For `ignores`: what a design on the site alone does not depend on; and one made at the carrier, without probes.
-LINK_BUDGET = ("adc.*", "noise.*", "tx.power_*", "tx.evm_db", "users.*")
+LINK_BUDGET = ("adc.*", "noise.*", "tx.power_*", "tx.evm_db", "users.*", "csi.users_nmse_db", "rx.receiver")
 UNSEEN = ("bandwidth_mhz", "ris.phase_error_deg", "echoes.*", "csi.probes", "*.drift_db")
 
 
@@ -31,11 +31,11 @@ def _no_probe(_design: Design) -> Array:
 
 @dataclass(frozen=True)
 class Problem:
-    """What a base station could know. The arrays are read-only copies, and the site is an estimate.
+    """What a base station could know. The arrays are read-only copies, and the channels are estimates.
 
     Attributes:
         site: the estimated self-interference channels.
-        users: the drops to design for: the whole trial, or a chunk of a large one.
+        users: the drops to design for, as estimated: the whole trial, or a chunk of a large one.
         hardware: sizes, resolutions, powers and error levels.
         sample_users: `sample_users(count, rng)` draws other users from the model, to plan with.
         cache: a place for costly work on the site, shared by all calls that see the same estimate. Work that

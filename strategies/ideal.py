@@ -9,7 +9,9 @@ from simbench.solvers import RATE_LABEL, maximise_sum_rate
 
 
 @dataclass
-class Ideal(Strategy, name="ideal", ignores=(*UNSEEN, "adc.*", "psn.*", "canceller.*", "tx.power_control")):
+class Ideal(
+    Strategy, name="ideal", ignores=(*UNSEEN, "adc.*", "psn.*", "canceller.*", "tx.power_control", "rx.receiver")
+):
     """A bound: full duplex without self-interference or quantisation, with the RIS tuned to each drop's users."""
 
     iterations: int = option(200, "most ascent steps", low=1)

@@ -24,7 +24,7 @@ canceller:
   error_db: -40          # arXiv 1801.03069 measures 40 dB of analog cancellation, over 5 MHz
   loss_db: 1             # assumed
 users:
-  power_control: true    # it matters only with users.interference
+  power_control: true    # it matters only where users disturb each other, as with users.interference
 csi:
   nmse_db: -30           # assumed; arXiv 2507.22750 calibrates a coupled RIS model to 40.5 dB, an uncoupled one to 13.8
   probes: 32             # assumed

@@ -1,4 +1,4 @@
-title: Each hardware imperfection on its own
+title: Each imperfection on its own
 settings:
   workers: auto
   drops: 25
@@ -14,6 +14,8 @@ figures:
       sweep: {strategy: *all, bandwidth_mhz: [0, 10, 20, 50, 100]}
     - x: csi.error
       sweep: {strategy: *all, csi.error: [0, 0.001, 0.01, 0.1, 1]}
+    - x: csi.users_nmse_db
+      sweep: {strategy: *all, csi.users_nmse_db: ["off", -40, -30, -20, -10]}
     - x: ris.bits
       sweep: {strategy: *all, ris.bits: [2, 4, 6, 8, inf]}
     - x: psn.bits

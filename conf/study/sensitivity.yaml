@@ -17,12 +17,8 @@ variations:              # each goes over the testbed alone
   Upright wires, users all around: {channel: dipoles, channel.wires: upright, channel.arrival: sphere}
   Users that interfere: {users.interference: true}
   Users that interfere, under UMi: {users.interference: true, users.path_loss: umi}
-  Least RIS amplitude 0.4: {ris.min_amplitude: 0.4}
-  Estimation error −40 dB: {csi.nmse_db: -40}
-  EVM −40 dB: {tx.evm_db: -40}
+  Users' estimation error −20 dB: {csi.users_nmse_db: -20}
   Tx noise not cancelled: {adc.distortion_cancellation_db: 0}
-  No PSN loss: {psn.loss_db: 0}
-  Coupler loss 4 dB: {canceller.loss_db: 4}
   Tap drift −30 dB: {canceller.error_db: -30}
   32 taps: {canceller.taps: 32}
   An 8×8 RIS: {ris: 8x8}

@@ -74,6 +74,11 @@ class Dipoles(ChannelModel, name="dipoles"):
             raise BadSetting(f"channel.modes={self.modes}: must be odd, so that one mode peaks at the feed.")
 
     def adapt(self, scenario: Scenario) -> Scenario:
+        if scenario.users.fading == "rayleigh":
+            raise InputError(
+                "users.fading=rayleigh: independent entries would give coupled wires more power than they can receive. "
+                "For rays from all around, use channel.arrival=sphere."
+            )
         rx, tx, ris = layout(scenario)
         if (wires := len(rx) + len(tx) + len(ris)) > MAX_WIRES:
             raise InputError(

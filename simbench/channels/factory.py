@@ -6,6 +6,7 @@ from contextlib import contextmanager
 from enum import IntEnum
 from functools import cached_property
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -13,7 +14,7 @@ from simbench.arrays import Array, from_db, phasor, read_only
 from simbench.channels import path_loss
 from simbench.channels.band import Band
 from simbench.channels.echoes import Echoes
-from simbench.channels.estimation import estimate, with_nmse, with_same_errors
+from simbench.channels.estimation import UserEstimator, estimate, with_nmse, with_same_errors
 from simbench.channels.matrices import Site, Users
 from simbench.channels.model import ChannelModel
 from simbench.channels.passivity import is_passive, not_passive
@@ -42,6 +43,7 @@ class Purpose(IntEnum):
     TAP_ERROR = 7
     RIS_DRIFT = 8
     PSN_DRIFT = 9
+    USERS_ESTIMATION = 10
 
 
 @dataclasses.dataclass(frozen=True)
@@ -131,7 +133,8 @@ class Channels:
         ]
         with self._in_model():
             own = self.model.notes()
-        return [*own, *zeros, *path_loss.range_notes(self.scenario), *self._missing_loss_notes()]
+        on_users = [*path_loss.range_notes(self.scenario), *self._missing_loss_notes(), *self._idle_fading_notes()]
+        return [*own, *zeros, *on_users]
 
     def _missing_loss_notes(self) -> list[str]:
         if self.stored:
@@ -185,16 +188,26 @@ class Channels:
     def _require_path_loss(self) -> None:
         """Users from a file, or from a model that has a path loss of its own, would ignore the key."""
         scenario = self.scenario
-        usual = dataclasses.replace(scenario.users, path_loss="free_space")
-        if scenario.users != usual:
-            with self._in_model():
-                both = (scenario, dataclasses.replace(scenario, users=usual))
-                one, other = (self.model.users(each, 1, np.random.default_rng(0)).h_rx_ul for each in both)
-            if self.stored or np.array_equal(one, other):
-                raise InputError(
-                    f"users.path_loss={scenario.users.path_loss}: the users of channel={scenario.channel} have their "
-                    "path loss in them already. Leave the key out."
-                )
+        if scenario.users.path_loss != "free_space" and self._ignores(path_loss="free_space"):
+            raise InputError(
+                f"users.path_loss={scenario.users.path_loss}: the users of channel={scenario.channel} have their "
+                "path loss in them already. Leave the key out."
+            )
+
+    def _idle_fading_notes(self) -> list[str]:
+        usual: dict[str, Any] = {"fading": "clusters", "k_factor_db": -np.inf}
+        return [
+            f"Warning: users.{name} has no effect, since channel={self.scenario.channel} brings its own users."
+            for name, value in usual.items()
+            if getattr(self.scenario.users, name) != value and self._ignores(**{name: value})
+        ]
+
+    def _ignores(self, **other_values: Any) -> bool:
+        """Whether the users would be the same with these values of `users.*`."""
+        other = dataclasses.replace(self.scenario, users=dataclasses.replace(self.scenario.users, **other_values))
+        with self._in_model():
+            first, second = (self.model.users(each, 1, np.random.default_rng(0)) for each in (self.scenario, other))
+        return bool(self.stored) or np.array_equal(first.h_rx_ul, second.h_rx_ul)
 
     def ris_error(self, trial: int) -> Array:
         """The factor by which each RIS element is off in this trial: (M,)."""
@@ -225,6 +238,13 @@ class Channels:
         for first in range(0, len(drops), size):
             chunk = drops[first : first + size]
             yield chunk, stored.take(slice(chunk.start, chunk.stop)) if stored else self.draw_users(len(chunk), rng)
+
+    def estimated_chunks(self, trial: int) -> Iterator[tuple[range, Users, Users]]:
+        """`chunks`, each also as the base station knows it. Without an error, that is the same object."""
+        nmse = from_db(self.scenario.csi.users_nmse_db)
+        estimator = UserEstimator(nmse, self.stream(trial, Purpose.USERS_ESTIMATION)) if nmse else None
+        for drops, users in self.chunks(trial):
+            yield drops, users, estimator(users) if estimator else users
 
     def draw_users(self, drops: int, rng: np.random.Generator) -> Users:
         with self._in_model():

@@ -1,4 +1,4 @@
-"""Users' channels from the Saleh-Valenzuela cluster model."""
+"""Users' channels from the Saleh-Valenzuela cluster model, or with Rayleigh entries, and with a line of sight."""
 
 from collections.abc import Callable, Hashable
 from functools import partial
@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from simbench.arrays import Array, phasor
+from simbench.arrays import Array, complex_normal, from_db, phasor
 from simbench.channels import path_loss
 from simbench.channels.matrices import Users
 from simbench.channels.path_loss import LIGHT_SPEED_M_PER_S as LIGHT_SPEED_M_PER_S
@@ -42,6 +42,23 @@ class Rays(NamedTuple):
     def of_users(self, users: slice) -> "Rays":
         clusters, offsets = ((first[:, users], second[:, users]) for first, second in self[:2])
         return Rays(clusters, offsets, self.gains[:, users])
+
+    def with_line_of_sight(self, variates: Array, amplitude: Array, scattered_share: float) -> "Rays":
+        """These rays at this share of their amplitude, and one more of the given amplitude and of uniform phase.
+
+        It comes from a cluster's centre. `variates` is (drops, users, 3): two for the direction, and one for the phase.
+        """
+        first, second, phase = np.split(variates, 3, axis=-1)
+        no_offset = np.full_like(first, 0.5)
+
+        def joined(scattered: Array, direct: Array) -> Array:
+            return np.concatenate([scattered, direct], axis=-1)
+
+        return Rays(
+            (joined(self.cluster_variates[0], first), joined(self.cluster_variates[1], second)),
+            (joined(self.offset_variates[0], no_offset), joined(self.offset_variates[1], no_offset)),
+            joined(scattered_share * self.gains, amplitude * phasor(2 * np.pi * phase)),
+        )
 
 
 # Makes the users' channels from two independent sets of rays for each user. The uplink's users come first.
@@ -98,9 +115,38 @@ def draw_with(
                     between = path_loss.between_users(scenario, distance_m[drop, :, 0], own, azimuth_span_rad)
                     users.h_dl_ul[first + drop] = between
         rays = [Rays.of(each, amplitude) for each in np.split(variates[..., 1:], 2, axis=-1)]
-        for name, matrices in links(*rays).matrices.items():
+        is_plain = scenario.users.fading == "clusters" and scenario.users.k_factor_db == -np.inf
+        drawn = links(*rays) if is_plain else _faded(links, rays, scenario, amplitude, variates)
+        for name, matrices in drawn.matrices.items():
             getattr(users, name)[block] = matrices
     return users
+
+
+def _faded(links: Links, rays: list[Rays], scenario: Scenario, amplitude: Array, variates: Array) -> Users:
+    """h = √(K/(K+1))·a + √(1/(K+1))·s, for the line of sight a and the scattered part s.
+
+    The further draws come from each drop's own stream, the direct links' first, so that they shift no others.
+    """
+    streams = [path_loss.stream_of(drop[:, 1:]) for drop in variates]
+    k_factor = from_db(scenario.users.k_factor_db)
+    direct, scattered = np.sqrt(np.array([k_factor, 1]) / (k_factor + 1))
+    is_rayleigh = scenario.users.fading == "rayleigh"
+    sight_variates = np.stack([own.random((len(rays), amplitude.shape[1], 3)) for own in streams], axis=1)
+    users = links(
+        *(
+            each.with_line_of_sight(own, direct * amplitude, 0 if is_rayleigh else scattered)
+            for each, own in zip(rays, sight_variates, strict=True)
+        )
+    )
+    if not is_rayleigh:
+        return users
+    up, down = np.split(scattered * amplitude, [scenario.users.uplink], axis=1)
+    levels = {"h_rx_ul": up.mT, "h_dl_tx": down, "h_ris_ul": up.mT, "h_dl_ris": down}
+    matrices = users.matrices
+    for name, level in levels.items():
+        entries = np.array([complex_normal(own, matrices[name].shape[1:]) for own in streams])
+        matrices[name] = matrices[name] + level * entries
+    return Users(**matrices)
 
 
 def _separate_links(scenario: Scenario, direct: Rays, reflected: Rays) -> Users:

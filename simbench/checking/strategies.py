@@ -41,6 +41,8 @@ _CASES = {
     "too few taps, across a band": "ris=3x3 array=4x1 canceller.taps=9 csi.probes=1 echoes.count=1 bandwidth_mhz=20",
     "a tap for each antenna pair": "ris=2x2 array=3x1 canceller.taps=9",
     "interference between users": "ris=3x3 users.interference=true users.path_loss=umi",
+    "estimated users, a linear receiver and Rician fading": "ris=3x3 array=4x1 csi.users_nmse_db=-20 rx.receiver=mmse "
+    "users.k_factor_db=10 users.fading=rayleigh",
     "drift, losses and uplink power control": "ris=3x3 array=4x1 ris.drift_db=-40 psn.drift_db=-40 psn.loss_db=5 "
     "canceller.loss_db=1 tx.evm_db=-30 adc.distortion_cancellation_db=18 users.interference=true "
     "users.power_control=true tx.effective_antennas=all",
@@ -59,7 +61,8 @@ _OTHER_VALUES = (
     "users.distance_m=10 users.interference=true users.path_loss=umi csi.error=1 csi.nmse_db=-10 csi.probes=1 "
     "carrier_ghz=5 bandwidth_mhz=100 echoes.count=2 echoes.power_db=-40 echoes.delay_ns=20 canceller.taps=3 "
     "canceller.error_db=-10 ris.drift_db=-10 psn.drift_db=-10 psn.loss_db=10 canceller.loss_db=10 "
-    "adc.distortion_cancellation_db=20 users.power_control=true"
+    "adc.distortion_cancellation_db=20 users.power_control=true csi.users_nmse_db=-10 rx.receiver=mmse "
+    "users.fading=rayleigh users.k_factor_db=10"
 )
 
 

@@ -15,6 +15,7 @@ class Unknown(Enum):
     SITE_ESTIMATE = "the error of the site's estimate, which is another in each trial"
     MEASURABLE = "an error that no estimate holds, but that a probe shows"
     UNMEASURABLE = "what no probe shows either: drift, and the band between the probed frequencies"
+    USERS_ESTIMATE = "the error of the users' estimate, which is another in each drop"
 
 
 @dataclass(frozen=True)

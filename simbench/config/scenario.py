@@ -66,6 +66,8 @@ class Transmitter:
 class Receiver:
     shape: Shape = key("8x1", _ARRAY,
         "the Rx array alone", "Rx array (rows × columns)", "{} Rx")
+    receiver: Literal["sic", "mmse"] = key("sic", choice("sic", "mmse"),
+        "sic cancels the uplink users in turn; mmse is linear", "Uplink receiver", "{} receiver", before="sic")
 
 
 @dataclass(frozen=True)
@@ -115,6 +117,10 @@ class Population:
         "umi is 3GPP's street canyon", "Path loss", "{} path loss", before="free_space")
     power_control: bool = key(False, BOOLEAN,
         "lower each uplink user for the best sum rate", "Uplink power control", "uplink power control {}", before=False)
+    fading: Literal["clusters", "rayleigh"] = key("clusters", choice("clusters", "rayleigh"),
+        "the scattered part of each link", "Fading", "{} fading", before="clusters")
+    k_factor_db: float = key("off", number(-100, 100).or_words(off=-math.inf),
+        "Rician K: the line of sight over the scattered part", "Rician K-factor (dB)", "K = {} dB", before="-inf")
 
 
 @dataclass(frozen=True)
@@ -127,6 +133,9 @@ class Csi:
         hides=Hides(Unknown.SITE_ESTIMATE, "csi_nmse"))
     probes: int = key(0, integer(0, 100_000),
         "measurements that a strategy may make in a trial", "Probes per trial", "{} probes", before=0)
+    users_nmse_db: float = key("off", number(-200, 20).or_words(off=-math.inf),
+        "relative error of each user's estimated links", "Users' estimation NMSE (dB)", "users' NMSE {} dB",
+        before="-inf", hides=Hides(Unknown.USERS_ESTIMATE, "users_nmse"))
 
 
 @dataclass(frozen=True)

@@ -57,7 +57,14 @@ def precoder(h_downlink: Array, tx_basis: Array | None, hardware: Hardware) -> A
 def downlink_rate(
     h_downlink: Array, weights: Array, tx_noise_mw: Array | None, hardware: Hardware, from_users_mw: Array | None = None
 ) -> Array:
-    """Σ log2(1 + SINR) per drop. Interference counts, for channels so alike that zero-forcing cannot remove it."""
+    """The sum of `downlink_user_rates` in each drop."""
+    return downlink_user_rates(h_downlink, weights, tx_noise_mw, hardware, from_users_mw).sum(axis=-1)
+
+
+def downlink_user_rates(
+    h_downlink: Array, weights: Array, tx_noise_mw: Array | None, hardware: Hardware, from_users_mw: Array | None = None
+) -> Array:
+    """log2(1 + SINR): (drops, Kd). Interference counts: zero-forcing leaves some on an estimate, or on alike users."""
     received = power(h_downlink @ weights)
     signal = diagonal(received).copy()
     diagonal(received)[...] = 0
@@ -66,4 +73,4 @@ def downlink_rate(
         noise += np.einsum("...kt,...t->...k", power(h_downlink), tx_noise_mw)
     if from_users_mw is not None:
         noise += from_users_mw
-    return np.log1p(signal / noise).sum(axis=-1) / np.log(2)
+    return np.log1p(signal / noise) / np.log(2)

@@ -32,11 +32,18 @@ class Scores:
 
 
 class Transmission:
-    """A design that has passed its checks, at work on the true channels."""
+    """A design that has passed its checks, at work on the true channels.
 
-    def __init__(self, design: Design, truth: Truth, users: Users, hardware: Hardware) -> None:
+    The precoder and the receiver work from `estimate`. Without one, they know the users exactly.
+    """
+
+    def __init__(
+        self, design: Design, truth: Truth, users: Users, hardware: Hardware, estimate: Users | None = None
+    ) -> None:
         self.design = design
+        estimate = None if estimate is users else estimate
         if design.fdd:
+            estimate = estimate and in_fdd_bands(estimate, hardware)[0]
             users, hardware = in_fdd_bands(users, hardware)
         if design.ideal_adc:
             hardware = dataclasses.replace(hardware, enob=math.inf)
@@ -48,7 +55,8 @@ class Transmission:
         interfering = truth.band if design.self_interference and not design.fdd else []
         self.at_antennas = [site.self_interference(design.ris) for site in interfering]
         couplings = at_chains(design, self.at_antennas, truth.offsets_mhz, truth.tap_error)
-        self.links, self.weights = _at_their_powers(design, Links.of(design, truth.site, users, hardware, couplings))
+        links = Links.of(design, truth.site, users, hardware, couplings, estimate)
+        self.links, self.weights = _at_their_powers(design, links)
         self.band_share = FDD_BAND_SHARE if design.fdd else 1
         self.combiner_energy = hardware.rx_antennas * (1 if design.combiner is None else design.combiner.shape[-2])
 
@@ -68,6 +76,11 @@ class Transmission:
         leakage = self.leakages().mean(axis=0) if self.leaks else np.full(len(ul_rate), np.nan)
         return Scores(self.band_share * ul_rate, self.band_share * dl_rate, leakage)
 
+    def user_rates(self) -> tuple[Array, Array]:
+        """In bit/s/Hz, of each uplink and each downlink user: (drops, Ku) and (drops, Kd)."""
+        up, down = self.links.user_rates(self.weights, self.leaks)
+        return self.band_share * up, self.band_share * down
+
 
 def _drifted(design: Design, truth: Truth) -> Design:
     if design.ris is not None and truth.ris_drift is not None:
@@ -81,12 +94,14 @@ def _at_their_powers(design: Design, links: Links) -> tuple[Links, Array]:
     """The links and the precoder, after any power control that the design leaves to the evaluator."""
     hardware = links.hardware
     if design.precoder is None:
-        weights = precoder(links.downlink, design.tx_basis, hardware)
+        known = links.downlink if links.estimated_downlink is None else links.estimated_downlink
+        weights = precoder(known, design.tx_basis, hardware)
     else:
         weights = np.broadcast_to(design.precoder, links.downlink.mT.shape)
     # Whoever disturbs nobody is best at full power.
     may_back_off = hardware.power_control and design.precoder is None and bool(links.couplings)
-    if hardware.user_power_control and design.user_power is None and links.between_mw is not None:
+    do_users_disturb = links.between_mw is not None or not links.reaches_log_det
+    if hardware.user_power_control and design.user_power is None and do_users_disturb:
         return with_best_powers(links, weights, may_back_off)
     return links, links.backed_off(weights) if may_back_off else weights
 
@@ -99,6 +114,7 @@ def score(
     band: Sequence[Site] = (),
     ris_error: Array | None = None,
     tap_error: Array | None = None,
+    estimate: Users | None = None,
 ) -> Scores:
     """Score a design that has passed its checks.
 
@@ -107,10 +123,11 @@ def score(
         band: the true site from one edge of the band to the other, in even steps; just the carrier if empty.
         ris_error: (M,) factors by which the RIS misses its coefficients.
         tap_error: the drift ε of each tap.
+        estimate: the users as the base station knows them; the true ones if it is left out.
     """
     offsets_mhz = hardware.bandwidth_mhz * np.linspace(-0.5, 0.5, len(band)) if len(band) > 1 else np.zeros(1)
     truth = Truth(site, band or [site], offsets_mhz, ris_error, tap_error)
-    return Transmission(design, truth, users, hardware).scores()
+    return Transmission(design, truth, users, hardware, estimate).scores()
 
 
 def orthogonality_error(combiner: Array) -> float:

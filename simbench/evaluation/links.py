@@ -10,8 +10,8 @@ import numpy as np
 from simbench.arrays import Array, delayed, power, row_energy
 from simbench.channels import Site, Users
 from simbench.design import Design
-from simbench.evaluation.downlink import downlink_rate
-from simbench.evaluation.uplink import thermal_noise, uplink_rate
+from simbench.evaluation.downlink import downlink_rate, downlink_user_rates
+from simbench.evaluation.uplink import thermal_noise, uplink_rate, uplink_user_rates
 from simbench.hardware import Hardware
 
 MAX_BACK_OFF_DB = 40.0
@@ -41,24 +41,48 @@ class Links:
     couplings: Sequence[Array]  # F G at each frequency; empty without self-interference
     from_users_mw: Array | None  # what each downlink user hears of the uplink: (drops, Kd)
     between_mw: Array | None = None  # and of each uplink user: (drops, Kd, Ku)
+    estimated_signal: Array | None = None  # Û, unless the users are known exactly
+    estimated_downlink: Array | None = None  # Ĥd, likewise
 
     @classmethod
-    def of(cls, design: Design, site: Site, users: Users, hardware: Hardware, couplings: Sequence[Array]) -> "Links":
-        uplink = users.uplink(site, design.ris)
-        signal = math.sqrt(hardware.user_power_mw) * (uplink if design.combiner is None else design.combiner @ uplink)
+    def of(
+        cls,
+        design: Design,
+        site: Site,
+        users: Users,
+        hardware: Hardware,
+        couplings: Sequence[Array],
+        estimate: Users | None = None,
+    ) -> "Links":
+        def signal_of(users: Users) -> Array:
+            uplink = users.uplink(site, design.ris)
+            return math.sqrt(hardware.user_power_mw) * (uplink if design.combiner is None else design.combiner @ uplink)
+
+        signal = signal_of(users)
         between_mw = None if users.h_dl_ul is None else hardware.user_power_mw * power(users.h_dl_ul)
         noise = thermal_noise(design.combiner, hardware, has_taps=bool(design.tap_count) and not design.fdd)
         from_users_mw = None if between_mw is None else between_mw.sum(axis=-1)
         links = cls(hardware, users.downlink(site, design.ris), signal, noise, couplings, from_users_mw, between_mw)
+        if estimate is not None:
+            estimated_downlink = estimate.downlink(site, design.ris)
+            links = replace(links, estimated_signal=signal_of(estimate), estimated_downlink=estimated_downlink)
         return links if design.user_power is None else links.at_user_power(design.user_power)
 
     def at_user_power(self, shares: Array) -> "Links":
         """With each uplink user lowered to this share of its power: (..., Ku)."""
-        signal = self.signal * np.sqrt(shares)[..., None, :]
-        if self.between_mw is None:
-            return replace(self, signal=signal)
-        between_mw = self.between_mw * shares[..., None, :]
-        return replace(self, signal=signal, from_users_mw=between_mw.sum(axis=-1), between_mw=between_mw)
+        amplitudes = np.sqrt(shares)[..., None, :]
+        lowered: dict[str, Any] = {"signal": self.signal * amplitudes}
+        if self.estimated_signal is not None:
+            lowered["estimated_signal"] = self.estimated_signal * amplitudes
+        if self.between_mw is not None:
+            lowered["between_mw"] = self.between_mw * shares[..., None, :]
+            lowered["from_users_mw"] = lowered["between_mw"].sum(axis=-1)
+        return replace(self, **lowered)
+
+    @property
+    def reaches_log_det(self) -> bool:
+        """Whether the uplink users' rates add up to the log det, which is quicker to compute than they are."""
+        return self.hardware.receiver == "sic" and self.estimated_signal is None
 
     def tx_noise_mw(self, weights: Array) -> Array | None:
         return self.hardware.tx_noise_ratio * row_energy(weights) if self.hardware.tx_noise_ratio else None
@@ -68,11 +92,23 @@ class Links:
 
     def rates(self, weights: Array, leaks: Sequence[Array] | None = None) -> tuple[Array, Array]:
         """The uplink's and the downlink's, for the precoder W: (drops, Mt, Kd)."""
-        tx_noise_mw = self.tx_noise_mw(weights)
         leaks = self.leaks(weights) if leaks is None else leaks
+        if not self.reaches_log_det:
+            up, down = self.user_rates(weights, leaks)
+            return up.sum(axis=-1), down.sum(axis=-1)
+        tx_noise_mw = self.tx_noise_mw(weights)
         return (
             uplink_rate(self.signal, self.noise, self.couplings, leaks, tx_noise_mw, self.hardware),
             downlink_rate(self.downlink, weights, tx_noise_mw, self.hardware, self.from_users_mw),
+        )
+
+    def user_rates(self, weights: Array, leaks: Sequence[Array]) -> tuple[Array, Array]:
+        """Each uplink and each downlink user's: (drops, Ku) and (drops, Kd)."""
+        tx_noise_mw = self.tx_noise_mw(weights)
+        estimate = self.signal if self.estimated_signal is None else self.estimated_signal
+        return (
+            uplink_user_rates(self.signal, estimate, self.noise, self.couplings, leaks, tx_noise_mw, self.hardware),
+            downlink_user_rates(self.downlink, weights, tx_noise_mw, self.hardware, self.from_users_mw),
         )
 
     def backed_off(self, weights: Array) -> Array:

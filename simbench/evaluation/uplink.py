@@ -31,7 +31,7 @@ def uplink_rate(
     tx_noise_mw: Array | None,
     hardware: Hardware,
 ) -> Array:
-    """log2 det(I + Uᴴ Q⁻¹ U) per drop, averaged over the band.
+    """log2 det(I + Uᴴ Q⁻¹ U) per drop, averaged over the band. Successive cancellation on exact channels reaches it.
 
     Args:
         signal: U = √pu F Hu, (drops, N, Ku).
@@ -40,6 +40,58 @@ def uplink_rate(
         leaks: S = F G W at each frequency, (drops, N, Kd).
         tx_noise_mw: the diagonal of T, (drops, Mt).
     """
+    return _rate_in_white_noise(_whitened(signal, signal, noise, couplings, leaks, tx_noise_mw, hardware)).mean(axis=0)
+
+
+def uplink_user_rates(
+    signal: Array,
+    estimate: Array,
+    noise: Array,
+    couplings: Sequence[Array],
+    leaks: Sequence[Array],
+    tx_noise_mw: Array | None,
+    hardware: Hardware,
+) -> Array:
+    """log2(1 + SINR) of each user, averaged over the band: (drops, Ku). The receiver takes `estimate`, Û, as exact.
+
+        v_k    = (Q + Σ_{j ∈ A} û_j û_jᴴ)⁻¹ û_k
+        SINR_k = |v_kᴴ u_k|² / (Σ_{j ∈ A} |v_kᴴ u_j|² + Σ_{j ∈ D} |v_kᴴ (u_j − û_j)|² + v_kᴴ Q v_k)
+
+    Under `sic`, D holds the users with a larger ‖û‖, which have been subtracted, and A those with a smaller one.
+    Under `mmse`, A holds all other users. The other arguments are those of `uplink_rate`.
+    """
+    users = signal.shape[-1]
+    weakest_first = np.argsort(-row_energy(estimate.mT), axis=-1, kind="stable")[:, ::-1]
+    both = [np.take_along_axis(each, weakest_first[:, None], axis=-1) for each in (signal, estimate)]
+    whitened = _whitened(np.concatenate(both, axis=-1), signal, noise, couplings, leaks, tx_noise_mw, hardware)
+    true, estimated = np.split(whitened, 2, axis=-1)
+
+    # With [Û; I] = [Q₁; Q₂] R, column k of Q₁ is v_k for the users up to k, and Q₁ Q₂ᴴ holds v_k for all users.
+    # Unlike I + Ûᴴ Û, the QR factors do not square the signals, and so keep the noise's digits.
+    stacked = side_by_side(estimated.mT, np.eye(users)).mT
+    upper, lower = np.split(np.linalg.qr(stacked).Q, [signal.shape[-2]], axis=-2)
+    filters = hermitian(upper) if hardware.receiver == "sic" else lower @ hermitian(upper)  # v_kᴴ in row k
+    heard = power(filters @ true)
+    wanted = diagonal(heard).copy()
+    diagonal(heard)[...] = 0
+    if hardware.receiver == "sic":
+        heard = np.tril(heard) + np.triu(power(filters @ (true - estimated)), 1)
+    unwanted = heard.sum(axis=-1) + row_energy(filters)
+    is_served = row_energy(estimated.mT) > 0  # the filter of a user who is switched off is rounding error alone
+    rates = np.log1p(wanted / np.where(is_served & (unwanted > 0), unwanted, np.inf)).mean(axis=0) / np.log(2)
+    return np.take_along_axis(rates, np.argsort(weakest_first, axis=-1), axis=-1)
+
+
+def _whitened(
+    columns: Array,
+    signal: Array,
+    noise: Array,
+    couplings: Sequence[Array],
+    leaks: Sequence[Array],
+    tx_noise_mw: Array | None,
+    hardware: Hardware,
+) -> Array:
+    """L⁻¹·columns with L Lᴴ = Q: (frequencies, drops, N, ...). If Q is flat, one frequency stands for all."""
     input_mw = row_energy(signal) + diagonal(noise).real
     if len(leaks):
         # Both as (frequencies, drops, N, ...), where one coupling may serve all drops.
@@ -58,8 +110,8 @@ def uplink_rate(
     if len(leaks) and hardware.residual_si_ratio:
         uncancelled.append(np.sqrt(hardware.residual_si_ratio) * si)
     if not uncancelled:
-        return _rate_in_white_noise(whitener(signal))
-    return _rate_beside(whitener(signal), whitener(np.concatenate(uncancelled, axis=-1))).mean(axis=0)
+        return whitener(columns)[None]
+    return _whitened_beside(whitener(columns), whitener(np.concatenate(uncancelled, axis=-1)))
 
 
 def _whitener(covariance: Array, correlated: bool) -> Callable[[Array], Array]:
@@ -78,11 +130,11 @@ def _rate_in_white_noise(signal: Array) -> Array:
     return np.linalg.slogdet(gram).logabsdet / np.log(2)
 
 
-def _rate_beside(signal: Array, interference: Array) -> Array:
-    """The rate in white noise plus interference V, which may have a leading frequency axis."""
+def _whitened_beside(signal: Array, interference: Array) -> Array:
+    """The signal, whitened against white noise plus interference V, which has a leading frequency axis."""
     identity = np.eye(signal.shape[-2])
     if row_energy(interference).max() < _MAX_SQUARED:
         factor = np.linalg.cholesky(interference @ hermitian(interference) + identity)
     else:  # QR factors I + V Vᴴ without squaring V
         factor = hermitian(np.asarray(np.linalg.qr(hermitian(side_by_side(interference, identity)), mode="r")))
-    return _rate_in_white_noise(np.linalg.solve(factor, signal))
+    return np.linalg.solve(factor, signal)

@@ -15,7 +15,7 @@ from simbench.reporting.grouping import (
     values_of,
 )
 from simbench.reporting.radio_charts import band_chart, budget_chart, probes_chart
-from simbench.reporting.scenario_charts import cdf_chart, geometry_chart, phases_chart, split_chart
+from simbench.reporting.scenario_charts import cdf_chart, geometry_chart, phases_chart, split_chart, user_rates_chart
 from simbench.reporting.sensitivity_chart import sensitivity_chart
 from simbench.reporting.style import DASHES, Chart, styled
 from simbench.reporting.summary import shared_setting
@@ -49,7 +49,10 @@ def make_charts(
                 f"Figures of one scenario show {len(shown)} of the {len(main)} runs at {shared_setting(main, ())}."
             )
         kinds = [split_chart, budget_chart, band_chart, probes_chart]
-        drawn = (draw(shown) for draw in kinds + ([] if brief else [cdf_chart, geometry_chart, phases_chart]))
+        drawn = (
+            draw(shown)
+            for draw in kinds + ([] if brief else [cdf_chart, user_rates_chart, geometry_chart, phases_chart])
+        )
         charts += [chart for chart in drawn if chart]
         traced = group_by((result for result in shown if len(result.trace) > 1), lambda result: result.trace_label)
         if traced and not brief:

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from simbench.reporting import labels
 from simbench.reporting.grouping import group_by, latest_of_each, swept_keys, values_of
-from simbench.reporting.summary import ONE_SIDED, mark_notes, shared_setting
+from simbench.reporting.summary import fairness_marks, mark_notes, shared_setting
 from simbench.reporting.tables import Table
 from simbench.reporting.wording import TYPED, Wording
 from simbench.results.result import Result
@@ -53,7 +53,7 @@ def _row(
     name = wording.run(runs[0], options)
     cells = {
         wording.value(key, run.settings[key]): run.estimate().text()
-        + (f" {ONE_SIDED}" if run.is_one_sided else "")
+        + fairness_marks(run)
         + ("" if is_marked_alike else run.suffix)
         for run in runs
     }

@@ -32,6 +32,7 @@ _STRATEGIES = {
     "wmmse": "WMMSE",
 }
 _WORDS = {"inf": "∞", "umi": "UMi", "free_space": "free-space", "near_field": "near-field", "dipoles": "dipole"}
+_WORDS |= {"sic": "SIC", "mmse": "MMSE", "rayleigh": "Rayleigh", "clusters": "clustered"}
 
 
 def _in_words(name: str) -> str:

@@ -1,15 +1,18 @@
 """Figures of one scenario: the split between the links, the spread over drops, the site, and the RIS phases."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
 import seaborn as sns
+from matplotlib.axes import Axes
 
+from simbench.arrays import Array
 from simbench.channels.geometry import layout
 from simbench.config.layers import without
 from simbench.config.scenario import KINDS, Scenario
-from simbench.metrics import RATES
+from simbench.metrics import RATE_UNIT, RATES
 from simbench.reporting.grouping import best_first, swept_keys
 from simbench.reporting.labels import METRICS, printed_value
 from simbench.reporting.looks import Looks
@@ -62,10 +65,38 @@ def cdf_chart(results: Sequence[Result]) -> Chart:
     named, setting = named_runs(results)
     figure = new_figure(2.3)
     axes = figure.add_subplot()
+    data = _draw_distributions(axes, named, "sum_rate", lambda result: result.drops["sum_rate"])
+    axes.set(xlabel=METRICS["sum_rate"], ylabel="Share of drops at or below")
+    legend_below(figure)
+    return Chart("cdf", f"The distribution of the sum rate over drops{setting}.", figure, data)
+
+
+def user_rates_chart(results: Sequence[Result]) -> Chart | None:
+    if not (results := [result for result in results if result.user_rates]):
+        return None
+    named, setting = named_runs(results)
+    figure = new_figure(2.3, PAGE_INCHES)
     data = []
-    looks = Looks(result.strategy for result in results)
+    for axes, link in zip(figure.subplots(1, 2, sharey=True), ("uplink", "downlink"), strict=True):
+        rows = _draw_distributions(axes, named, "user_rate", partial(_rates_in, link))
+        data += [{"link": link} | row for row in rows]
+        axes.set(xlabel=f"Rate of one {link} user ({RATE_UNIT})", ylabel="Share of users at or below")
+        axes.label_outer()
+    legend_below(figure)
+    return Chart("user_rates", f"The distribution of the single users' rates in each link{setting}.", figure, data)
+
+
+def _rates_in(link: str, result: Result) -> Array:
+    return result.user_rates[link].ravel()
+
+
+def _draw_distributions(
+    axes: Axes, named: dict[str, Result], quantity: str, rates_of: Callable[[Result], Array]
+) -> list[dict[str, Any]]:
+    data = []
+    looks = Looks(result.strategy for result in named.values())
     for name, result in named.items():
-        rates = result.drops["sum_rate"]
+        rates = rates_of(result)
         count = min(len(rates), _MAX_CDF_POINTS)
         shares = np.arange(1, count + 1) / count
         rates = np.sort(rates)[-(-np.arange(1, count + 1) * len(rates) // count) - 1]
@@ -74,11 +105,9 @@ def cdf_chart(results: Sequence[Result]) -> Chart:
             x=rates, ax=axes, label=entry(name), legend=False, **looks.of(result.strategy, name).line(), **marks
         )
         data += [
-            {"series": name, "sum_rate": x, "share": y} for x, y in zip(rates.tolist(), shares.tolist(), strict=True)
+            {"series": name, quantity: x, "share": y} for x, y in zip(rates.tolist(), shares.tolist(), strict=True)
         ]
-    axes.set(xlabel=METRICS["sum_rate"], ylabel="Share of drops at or below")
-    legend_below(figure)
-    return Chart("cdf", f"The distribution of the sum rate over drops{setting}.", figure, data)
+    return data
 
 
 def geometry_chart(results: Sequence[Result]) -> Chart | None:

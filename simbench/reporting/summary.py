@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from simbench.config.layers import without
-from simbench.metrics import METRICS, RATES
+from simbench.metrics import METRICS, RATES, UNSERVED_RATE
 from simbench.plugins.registry import BUILT_IN_CHANNELS
 from simbench.reporting.grouping import by_strategy, described, displayed, group_by, swept_keys
 from simbench.reporting.tables import Table
@@ -16,6 +16,8 @@ from simbench.results.result import KNOWS_SITE_REASON, OUTSIDE_NOTE, OUTSIDE_REA
 
 MAX_KEY_COLUMNS = 3
 ONE_SIDED = "†"
+UNDERSERVED = "‡"
+_MAX_NAMED_SHARES = 6
 _TUNINGS = {
     "fitted": "A design that is fitted is set once for a trial, but with the channels of its scored users in view.",
     "once?": "Where once has a question mark, it is not known whether the design saw the scored users.",
@@ -38,7 +40,13 @@ def shared_setting(
 
 
 def entry_cell(result: Result, wording: Wording, options: Sequence[str] = ()) -> str:
-    return wording.run(result, options) + f" {ONE_SIDED}" * result.is_one_sided
+    return wording.run(result, options) + fairness_marks(result)
+
+
+def fairness_marks(result: Result) -> str:
+    """To follow a name or a rate."""
+    marks = (ONE_SIDED if result.is_one_sided else "") + (UNDERSERVED if result.underserved_links else "")
+    return f" {marks}" if marks else ""
 
 
 def cost_cells(result: Result) -> list[str]:
@@ -129,8 +137,21 @@ def mark_notes(results: Sequence[Result], wording: Wording) -> list[str]:
     notes = list(dict.fromkeys(outside if each.truth_advantage_db is None else KNOWS_SITE_REASON for each in suspects))
     if any(result.is_one_sided for result in results):
         notes.append(f"{ONE_SIDED} One-sided: its weaker link has under a tenth of its sum rate.")
+    notes += _unserved_notes(results, wording)
     notes += [note for word, note in _TUNINGS.items() if any(result.tuned == word for result in results)]
     return notes + _code_notes(results)
+
+
+def _unserved_notes(results: Sequence[Result], wording: Wording) -> list[str]:
+    shares: dict[str, list[float]] = defaultdict(list)
+    for result in results:
+        for link, share in result.underserved_links.items():
+            shares[f"of the {link} users with {wording.run(result)}"].append(share)
+    if not shares:
+        return []
+    listed = [f"{'up to ' if len(each) > 1 else ''}{max(each):.0%} {whose}" for whose, each in shares.items()]
+    named = f": {'; '.join(listed)}" if len(listed) <= _MAX_NAMED_SHARES else ""
+    return [f"{UNDERSERVED} Over a tenth of a link's users are unserved, with under {UNSERVED_RATE:g} bit/s/Hz{named}."]
 
 
 def _code_notes(results: Sequence[Result]) -> list[str]:

@@ -71,6 +71,11 @@ def run_variables(result: Result) -> tuple[dict[str, Any], list[str]]:
     variables: dict[str, Any] = {f"design_{name}": drops[name] for name in RATES}
     variables["trial"] = drops["trial"] + 1.0
     omissions = []
+    user_rates = result.user_rates
+    if user_rates and len(user_rates["uplink"]) == len(drops["drop"]):
+        variables |= {"design_ul_user_rates": user_rates["uplink"], "design_dl_user_rates": user_rates["downlink"]}
+    elif user_rates:
+        omissions.append("The users' own rates are left out: they were too many to keep for every drop.")
     if result.designs[-1][0].stop < len(drops["drop"]):
         omissions.append("The designs are left out: they were too large to keep for every drop.")
     elif len({design.precoder is None for _, design in result.designs}) > 1:
@@ -88,10 +93,10 @@ def run_variables(result: Result) -> tuple[dict[str, Any], list[str]]:
 
 def _require_same_rates(result: Result, channels: Channels, settings: Settings) -> None:
     """A run does not store its channels. They are drawn again, and must still give its first design's rates."""
-    drops, users = next(channels.chunks(0))
+    drops, users, estimate = next(channels.estimated_chunks(0))
     _, design = result.designs[0]
     if channels.scenario.settings() == settings:
-        scores = Transmission(design, channels.truth(0), users, Hardware.of(channels.scenario)).scores()
+        scores = Transmission(design, channels.truth(0), users, Hardware.of(channels.scenario), estimate).scores()
         if np.allclose(scores.sum_rate, result.drops["sum_rate"][: len(drops)], rtol=0, atol=1e-4):
             return
     raise InputError("the file or model behind them has changed since the run.")

@@ -1,4 +1,4 @@
-"""A result as a folder: result.json, config.yaml, drops.csv and design.npz. Nothing is pickled."""
+"""A result as a folder: result.json, config.yaml, drops.csv, design.npz and user_rates.npz. Nothing is pickled."""
 
 import dataclasses
 import zipfile
@@ -14,6 +14,7 @@ from simbench.config.layers import Settings, nest, without
 from simbench.config.scenario import Scenario
 from simbench.design import ARRAY_AXES, FLAGS, Design
 from simbench.errors import InputError
+from simbench.metrics import USER_METRICS
 from simbench.results import atomic
 from simbench.results.result import Details, Result
 
@@ -29,9 +30,11 @@ _ADDED = (
     "ris_removed",
     "truth_advantage_db",
     "processor",
+    "unserved_by_link",
 )
 # In the releases that did not note it, these built-in strategies never looked at the scored users.
 _BLIND_TO_USERS = ("adaptive", "raibfd", "simrp", "simrp_newton", "softnull", "taps", "unmitigated")
+_USER_RATES = "user_rates.npz"
 _CSV_BLOCK_ROWS = 100_000
 
 
@@ -41,7 +44,9 @@ def write_result(result: Result, folder: Path) -> None:
     atomic.write_text(folder / "config.yaml", config)
     _write_drops(result, folder / "drops.csv")
     _write_designs(result, folder / "design.npz")
-    sizes = {name: (folder / name).stat().st_size for name in ("drops.csv", "design.npz")}
+    np.savez(folder / _USER_RATES, **dict[str, Any](result.user_rates))
+    atomic.flush(folder / _USER_RATES)
+    sizes = {name: (folder / name).stat().st_size for name in ("drops.csv", "design.npz", _USER_RATES)}
     atomic.write_record(folder / "result.json", {name: getattr(result, name) for name in _RECORDED} | {"bytes": sizes})
 
 
@@ -58,6 +63,11 @@ def read_result(folder: Path) -> Result:
             fields["may_know_truth"] = Scenario.from_settings(without("strategy", fields["settings"])).hides_truth
         if "saw_users" not in record and fields["settings"]["strategy"] in _BLIND_TO_USERS:
             fields["saw_users"] = False
+        if "unserved_by_link" not in record:  # then these names are those of a plugin's diagnostics
+            fields["metrics"] = {
+                f"own_{name}" if name.removesuffix("_ci95") in USER_METRICS else name: value
+                for name, value in record["metrics"].items()
+            }
     except KeyError as missing:
         raise InputError(f"{folder / 'result.json'} is damaged: it lacks {missing}.") from None
     return Result(**fields, details=partial(_read_details, folder), folder=folder)
@@ -104,6 +114,10 @@ def _read_details(folder: Path) -> Details:
                 )
                 for number, (first, stop, *flags) in enumerate(stored["index"].tolist())
             ]
-        return Details(columns | {name: columns[name].astype(int) for name in ("trial", "drop")}, designs)
+        user_rates = {}
+        if (folder / _USER_RATES).exists():
+            with np.load(folder / _USER_RATES, allow_pickle=False) as stored:
+                user_rates = dict(stored)
+        return Details(columns | {name: columns[name].astype(int) for name in ("trial", "drop")}, designs, user_rates)
     except (OSError, ValueError, KeyError, zipfile.BadZipFile) as error:
         raise InputError(f"{folder} is damaged: {error}") from None

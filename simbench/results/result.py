@@ -13,6 +13,7 @@ from simbench.design import Design
 from simbench.results.statistics import Estimate
 
 _LEAST_LINK_SHARE = 0.1
+_MOST_UNSERVED_SHARE = 0.1
 
 OUTSIDE_REASON = (
     "A design made outside may have seen the true channels, which this scenario hides from strategies, so it is not "
@@ -38,6 +39,7 @@ class Details:
 
     drops: dict[str, Array]
     designs: list[tuple[range, Design]]
+    user_rates: dict[str, Array] = field(default_factory=dict)
 
 
 @dataclass
@@ -47,7 +49,7 @@ class Result:
     Attributes:
         settings: every config key that bears on the numbers.
         metrics: `sum_rate`, `sum_rate_ci95` and the others; one that does not apply is left out.
-        trial_means: each trial's mean of the rates and of the isolation.
+        trial_means: each trial's mean of every metric that has an interval.
         is_bound: the design claimed ideal ADCs or no self-interference.
         per_drop: the design was retuned for each drop.
         trace: the convergence of the first trial's design, in the unit of `trace_label`.
@@ -61,6 +63,7 @@ class Result:
         saw_users: the strategy looked at the channels of the scored users. None if that is not known.
         ris_removed: the strategy uses no RIS, and was scored on the site without the one in `settings`.
         processor: the kind of processor that computed it, if that is known.
+        unserved_by_link: the share of the `uplink` and of the `downlink` users that are unserved, since version 0.5.0.
     """
 
     settings: Settings
@@ -90,6 +93,7 @@ class Result:
     ris_removed: bool = False
     truth_advantage_db: float | None = None
     processor: str = ""
+    unserved_by_link: dict[str, float] = field(default_factory=dict)
 
     @property
     def mark(self) -> str:
@@ -109,6 +113,11 @@ class Result:
     def is_one_sided(self) -> bool:
         """Whether its weaker link has under a tenth of its sum rate."""
         return min(self.metrics["ul_rate"], self.metrics["dl_rate"]) < _LEAST_LINK_SHARE * self.sum_rate
+
+    @property
+    def underserved_links(self) -> dict[str, float]:
+        """The links in which more than a tenth of the users are unserved, each with that share."""
+        return {link: share for link, share in self.unserved_by_link.items() if share > _MOST_UNSERVED_SHARE}
 
     @property
     def tuned(self) -> str:
@@ -133,6 +142,11 @@ class Result:
     def designs(self) -> list[tuple[range, Design]]:
         """Each design, with the numbers of the drops that it served."""
         return self._details().designs
+
+    @property
+    def user_rates(self) -> dict[str, Array]:
+        """Each user's rate: `uplink` (drops, Ku) and `downlink` (drops, Kd). A run before version 0.5.0 has none."""
+        return self._details().user_rates
 
     def estimate(self, metric: str = "sum_rate") -> Estimate:
         """A metric with the half-width of its 95% interval; NaN for what does not apply."""

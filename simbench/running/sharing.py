@@ -62,7 +62,7 @@ def _hashes_of(part: str, channels: Channels) -> list[object]:
         if part == "site":
             holders = [channels.estimate(trial)]
         elif part == "users":
-            holders = [next(channels.chunks(trial))[1]]
+            holders = [next(channels.estimated_chunks(trial))[2]]
         elif part == "sample_users":
             holders = [channels.draw_users(2, np.random.default_rng(trial))]
         else:

@@ -10,6 +10,7 @@ from simbench.config.values import TEXT, choice
 from simbench.config.yaml_text import find_file, read_yaml
 from simbench.errors import InputError, suggestion
 from simbench.evaluation.checks import METRICS
+from simbench.metrics import USER_METRICS
 from simbench.plugins import registry
 from simbench.results.sweep_record import CLAIM_SET_NAMES, ROWS, VARIATION, Panel
 from simbench.running.axes import Axes, axes_of, combinations
@@ -96,7 +97,9 @@ class _Study:
             if value not in allowed and not (part == "y" and value.startswith("diagnostics.")):
                 hint = suggestion(value, allowed)
                 raise InputError(f"{self.path}: figure {name} has {part}={value}, which must be {meaning}.{hint}")
-        panel.y = panel.y.removeprefix("diagnostics.")
+        diagnostic = panel.y.removeprefix("diagnostics.")
+        is_renamed = diagnostic != panel.y and diagnostic in USER_METRICS
+        panel.y = f"own_{diagnostic}" if is_renamed else diagnostic
         panel.fingerprints = list(dict.fromkeys(job for _, job in planned if job))
         if panel.x in ROWS:
             panel.steps = {step: [job for at, job in planned if job and at == step] for step in self.steps}

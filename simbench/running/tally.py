@@ -20,6 +20,7 @@ from simbench.resuming.first_trial import processor
 from simbench.resuming.sources import is_built_in
 from simbench.running.job import Job
 from simbench.running.site_knowledge import SiteKnowledge
+from simbench.running.user_tally import UserTally
 from simbench.strategy import uses_ris
 
 MAX_KEPT_DESIGN_BYTES = 2**28
@@ -37,6 +38,7 @@ class Tally:
         self.is_plugin = not (is_built_in(type(job.strategy)) or job.strategy.is_outside)
         self.site_knowledge = SiteKnowledge(job.scored_channels) if self.is_plugin and is_estimated else None
         self.scores = Scores(*np.empty((3, job.channels.total_drops)))
+        self.users = UserTally(job.channels)
         self.designs: list[tuple[range, Design]] = []
         self.diagnostics: dict[str, list[float]] = defaultdict(list)
         self.most: dict[str, float] = {}
@@ -88,6 +90,7 @@ class Tally:
             raise InputError("The rates are not finite: the channels or powers are beyond double precision.")
         for field in dataclasses.fields(Scores):
             getattr(self.scores, field.name)[drops.start : drops.stop] = getattr(scores, field.name)
+        self.users.add(transmission.user_rates(), trial, drops)
         for name, milliwatts in budget_mw(transmission).items():
             self.budget_mw[name] += milliwatts * len(drops) / self.job.channels.total_drops
         if transmission.leaks and transmission.sent_mw.any():
@@ -109,6 +112,8 @@ class Tally:
             name: np.add.reduceat(values, np.cumsum(sizes) - sizes) / sizes for name, values in rates.items()
         }
         metrics = {name: values.mean() for name, values in rates.items()}
+        trial_means |= self.users.trial_means()
+        metrics |= self.users.means()
         curves = self._probe_curve()
         if len(self.sending) == len(sizes):
             leakages = np.array([total / self.sending[trial] for trial, total in self.band_leakages.items()])
@@ -137,7 +142,9 @@ class Tally:
             fingerprint=job.fingerprint,
             inputs=job.inputs,
             versions=job.versions,
-            details=Details(columns | rates | {"isolation_db": isolation_db(scores.leakage)}, self.designs),
+            details=Details(
+                columns | rates | {"isolation_db": isolation_db(scores.leakage)}, self.designs, self.users.rates
+            ),
             budget_dbm=budget_dbm,
             curves=curves,
             label=job.strategy.figure_label(),
@@ -145,6 +152,7 @@ class Tally:
             truth_advantage_db=advantage_db,
             ris_removed=job.scored_channels is not channels,
             processor=processor(),
+            unserved_by_link=self.users.unserved_by_link(),
         )
 
     def _probe_curve(self) -> dict[str, list[float]]:
@@ -161,6 +169,8 @@ class Tally:
         notes += [*dict.fromkeys(note for _, design in self.designs for note in design.notes)]
         if (kept := self.designs[-1][0].stop) < channels.total_drops:
             notes.append(f"To bound their size, designs are kept for the first {kept:,} drops only.")
+        if (kept := self.users.kept_drops) < channels.total_drops:
+            notes.append(f"To bound their size, the users' own rates are kept for the first {kept:,} drops only.")
         if advantage_db is not None:
             notes.append(
                 f"Warning: {self.job.settings['strategy']} made no probe, but lets through {advantage_db:.0f} dB less "

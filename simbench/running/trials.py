@@ -107,13 +107,13 @@ class _Trials:
         given, made, tally = self.given, self.made, self.tally
         truth = self.channels.truth(trial)
         design = None
-        for drops, users in self.channels.chunks(trial):
+        for drops, users, estimate in self.channels.estimated_chunks(trial):
             if design is None or design.per_drop:
-                design, seconds = given.designs[drops.start] if given else designer.design(drops, users)
+                design, seconds = given.designs[drops.start] if given else designer.design(drops, estimate)
                 tally.add_design(design, drops if design.per_drop else range(drops.start, designer.drops.stop), seconds)
                 if tally.design_bytes <= MAX_KEPT_DESIGN_BYTES:
                     made.designs[drops.start] = design, seconds
-            tally.add_transmission(Transmission(design, truth, users, self.hardware), trial, drops)
+            tally.add_transmission(Transmission(design, truth, users, self.hardware, estimate), trial, drops)
         made.probes.append(given.probes[trial] if given else designer.prober.log)
         tally.add_probes(made.probes[-1])
 

@@ -6,6 +6,7 @@ import numpy as np
 
 from simbench.arrays import complex_normal, from_db
 from simbench.channels import Site, Users
+from simbench.channels.estimation import estimate_users
 from simbench.design import Design, Tap
 from simbench.evaluation.evaluator import score
 from simbench.hardware import Hardware
@@ -26,7 +27,9 @@ class SiCost:
         shape = complex_normal(rng, site.h_rx_tx.shape)
         sites = (Site(math.sqrt(from_db(level)) * shape, site.h_rx_ris, site.h_ris_tx) for level in _LEVELS_DB.tolist())
         with_couplers = Design(taps=[Tap(0, 0, 0)])
-        rates = np.array([score(with_couplers, each, users, hardware).sum_rate.mean() for each in sites])
+        estimate = estimate_users(users, hardware.users_nmse, rng)
+        scores = (score(with_couplers, each, users, hardware, estimate=estimate) for each in sites)
+        rates = np.array([each.sum_rate.mean() for each in scores])
         # A tiny slope is added everywhere, so that of two settings with equal rates, the one with less SI wins.
         losses = np.maximum.accumulate(rates[0] - rates) + 1e-5 * (_LEVELS_DB - _LEVELS_DB[0])
         self._curve = PchipInterpolator(_LEVELS_DB, losses)

@@ -28,11 +28,11 @@ from simbench.reporting.summary import records
 from simbench.results.export import all_users
 from simbench.results.result import Result
 from simbench.results.selection import select
+from simbench.results.session import Session
 from simbench.results.store import Store
 from simbench.resuming.hashes import text_hash
 from simbench.resuming.instances import Identity, identify, told_apart
 from simbench.running.job import Job
-from simbench.running.session import Session
 from simbench.running.training import make_training_problem
 from simbench.running.trials import run_job
 from simbench.strategy import Problem, Strategy
@@ -41,7 +41,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
     from pandas import DataFrame
 
-    from simbench.running.sweep_plan import Plan
+    from simbench.sweeping.sweep_plan import Plan
 
 Folder = str | PathLike[str]
 
@@ -146,7 +146,7 @@ def sweep(settings: Mapping[str, Any] | None = None, /, *, mlflow: bool = False,
     `sweep({"strategy": ["simrp", Mine()], "adc.enob": range(8, 13)}, ris="16x16", workers=2)`.
     Jobs that fail are warned of, and are in the table's `attrs["failures"]`. `attrs["skipped"]` counts the reused.
     """
-    from simbench.running.sweep_plan import plan_sweep  # slow to import
+    from simbench.sweeping.sweep_plan import plan_sweep  # slow to import
 
     return _run_plan(plan_sweep(flatten(settings or {}) | flatten(more)), mlflow)
 
@@ -155,13 +155,13 @@ def study(
     name: Folder, settings: Mapping[str, Any] | None = None, /, *, mlflow: bool = False, **more: Any
 ) -> "DataFrame":
     """Run a study by its name or path, with overrides as for `sweep`. `figures` of the table gives its figures."""
-    from simbench.running.studies import plan_study  # slow to import
+    from simbench.sweeping.studies import plan_study  # slow to import
 
     return _run_plan(plan_study(str(name), flatten(settings or {}) | flatten(more)), mlflow)
 
 
 def _run_plan(plan: "Plan", mlflow: bool) -> "DataFrame":
-    from simbench.running.sweep import Sweep
+    from simbench.sweeping.sweep import Sweep
 
     running = Sweep(plan, Session(plan.command, _warn, mlflow))
     running.run(write_sweep_report, _show_progress, load_drawing)

@@ -19,16 +19,21 @@ MOVED = {
     "channels.file_options": ["channel_files.options"],
     "channels.named_variables": ["channel_files.named_variables"],
     "channels.ports": ["channel_files.ports"],
-    "cli.composition": ["config.composition", "running.axes"],
-    "cli.interrupts": ["running.interrupts"],
-    "cli.plan": ["running.sweep_plan"],
-    "cli.session": ["running.session"],
+    "cli.composition": ["config.composition", "sweeping.axes"],
+    "cli.interrupts": ["process.interrupts"],
+    "cli.plan": ["sweeping.sweep_plan"],
+    "cli.session": ["results.session"],
     "noting": ["access_log"],
     "plugins.imports": ["resuming.imports"],
     "plugins.instances": ["resuming.instances"],
     "plugins.provenance": ["resuming.hashes", "resuming.sources"],
     "config.yaml_files": ["config.yaml_text", "config.composition"],
+    "running.interrupts": ["process.interrupts"],
+    "running.session": ["results.session"],
+    "running.streams": ["process.streams"],
 }
+_SWEEPING = ("axes", "cluster", "launchers", "pool", "slurm", "studies", "sweep", "sweep_plan", "worker")
+MOVED |= {f"running.{module}": [f"sweeping.{module}"] for module in _SWEEPING}
 _SOLVER_GROUPS = {
     "optimisers": "ascent conjugate_gradient damping lattice newton residual sdr solution",
     "nulls": "levenberg_marquardt nulling probed_null psn sqp tx_beamforming wideband",

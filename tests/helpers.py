@@ -99,7 +99,7 @@ def start(command, draws=False, indexes=True, **options):
     """Start a command in a process of its own. Drawing and MLflow take most of a small one's time."""
     lines = [
         "import gc; gc.set_threshold(100_000)",  # as the command does before its imports
-        "import simbench.reporting, simbench.running.session as session",
+        "import simbench.reporting, simbench.results.session as session",
         "simbench.reporting.write_sweep_report = None",
     ]
     lines += ["session.Session.index = lambda *_: None"] * (not indexes)

@@ -12,8 +12,8 @@ import pytest
 from helpers import QUICK, finish, start, stored, write_plugin
 
 import simbench
+from simbench.process.interrupts import interruptible
 from simbench.results import local_mlflow
-from simbench.running.interrupts import interruptible
 
 HOST = """
 import logging, os, simbench

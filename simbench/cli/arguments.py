@@ -6,7 +6,7 @@ from simbench.config.command import is_for_hydra, steers_command
 from simbench.config.layers import flatten, with_runs_dir
 from simbench.config.values import choice
 from simbench.errors import BadSetting, InputError, suggestion
-from simbench.running.axes import unquote
+from simbench.sweeping.axes import unquote
 
 _FLAGS = {"-m": "multirun", "--multirun": "multirun", "hydra.mode=multirun": "multirun", "-h": "help", "--help": "help"}
 _FLAGS |= {"--version": "version", "--resolve": "resolve"}  # what --cfg shows is always resolved

@@ -13,10 +13,10 @@ from simbench.plugins.registry import make_channels
 from simbench.results import atomic
 from simbench.results.export import channel_variables, problem_variables, run_variables
 from simbench.results.selection import select
+from simbench.results.session import Session
 from simbench.resuming.hashes import text_hash
-from simbench.running.launchers import hydra_overrides
-from simbench.running.session import Session
 from simbench.running.training import make_training_problem
+from simbench.sweeping.launchers import hydra_overrides
 
 _SUFFIXES = (".mat", ".npz")
 

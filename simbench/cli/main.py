@@ -16,8 +16,8 @@ from simbench.cli.arguments import Arguments, parse
 from simbench.cli.help import help_text
 from simbench.environment import ONE_THREAD
 from simbench.errors import InputError, InputWarning, SimbenchError, suggestion
-from simbench.running.interrupts import interruptible
-from simbench.running.streams import undying_output
+from simbench.process.interrupts import interruptible
+from simbench.process.streams import undying_output
 from simbench.version import __version__
 
 # The module of each command's `run_<command>`, imported only when it is called for.

@@ -7,7 +7,7 @@ import yaml
 
 from simbench.cli.terminal import say
 from simbench.config.layers import nest
-from simbench.running.launchers import LauncherConfig
+from simbench.sweeping.launchers import LauncherConfig
 
 
 def as_yaml(settings: Mapping[str, Any]) -> str:

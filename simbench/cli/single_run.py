@@ -8,11 +8,11 @@ from simbench.config.composition import compose_settings
 from simbench.errors import BadSetting, InputError, SimbenchError
 from simbench.reporting.summary import summary_table
 from simbench.results.naming import run_name
-from simbench.running.axes import is_sweep
+from simbench.results.session import Session
 from simbench.running.job import Job
-from simbench.running.launchers import hydra_overrides, launcher_config
-from simbench.running.session import Session
 from simbench.running.trials import run_job
+from simbench.sweeping.axes import is_sweep
+from simbench.sweeping.launchers import hydra_overrides, launcher_config
 from simbench.uris import shown
 
 

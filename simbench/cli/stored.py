@@ -5,8 +5,8 @@ from simbench.cli.terminal import say, show_table
 from simbench.errors import InputError
 from simbench.reporting import load_matplotlib
 from simbench.results.selection import select
-from simbench.running.axes import split_values, sweep_values, unquote
-from simbench.running.session import Session
+from simbench.results.session import Session
+from simbench.sweeping.axes import split_values, sweep_values, unquote
 
 _MAX_SHOWN_RANKINGS = 4
 _MAX_SHOWN_RUNS = 40

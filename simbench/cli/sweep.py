@@ -13,10 +13,10 @@ from simbench.reporting.comparison import comparison_tables
 from simbench.reporting.grouping import by_scenario
 from simbench.reporting.ranking import rankings
 from simbench.reporting.summary import summary_table
-from simbench.running.session import Session
-from simbench.running.studies import plan_study
-from simbench.running.sweep import Sweep
-from simbench.running.sweep_plan import Plan, plan_sweep
+from simbench.results.session import Session
+from simbench.sweeping.studies import plan_study
+from simbench.sweeping.sweep import Sweep
+from simbench.sweeping.sweep_plan import Plan, plan_sweep
 
 _MAX_RANKINGS = 3
 

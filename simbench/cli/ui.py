@@ -22,8 +22,8 @@ from simbench.errors import BadSetting, SimbenchError
 from simbench.reporting import load_matplotlib
 from simbench.results.local_mlflow import ENVIRONMENT, artifact_root
 from simbench.results.naming import current_code_hashes
+from simbench.results.session import Session
 from simbench.results.tracking import Tracker
-from simbench.running.session import Session
 
 HOST = "127.0.0.1"
 USUAL_PORT = 5000

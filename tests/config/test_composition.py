@@ -15,7 +15,7 @@ from simbench.strategies.simrp import Simrp
 from simbench import InputError, Strategy, option
 from simbench.config.layers import flatten
 from simbench.plugins import registry
-from simbench.running.axes import sweep_values
+from simbench.sweeping.axes import sweep_values
 
 FILES = {
     "lab.yaml": "ris: 4x4\nseed: 5",

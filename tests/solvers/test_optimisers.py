@@ -11,7 +11,7 @@ from helpers import gaussian, numerical_gradient, run, unit, world
 
 from simbench import Design
 from simbench.evaluation.evaluator import orthogonality_error, score
-from simbench.running.interrupts import interruptible
+from simbench.process.interrupts import interruptible
 from simbench.solvers import residual as residual_module
 from simbench.solvers.nulls.psn import orthogonal_psn
 from simbench.solvers.nulls.sqp import phase_derivatives, sqp_row, truncated_cg

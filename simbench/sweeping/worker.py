@@ -15,9 +15,9 @@ from simbench.results.folder import read_result
 from simbench.results.result import Result
 from simbench.results.store import Store
 from simbench.resuming.instances import identify
-from simbench.running.parcels import unpack
-from simbench.running.sweep_plan import PlannedJob
 from simbench.running.trials import SharedDesigns, run_job
+from simbench.sweeping.parcels import unpack
+from simbench.sweeping.sweep_plan import PlannedJob
 
 # The result's `folder`, and whether it was `reused`, or else replaces one of an `other_processor`; or the `cause` of a
 # failure; or why the strategy `declined`; or `other_code`, if this process would not run the instance's own code.

@@ -8,9 +8,9 @@ from typing import Any
 
 from simbench.config.command import COMMAND_KEYS, Command, from_environment
 from simbench.config.keys import parsed
+from simbench.process.interrupts import finishing
 from simbench.results.store import Store
 from simbench.results.tracking import Tracker, TrackingError
-from simbench.running.interrupts import finishing
 
 
 def _print(text: str) -> None:

@@ -2,7 +2,7 @@
 
 from simbench.config.composition import compose_settings
 from simbench.config.scenario import Scenario
-from simbench.running.studies import plan_study
+from simbench.sweeping.studies import plan_study
 
 
 def test_the_steps_of_the_assumptions_arrive_at_the_testbed():

@@ -13,8 +13,8 @@ from simbench.evaluation.checks import METRICS
 from simbench.metrics import USER_METRICS
 from simbench.plugins import registry
 from simbench.results.sweep_record import CLAIM_SET_NAMES, ROWS, VARIATION, Panel
-from simbench.running.axes import Axes, axes_of, combinations
-from simbench.running.sweep_plan import Plan
+from simbench.sweeping.axes import Axes, axes_of, combinations
+from simbench.sweeping.sweep_plan import Plan
 
 
 def plan_study(name: str, overrides: Mapping[str, Any]) -> Plan:

@@ -13,9 +13,9 @@ from simbench.plugins import registry
 from simbench.results.naming import as_overrides
 from simbench.results.sweep_record import Panel
 from simbench.resuming.instances import Identity, told_apart
-from simbench.running.axes import Matched, axes_of, combinations
 from simbench.running.job import Job
 from simbench.strategy import Strategy
+from simbench.sweeping.axes import Matched, axes_of, combinations
 
 
 @dataclass(frozen=True)

@@ -265,7 +265,7 @@ def test_a_closed_pipe_and_a_notebooks_backend_cost_nothing(store):
 
 
 def test_sync_closes_a_sweep_that_no_command_holds(cli, monkeypatch):
-    monkeypatch.setattr("simbench.running.sweep.Sweep._close", lambda *_: None)
+    monkeypatch.setattr("simbench.sweeping.sweep.Sweep._close", lambda *_: None)
     monkeypatch.setattr("simbench.cli.sweep.write_sweep_report", None)
     cli(SWEEP)
     assert family()[0].info.status == "RUNNING"

@@ -16,9 +16,9 @@ from typing import Any
 from simbench.environment import SAFE_PATH, temporarily, unset
 from simbench.errors import BadSetting
 from simbench.plugins.processes import end_idle_processes
-from simbench.running.streams import undying_output
-from simbench.running.sweep_plan import PlannedJob
-from simbench.running.worker import Outcomes, Worker
+from simbench.process.streams import undying_output
+from simbench.sweeping.sweep_plan import PlannedJob
+from simbench.sweeping.worker import Outcomes, Worker
 
 _USUAL_START_METHOD = multiprocessing.get_all_start_methods()[0]
 

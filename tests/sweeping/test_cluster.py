@@ -9,11 +9,11 @@ import mock_slurm
 import pytest
 from helpers import QUICK, mlflow_runs, stored, write_plugin
 
-from simbench.running.interrupts import Interrupted
-from simbench.running.slurm import JobStates
+from simbench.process.interrupts import Interrupted
+from simbench.sweeping.slurm import JobStates
 
 fcntl = pytest.importorskip("fcntl", reason="Slurm and submitit need a POSIX system")
-cluster = pytest.importorskip("simbench.running.cluster")
+cluster = pytest.importorskip("simbench.sweeping.cluster")
 
 SIGNALLED = """
 if self.step == 1 and not Path("signalled").exists():

@@ -14,20 +14,20 @@ from filelock import Timeout
 from simbench import paths
 from simbench.errors import InputError
 from simbench.plugins import registry
+from simbench.process.interrupts import finishing
 from simbench.results.folder import read_result
 from simbench.results.local_mlflow import database_path
 from simbench.results.result import Result, now
+from simbench.results.session import Session
 from simbench.results.store import slug
 from simbench.results.sweep_record import Status, SweepRecord
 from simbench.resuming.first_trial import changed_message
 from simbench.resuming.hashes import text_hash
-from simbench.running.interrupts import finishing
-from simbench.running.launchers import launcher_config
-from simbench.running.parcels import CannotTravel, pack
-from simbench.running.pool import run_here, run_in_pool
-from simbench.running.session import Session
-from simbench.running.sweep_plan import Plan, PlannedJob
-from simbench.running.worker import Outcome, Outcomes, Worker
+from simbench.sweeping.launchers import launcher_config
+from simbench.sweeping.parcels import CannotTravel, pack
+from simbench.sweeping.pool import run_here, run_in_pool
+from simbench.sweeping.sweep_plan import Plan, PlannedJob
+from simbench.sweeping.worker import Outcome, Outcomes, Worker
 
 Report = Callable[[Sequence[Result], SweepRecord, Path, Path], object]  # also the page to write, and a scratch folder
 Progress = Callable[[int, int, str], None]  # jobs ended, jobs to run, and a line on the last
@@ -239,7 +239,7 @@ class Sweep:
             return run_in_pool(worker, self.pending, self.launcher.options, meanwhile)  # MLflow takes seconds to start
         meanwhile()
         if self.on_cluster and self.pending:
-            from simbench.running.cluster import Cluster  # submitit is an extra
+            from simbench.sweeping.cluster import Cluster  # submitit is an extra
 
             return Cluster(self.launcher, worker, self.session.remark).run(self.pending)
         return run_here(worker, self.pending)

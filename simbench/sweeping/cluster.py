@@ -14,12 +14,12 @@ import submitit
 
 from simbench.environment import SAFE_PATH, temporarily, unset
 from simbench.errors import BadSetting, InputError, SimbenchError
+from simbench.process.interrupts import finishing
 from simbench.results import atomic
-from simbench.running import slurm
-from simbench.running.interrupts import finishing
-from simbench.running.launchers import LauncherConfig
-from simbench.running.sweep_plan import PlannedJob
-from simbench.running.worker import Outcomes, Worker
+from simbench.sweeping import slurm
+from simbench.sweeping.launchers import LauncherConfig
+from simbench.sweeping.sweep_plan import PlannedJob
+from simbench.sweeping.worker import Outcomes, Worker
 
 MAX_ARRAY_TASKS = 1000  # Slurm's default limit is 1,001
 _POLL_SECONDS = 0.2

@@ -16,8 +16,9 @@ from simbench.errors import DesignError, InputError, NotApplicable, SimbenchErro
 from simbench.plugins.registry import make_channels
 from simbench.results.result import Result
 from simbench.resuming.sources import is_built_in
+from simbench.running.designers import SharedDesigns
 from simbench.running.job import Job
-from simbench.running.sharing import SharedDesigns
+from simbench.running.sharing import differing_inputs, has_same_designs
 from simbench.running.trials import run_job
 from simbench.strategy import Problem, Strategy, uses_ris
 
@@ -168,8 +169,9 @@ def _check_claim(strategy: Strategy, case: str, base: str, fixed: Mapping[str, A
         other = SharedDesigns()
         changed = _job(strategy, f"{base} {change}", fixed)
         run_job(changed, shared=other)
-        felt += [change] * (not other.has_designs_of(usual))
-        read += usual.differing_inputs(changed.scored_channels)
+        if not has_same_designs(other, usual):
+            felt.append(change)
+        read += differing_inputs(usual, changed.scored_channels)
     if felt:
         yield Verdict(case, "FAILED", f"its design changes with {' and with '.join(felt)}; take that out of `ignores`.")
     else:

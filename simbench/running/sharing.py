@@ -4,54 +4,66 @@ A plugin's `ignores` may be wrong, so it is not relied on. What the plugin reads
 designs serve another job only if all of that is the same there.
 """
 
-from dataclasses import dataclass, field
-
 import numpy as np
 
 from simbench.access_log import SCORED_USERS
 from simbench.channels.factory import Channels
 from simbench.design import Design
-from simbench.evaluation.probe import ProbeLog
 from simbench.hardware import Hardware
+from simbench.resuming.sources import is_built_in
+from simbench.running.designers import Designer, Replay, SharedDesigns, StrategyDesigner
+from simbench.running.job import Job
+from simbench.running.tally import MAX_KEPT_DESIGN_BYTES
 
 
-@dataclass
-class SharedDesigns:
-    """All that one job's strategy did, for the jobs with the same `design_key`. Empty until such a job has ended."""
+def designer_for(job: Job, shared: SharedDesigns | None, first_trial_only: bool = False) -> Designer:
+    """A replay of the shared designs if they serve this job, and else its strategy."""
+    # The tests check the `ignores` of the built-in strategies. A plugin's is checked here, as it runs.
+    has_claim = shared is not None and bool(job.strategy.ignored_keys(job.channels.scenario))
+    must_check_claim = has_claim and not is_built_in(type(job.strategy))
+    channels = job.scored_channels
+    is_offered = shared and shared.chunk_drops == channels.chunk_drops and (shared.is_whole or first_trial_only)
+    if shared and is_offered and not (must_check_claim and differing_inputs(shared, channels)):
+        return Replay(job, shared)
+    return StrategyDesigner(job, logs_inputs=must_check_claim)
 
-    chunk_drops: int = 0
-    designs: dict[int, tuple[Design, float]] = field(default_factory=dict)  # by first drop, with the seconds taken
-    probes: list[ProbeLog] = field(default_factory=list)
-    accessed: set[str] = field(default_factory=set)  # attributes of the Problem and of its Hardware
-    channels: Channels | None = None
-    notes: list[str] = field(default_factory=list)  # on how the designs were made
-    hashes: dict[str, list[object]] = field(default_factory=dict)  # of its parts, kept for the later jobs
 
-    @property
-    def is_whole(self) -> bool:
-        """A job whose stored result is reused leaves the designs of its first trial alone."""
-        return self.channels is not None and len(self.probes) == self.channels.scenario.trials
+def share_designs(designer: Designer, shared: SharedDesigns | None) -> list[str]:
+    """Leave a job's new designs for the next job. Returns a warning if they show that `ignores` is wrong."""
+    made = designer.made
+    if shared is None or shared is made or (shared.is_whole and not made.is_whole):
+        return []
+    was_offered = shared.is_whole and shared.chunk_drops == made.chunk_drops
+    differing = (
+        differing_inputs(shared, designer.channels) if was_offered and not has_same_designs(made, shared) else []
+    )
+    if made.size_bytes <= MAX_KEPT_DESIGN_BYTES:
+        vars(shared).update(vars(made))
+    if not differing:
+        return []
+    return [
+        f"Warning: the `ignores` of {designer.job.settings['strategy']} is wrong: its design changes with "
+        f"problem.{' or problem.'.join(differing)}. Its designs were made anew, so the scores are right."
+    ]
 
-    def differing_inputs(self, channels: Channels) -> list[str]:
-        """What the strategy has read, and would find changed on these channels."""
-        assert self.channels
-        ours, theirs = (vars(Hardware.of(each.scenario)) for each in (channels, self.channels))
-        ratings = [name for name in ours if name in self.accessed and ours[name] != theirs[name]]
-        seen: list[str] = [part for part in ("site", "sample_users", "band", "probe") if part in self.accessed]
-        seen += ["users"] * (SCORED_USERS in self.accessed)
-        parts = [part for part in seen if _hashes_of(part, channels) != self._own_hashes(part)]
-        return [f"hardware.{name}" for name in ratings] + parts
 
-    def _own_hashes(self, part: str) -> list[object]:
-        assert self.channels
-        if part not in self.hashes:
-            self.hashes[part] = _hashes_of(part, self.channels)
-        return self.hashes[part]
+def differing_inputs(shared: SharedDesigns, channels: Channels) -> list[str]:
+    """What the strategy has read for these designs, and would find changed on these channels."""
+    assert shared.channels
+    ours, theirs = (vars(Hardware.of(each.scenario)) for each in (channels, shared.channels))
+    ratings = [name for name in ours if name in shared.accessed and ours[name] != theirs[name]]
+    seen: list[str] = [part for part in ("site", "sample_users", "band", "probe") if part in shared.accessed]
+    if SCORED_USERS in shared.accessed:
+        seen.append("users")
+    shared.hashes |= {part: _hashes_of(part, shared.channels) for part in seen if part not in shared.hashes}
+    parts = [part for part in seen if _hashes_of(part, channels) != shared.hashes[part]]
+    return [f"hardware.{name}" for name in ratings] + parts
 
-    def has_designs_of(self, other: "SharedDesigns") -> bool:
-        return self.designs.keys() == other.designs.keys() and all(
-            is_same_design(design, other.designs[first][0]) for first, (design, _) in self.designs.items()
-        )
+
+def has_same_designs(first: SharedDesigns, second: SharedDesigns) -> bool:
+    return first.designs.keys() == second.designs.keys() and all(
+        is_same_design(design, second.designs[drop][0]) for drop, (design, _) in first.designs.items()
+    )
 
 
 def _hashes_of(part: str, channels: Channels) -> list[object]:

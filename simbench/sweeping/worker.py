@@ -15,6 +15,7 @@ from simbench.results.folder import read_result
 from simbench.results.result import Result
 from simbench.results.store import Store
 from simbench.resuming.instances import identify
+from simbench.running.rechecking import recheck_job
 from simbench.running.trials import SharedDesigns, run_job
 from simbench.sweeping.parcels import unpack
 from simbench.sweeping.sweep_plan import PlannedJob
@@ -65,7 +66,8 @@ class Worker:
                 built = job.build()  # anew, and perhaps from code that has changed since the plan
                 is_as_planned = built.fingerprint == job.fingerprint
                 stored = self._stored(job) if is_as_planned else None
-                result = run_job(built, shared=shared if is_as_planned else None, stored=stored)
+                designs = shared if is_as_planned else None
+                result = recheck_job(built, stored, designs) if stored else run_job(built, shared=designs)
             if result is stored:
                 return {"folder": job.stored, "reused": "yes"}
             result.experiment = job.requested.get("experiment")

@@ -1,0 +1,155 @@
+"""Where a job's designs come from: its strategy, or an earlier job of the sweep that had the same ones."""
+
+import copy
+import time
+from abc import ABC, abstractmethod
+from collections.abc import Hashable, Iterator
+from contextlib import AbstractContextManager, contextmanager, nullcontext
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from simbench.access_log import SCORED_USERS, with_log
+from simbench.arrays import read_only
+from simbench.channels import Users
+from simbench.channels.factory import Channels, Purpose
+from simbench.config.options import working_folder
+from simbench.design import Design
+from simbench.environment import working_in
+from simbench.errors import NotApplicable, blaming, broken_rule
+from simbench.evaluation.checks import checked
+from simbench.evaluation.probe import ProbeLog, Prober
+from simbench.hardware import Hardware
+from simbench.running.job import Job
+from simbench.running.saved_state import FreshStrategy
+from simbench.running.tally import MAX_KEPT_DESIGN_BYTES
+from simbench.strategy import Problem, uses_ris
+
+
+@dataclass
+class SharedDesigns:
+    """All that one job's strategy did, for the jobs with the same `design_key`. Empty until such a job has ended."""
+
+    chunk_drops: int = 0
+    designs: dict[int, tuple[Design, float]] = field(default_factory=dict)  # by first drop, with the seconds taken
+    probes: list[ProbeLog] = field(default_factory=list)  # one for each trial
+    accessed: set[str] = field(default_factory=set)  # attributes of the Problem and of its Hardware
+    channels: Channels | None = None
+    notes: list[str] = field(default_factory=list)  # on how the designs were made
+    hashes: dict[str, list[object]] = field(default_factory=dict)  # of its parts, kept for the later jobs
+    size_bytes: int = 0  # of all designs, also of those that were too many to keep
+
+    @property
+    def is_whole(self) -> bool:
+        """A job whose stored result is reused leaves the designs of its first trial alone."""
+        return self.channels is not None and len(self.probes) == self.channels.scenario.trials
+
+
+class Designer(ABC):
+    def __init__(self, job: Job, made: SharedDesigns) -> None:
+        self.job = job
+        self.channels = job.scored_channels
+        self.hardware = Hardware.of(self.channels.scenario)
+        self.made = made
+
+    @property
+    def saw_users(self) -> bool | None:
+        return None if self.job.strategy.is_outside else SCORED_USERS in self.made.accessed
+
+    @abstractmethod
+    def in_trial(self, trial: int) -> AbstractContextManager[None]:
+        """Encloses the calls of one trial."""
+
+    @abstractmethod
+    def design(self, drops: range, users: Users) -> tuple[Design, float]:
+        """A design for these drops, and the seconds that it took."""
+
+    @abstractmethod
+    def check(self, proposal: Design, drops: range, seconds: float) -> Design:
+        """The design in standard form, or an error that names the rule which it breaks."""
+
+
+class Replay(Designer):
+    """The designs that an earlier job has made and checked."""
+
+    def in_trial(self, trial: int) -> AbstractContextManager[None]:
+        return nullcontext()
+
+    def design(self, drops: range, users: Users) -> tuple[Design, float]:
+        return self.made.designs[drops.start]
+
+    def check(self, proposal: Design, drops: range, seconds: float) -> Design:
+        return proposal
+
+
+class StrategyDesigner(Designer):
+    """Asks the strategy. With `logs_inputs`, all that it reads of its problem is logged, and not only the users."""
+
+    def __init__(self, job: Job, logs_inputs: bool) -> None:
+        super().__init__(job, SharedDesigns(job.scored_channels.chunk_drops, channels=job.scored_channels))
+        self._name = job.settings["strategy"]
+        self._logs_inputs = logs_inputs
+        self._fresh = FreshStrategy(job.strategy, job.remake)
+        self._cache: dict[Hashable, Any] = {}
+
+    @contextmanager
+    def in_trial(self, trial: int) -> Iterator[None]:
+        channels = self.channels
+        errors = channels.stream(trial, Purpose.PROBES)
+        self._prober = Prober(channels.probed_band(trial), channels.ris_error(trial), self.hardware, errors, self._name)
+        self._rng = channels.stream(trial, Purpose.STRATEGY)
+        self._site = channels.estimate(trial)
+        self._band = channels.estimated_band(trial)
+        self._trial_drops = channels.trial_drops(trial)
+        self._earlier: Design | None = None
+        try:
+            yield
+        finally:
+            if not self.hardware.trials_share_cache:
+                self._cache = {}
+            self._fresh.reset(self._cache, is_needed_again=trial + 1 < channels.scenario.trials)
+        self.made.probes.append(self._prober.log)
+        if self.made.is_whole:
+            self.made.notes = self._fresh.notes(self._name)
+
+    def design(self, drops: range, users: Users) -> tuple[Design, float]:
+        strategy = self._fresh.strategy
+        problem = self._problem(drops, users)
+        started = time.perf_counter()
+        try:
+            with blaming(f"strategy {self._name}"), working_in(working_folder(strategy)):
+                return strategy.design(problem, self._rng), time.perf_counter() - started
+        except NotApplicable as reason:
+            raise NotApplicable(f"strategy={self._name} does not apply here: {reason}") from None
+
+    def check(self, proposal: Design, drops: range, seconds: float) -> Design:
+        if self._prober.broken_rule:
+            raise self._prober.broken_rule
+        design = checked(proposal, self.hardware, len(drops), self._name)
+        if design.ris is not None and not uses_ris(self.job.strategy):
+            raise broken_rule(self._name, "it says that it uses no RIS, but its design sets one")
+        if self._earlier and not np.array_equal(self._earlier.arrays.get("taps", ()), design.arrays.get("taps", ())):
+            raise broken_rule(self._name, "taps are set once per trial, but it changed them")
+        self._earlier = design
+        self.made.size_bytes += sum(array.nbytes for array in design.arrays.values())
+        if self.made.size_bytes <= MAX_KEPT_DESIGN_BYTES:
+            self.made.designs[drops.start] = design, seconds
+        return design
+
+    def _problem(self, drops: range, users: Users) -> Problem:
+        channels = self.channels
+        accessed = self.made.accessed
+        problem = Problem(
+            site=self._site.map(read_only),
+            users=with_log(users.map(read_only), accessed),
+            hardware=with_log(self.hardware, accessed) if self._logs_inputs else copy.copy(self.hardware),
+            sample_users=lambda count, rng: channels.draw_users(count, rng),
+            cache=self._cache,
+            drops=drops,
+            trial_drops=self._trial_drops,
+            total_drops=channels.total_drops,
+            band=self._band,
+            probe=self._prober.probe,
+        )
+        return with_log(problem, accessed) if self._logs_inputs else problem

@@ -18,6 +18,7 @@ BENCHMARKS = {
     "drops": evaluation.drops,
     "plane_waves": coupling.plane_waves,
     "scaling": evaluation.scaling,
+    "many_drops": evaluation.many_drops,
     "coupled": coupling.ideal,
     "coupled_memory": coupling.memory,
     "touchstone": files.touchstone,

@@ -76,3 +76,12 @@ def scaling() -> Iterator[str]:
             peaks.append(peak_gb)
             yield at_most(f"`{name}`, {work}", "its default run at 16x16", seconds, base, growth)
     yield within("peak memory of those runs", max(peaks), 2, "GB")
+
+
+def many_drops() -> Iterator[str]:
+    """Each user's rate is computed and kept, on exact and on estimated channels."""
+    for keys in ("", " csi.users_nmse_db=-20 rx.receiver=mmse users.k_factor_db=10"):
+        base, _ = in_own_process(f"strategy=simrp ris=16x16 drops=500{keys}")
+        seconds, peak_gb = in_own_process(f"strategy=simrp ris=16x16 drops=5000{keys}")
+        yield at_most(f"`simrp{keys}`, 50,000 drops", "5,000 drops", seconds, base, 10)
+        yield within("its peak memory", peak_gb, 0.3, "GB")

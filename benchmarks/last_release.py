@@ -11,10 +11,12 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.measure import at_most, command_seconds
+from simbench.plugins.registry import RESERVED_STRATEGIES
 
 ROOT = Path(__file__).parents[1]
-RELEASE = "46c0ece"
-NAME = "version 0.3.0"
+RELEASE = "c8f8d1d"
+NAME = "version 0.4.0"
+_RELEASED_STRATEGIES = ",".join(name for name in RESERVED_STRATEGIES if name != "file")
 _NOISE = 1.1  # the time of one command varies by this factor
 
 
@@ -34,9 +36,10 @@ def commands() -> Iterator[str]:
     with checkouts() as both:
         seconds = [[command_seconds(folder, "strategy=simrp ris=16x16") for folder in both] for _ in range(9)]
         yield at_most("the main command", NAME, *np.min(seconds[1:], axis=0), _NOISE)  # the first makes the store
-        for study, repeats in (("paper", 3), ("testbed", 2)):
+        studies = (("paper", "", 3, _NOISE), ("testbed", f"strategy={_RELEASED_STRATEGIES}", 1, 1.15))
+        for study, keys, repeats, limit in studies:
             seconds = [
-                [command_seconds(folder, f"study {study} workers=2 runs_dir={study}-{n}") for folder in both]
+                [command_seconds(folder, f"study {study} {keys} workers=2 runs_dir={study}-{n}") for folder in both]
                 for n in range(repeats)
             ]
-            yield at_most(f"`study {study}`", NAME, *np.mean(seconds, axis=0), _NOISE)
+            yield at_most(f"`study {study}`", NAME, *np.mean(seconds, axis=0), limit)

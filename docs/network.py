@@ -29,6 +29,10 @@ class Learned(simbench.Strategy, name="network"):
     """A trained network, for the default sizes."""
 
     def design(self, problem, rng):
+        hardware = problem.hardware
+        sizes = hardware.ris_elements, hardware.rx_antennas, hardware.uplink_users, hardware.psn_chains
+        if sizes != (64, 8, 3, 3) or hardware.power_control:
+            raise simbench.NotApplicable("it is trained for the default sizes, without power control.")
         network = Network()
         network.load_state_dict(torch.load(WEIGHTS))
         loss = JointRate(problem.site, problem.users, problem.hardware)

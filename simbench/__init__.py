@@ -9,6 +9,7 @@ from simbench import moved, paths
 from simbench.api import (
     check,
     compare,
+    comparison_table,
     draw_channels,
     evaluate,
     figures,
@@ -58,6 +59,7 @@ __all__ = [
     "__version__",
     "check",
     "compare",
+    "comparison_table",
     "draw_channels",
     "estimate_users",
     "evaluate",

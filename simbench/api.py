@@ -22,9 +22,8 @@ from simbench.evaluation.checks import checked
 from simbench.hardware import Hardware
 from simbench.plugins.registry import make_channels, make_strategy, renew
 from simbench.reporting import load_drawing, load_matplotlib, write_sweep_report
-from simbench.reporting.grouping import best_first, by_scenario, latest_of_each
-from simbench.reporting.ranking import difference
-from simbench.reporting.summary import records
+from simbench.reporting.frames import comparison_frame, results_frame, results_with
+from simbench.reporting.grouping import best_first
 from simbench.results.export import all_users
 from simbench.results.result import Result
 from simbench.results.selection import select
@@ -136,7 +135,7 @@ def compare(
         raise InputError("compare() needs strategies that differ in their names, options or state.")
     scenarios = [scenario] if scenario is None or isinstance(scenario, Scenario) else scenario
     groups = ([_run(*entry, each, runs_dir, mlflow) for entry in entries] for each in scenarios)
-    return _table([result for group in groups for result in best_first(group)])
+    return results_frame([result for group in groups for result in best_first(group)])
 
 
 def sweep(settings: Mapping[str, Any] | None = None, /, *, mlflow: bool = False, **more: Any) -> "DataFrame":
@@ -173,7 +172,7 @@ def _run_plan(plan: "Plan", mlflow: bool) -> "DataFrame":
         raise SimbenchError(f"No job gave a result.\n{listed}".strip())
     if failures:
         _warn(f"These jobs failed:\n{listed}")
-    table = _table(running.results)
+    table = results_frame(running.results)
     table.attrs["failures"] = failures
     table.attrs["skipped"] = running.skipped
     return table
@@ -185,7 +184,7 @@ def _show_progress(count: int, total: int, _line: str) -> None:
     if is_watched and total:
         filled = _BAR_WIDTH * count // total
         bar = "#" * filled + "-" * (_BAR_WIDTH - filled)
-        print(f"\r[{bar}] {count} of {total} jobs", end="\n" * (count == total), file=sys.stderr, flush=True)
+        print(f"\r[{bar}] {count} of {total} jobs", end="\n" if count == total else "", file=sys.stderr, flush=True)
 
 
 def _warn(text: str) -> None:
@@ -225,7 +224,7 @@ def check(
         raise InputError("check() needs a strategy, or a channel model as channel=NAME.")
     renew("channel")
     entrant = None if strategy is None else _strategies([strategy], options or {})[0]
-    return pd.DataFrame(verdicts(entrant, fixed_keys(given, compose_settings(given))))
+    return pd.DataFrame(verdicts(entrant, fixed_keys(given, compose_settings(given))))[["case", "status", "detail"]]
 
 
 def load_results(runs_dir: Folder = "runs", *names: str) -> "DataFrame":
@@ -238,23 +237,32 @@ def load_results(runs_dir: Folder = "runs", *names: str) -> "DataFrame":
     results, _ = select(store, names)
     for reason in store.damaged:
         warn(f"Passed over: {reason}", stacklevel=2)
-    return _table(results)
+    return results_frame(results)
 
 
-def figures(results: "DataFrame | Iterable[Result]") -> dict[str, "Figure"]:
-    """The report's figures by name, for Results or for rows of a table. A study's rows give the study's figures."""
+def comparison_table(results: "DataFrame | Iterable[Result]", metric: str = "sum_rate") -> "DataFrame":
+    """A sweep over one key as the report tabulates it: a row for each strategy, and a column for each value.
+
+    `metric` is as for `figures`. `sum_rate_ci95` gives the half-widths of the intervals.
+    """
+    return comparison_frame(*results_with(metric, results))
+
+
+def figures(results: "DataFrame | Iterable[Result]", metric: str = "sum_rate") -> dict[str, "Figure"]:
+    """The report's figures by name, for Results or for rows of a table. A study's rows give the study's figures.
+
+    `metric` takes the place of the sum rate: any metric or diagnostic, or a column that you have added to the table.
+    """
     load_matplotlib()
     from simbench.reporting.charts import make_charts
 
-    chosen = list(results["result"] if hasattr(results, "columns") else results)  # type: ignore[index]
-    if not chosen:
-        raise InputError("figures() needs at least one result.")
+    chosen, metric = results_with(metric, results)
     stores = {result.folder.parents[1] for result in chosen if result.folder}
     ids = {result.id for result in chosen}
     studies = [
         record for root in stores for record in Store(root).sweeps() if record.figures and set(record.results) == ids
     ]
-    charts, _ = make_charts(chosen, studies[-1].figures if studies else {})
+    charts, _ = make_charts(chosen, studies[-1].figures if studies else {}, metric=metric)
     return {chart.name: chart.figure for chart in charts}
 
 
@@ -296,23 +304,3 @@ class _Given(Strategy):
             name: array[drops] for name, array in self.whole.arrays.items() if array.ndim > ARRAY_AXES[name]
         }
         return replace(self.whole, **per_drop)
-
-
-def _table(results: list[Result]) -> "DataFrame":
-    import pandas as pd  # slow to import
-
-    standings = {}
-    for group in by_scenario(latest_of_each(results)):
-        real = best_first(result for result in group if not result.mark)
-        for rank, result in enumerate(real, 1):
-            gap = difference(result, real[0])
-            standings[result.id] = {"rank": rank, "gap": gap.mean, "gap_ci95": gap.half_width}
-    rows = [
-        {key: float(value) if value in ("inf", "-inf") else value for key, value in record.items()}
-        | standings.get(result.id, dict.fromkeys(("rank", "gap", "gap_ci95"), np.nan))
-        | {"result": result}
-        for result, record in zip(results, records(results), strict=True)
-    ]
-    table = pd.DataFrame(rows).astype({"rank": "Int64"})
-    first = ["strategy", "rank", "sum_rate", "sum_rate_ci95", "gap", "gap_ci95", "bound"]
-    return table.reindex(columns=list(dict.fromkeys([*first, *table.columns])))

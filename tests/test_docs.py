@@ -34,7 +34,9 @@ def test_commands_and_code_run_as_written(cli, page):
     for language, code in blocks(page):
         if language == "python" and (path := re.match(r"# (\S+\.py)\n", code)):
             Path(path[1]).write_text(code, encoding="utf-8")
-            assert cli(f"strategy={Path(path[1]).stem}", *SMALL).status == 0
+            outcome = cli(f"strategy={Path(path[1]).stem}", *SMALL)
+            assert (outcome.status, "Warning" in outcome.out) == (0, False)
+            assert page != "README.md" or cli(f"check {Path(path[1]).stem}").status == 0  # the tutorial runs it itself
         elif language == "python":
             exec(code, {})
         for line in re.findall(r"(?m)^python -m simbench (?!ui)(.*)", code):

@@ -8,9 +8,7 @@ sweep:
 variations:              # each goes over the testbed alone
   The testbed: {also: &plain_reflector {strategy: hybrid, strategy.phases: uniform}}
   RIS at 0.25 λ: {ris.distance: 0.25, also: *plain_reflector}
-  RIS at 1 λ: {ris.distance: 1, also: *plain_reflector}
   Users all around: {channel: dipoles, channel.arrival: sphere, also: *plain_reflector}
-  All around, RIS drift −30 dB: {channel: dipoles, channel.arrival: sphere, ris.drift_db: -30}
   All around, least RIS amplitude 0.4: {channel: dipoles, channel.arrival: sphere, ris.min_amplitude: 0.4}
   All around, 32 taps: {channel: dipoles, channel.arrival: sphere, canceller.taps: 32}
   Upright wires: {channel: dipoles, channel.wires: upright}

@@ -155,7 +155,7 @@ class FileChannels(FileOptions, ChannelModel, name="file"):
         for name, (senders, receivers) in ends.items():
             if (unmeasured := (forward[name] == 0) & (np.abs(backward[name]) > 0)).any():
                 share = "all" if unmeasured.all() else f"{unmeasured.sum()} of the {unmeasured.size}"
-                swap = f" Try channel.tx={self.rx} channel.rx={self.tx}." * (name == "h_rx_tx")
+                swap = f" Try channel.tx={self.rx} channel.rx={self.tx}." if name == "h_rx_tx" else ""
                 contents.notes.append(
                     f"Warning: in {self.path.name}, {share} entries from ports {senders} to ports {receivers} are "
                     f"zero, but the other direction holds data.{swap}"

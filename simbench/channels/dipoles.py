@@ -112,7 +112,7 @@ class Dipoles(ChannelModel, name="dipoles"):
         return self.unused_ris
 
     def notes(self) -> list[str]:
-        return [_OVERSTATED] * (self.arrival == "independent")
+        return [_OVERSTATED] if self.arrival == "independent" else []
 
     def received_waves(self, scenario: Scenario, directions: Array, gains: Array) -> Array:
         """b, the waves that plane waves leave at all matched ports, in the order Rx, Tx, RIS: (..., ports).

@@ -100,7 +100,9 @@ def draw_with(
     rx, tx, ris = scenario.rx.shape.size, scenario.tx.shape.size, scenario.ris.shape.size
     up, down = scenario.users.uplink, scenario.users.downlink
     nearest_m, farthest_m = scenario.users.distance_m
-    shapes = [(rx, up), (ris, up), (down, tx), (down, ris)] + [(down, up)] * scenario.users.interference
+    shapes = [(rx, up), (ris, up), (down, tx), (down, ris)]
+    if scenario.users.interference:
+        shapes.append((down, up))
     users = Users(*(np.empty((drops, *shape), dtype=complex) for shape in shapes))
     block_drops = max(_BLOCK_USERS // (up + down), 1)
     for first in range(0, drops, block_drops):

@@ -1,7 +1,7 @@
 """The conformance suite: what every strategy must get right, whatever its score."""
 
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any, Literal
 
@@ -10,7 +10,7 @@ from numpy.random import Generator
 
 from simbench.config.layers import Settings
 from simbench.config.options import working_folder
-from simbench.config.scenario import Scenario
+from simbench.config.scenario import KEYS, Scenario
 from simbench.design import Design
 from simbench.errors import DesignError, InputError, NotApplicable, SimbenchError
 from simbench.plugins.registry import make_channels
@@ -72,6 +72,7 @@ class Verdict:
     case: str
     status: Literal["ok", "FAILED", "n/a"]
     detail: str = ""
+    overrides: str = ""  # the keys that the case sets
 
     @property
     def cause(self) -> str:
@@ -132,6 +133,28 @@ def check_strategy(strategy: Strategy, fixed: Mapping[str, Any] | None = None) -
             yield Verdict(case, "n/a" if isinstance(error, InputError) else "FAILED", str(error))
 
 
+def keys_to_hold(strategy: Strategy, verdicts: Iterable[Verdict], fixed: Mapping[str, Any]) -> Settings:
+    """Keys of the failed cases, at their defaults, with which those cases no longer fail. None if any still does."""
+    held: Settings = {}
+
+    def fails(overrides: str, also_held: Mapping[str, Any]) -> bool:
+        return _check_case(strategy, "", overrides, {**fixed, **held, **also_held}).status == "FAILED"
+
+    for verdict in (each for each in verdicts if each.status == "FAILED" and each.overrides):
+        if held and not fails(verdict.overrides, {}):
+            continue
+        keys = (word.partition("=")[0] for word in _not_fixed(verdict.overrides, {**fixed, **held}))
+        needed = {key: KEYS[key].default for key in keys if key != "drops"}
+        if fails(verdict.overrides, needed):
+            return {}
+        for key in list(needed):
+            fewer = {other: value for other, value in needed.items() if other != key}
+            if _check_case(strategy, "", verdict.overrides, {**fixed, **held, **fewer}).status == "ok":
+                needed = fewer
+        held |= needed
+    return held
+
+
 def _not_fixed(overrides: str, fixed: Mapping[str, Any]) -> list[str]:
     held = {*fixed, *(("tx.shape", "rx.shape") if "array" in fixed else ())}
     return [word for word in overrides.split() if word.partition("=")[0] not in held]
@@ -150,9 +173,9 @@ def _check_case(strategy: Strategy, case: str, overrides: str, fixed: Mapping[st
     try:
         first, second = run_job(job), run_job(job)
     except SimbenchError as error:
-        return Verdict(case, "n/a" if isinstance(error, NotApplicable) else "FAILED", str(error))
+        return Verdict(case, "n/a" if isinstance(error, NotApplicable) else "FAILED", str(error), overrides)
     unsteady = "the same seed gave another result; draw all randomness from `rng`, and keep no state."
-    return Verdict(case, "ok") if _same(first, second) else Verdict(case, "FAILED", unsteady)
+    return Verdict(case, "ok") if _same(first, second) else Verdict(case, "FAILED", unsteady, overrides)
 
 
 def _check_claim(strategy: Strategy, case: str, base: str, fixed: Mapping[str, Any]) -> Iterator[Verdict]:

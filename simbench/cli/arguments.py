@@ -10,7 +10,11 @@ from simbench.sweeping.axes import unquote
 
 _FLAGS = {"-m": "multirun", "--multirun": "multirun", "hydra.mode=multirun": "multirun", "-h": "help", "--help": "help"}
 _FLAGS |= {"--version": "version", "--resolve": "resolve"}  # what --cfg shows is always resolved
+_FLAGS |= {"--hydra-help": "hydra_help", "-r": "run", "--run": "run"}
 _VALUED_FLAGS = {"-c": "--cfg", "-cn": "--config-name"} | dict.fromkeys(("-cd", "-cp", "--config-path"), "--config-dir")
+_VALUED_FLAGS |= {"-p": "--package", "-sc": "--shell-completion"}
+_INFO_PARTS = ("all", "config", "defaults", "defaults-tree", "plugins", "searchpath")  # Hydra's; one answer serves all
+LONG_FLAGS = sorted({flag for flag in (*_FLAGS, *_VALUED_FLAGS.values(), "--info") if flag.startswith("--")})
 
 
 @dataclass
@@ -19,6 +23,9 @@ class Arguments:
     overrides: dict[str, str] = field(default_factory=dict)  # with --config-dir and --config-name
     flags: set[str] = field(default_factory=set)
     cfg: str = ""
+    package: str = ""  # the part of a job's settings that --cfg shows
+    hydra_package: str = ""  # or the part of Hydra's
+    shell: str = ""  # the one to install the completion in
 
     def unquoted(self) -> dict[str, str]:
         """The overrides, each as one value."""
@@ -43,6 +50,10 @@ def parse(argv: list[str]) -> Arguments:
         key, equals, value = word.partition("=")
         if word.lower() in _FLAGS:
             arguments.flags.add(_FLAGS[word.lower()])
+        elif key in ("-i", "--info"):
+            arguments.flags.add("info")
+            if pending and pending[0] in _INFO_PARTS:
+                del pending[0]
         elif (flag := _VALUED_FLAGS.get(key, key)) in _VALUED_FLAGS.values():
             if not equals and not pending:
                 raise InputError(f"{word} needs a value.")
@@ -56,8 +67,13 @@ def parse(argv: list[str]) -> Arguments:
             arguments.words.append(word)
     if "--cfg" in given:
         arguments.cfg = choice("job", "hydra", "all").parse("--cfg", given.pop("--cfg"))
-    elif "resolve" in arguments.flags:
-        raise InputError("--resolve goes with --cfg job.")
+    elif "resolve" in arguments.flags or "--package" in given:
+        raise InputError(f"{'--package' if '--package' in given else '--resolve'} goes with --cfg job.")
+    package = given.pop("--package", "")
+    arguments.package, arguments.hydra_package = ("", package) if package.startswith("hydra") else (package, "")
+    if "--shell-completion" in given:
+        shell = given.pop("--shell-completion").removeprefix("install=")
+        arguments.shell = choice("bash", "zsh").parse("--shell-completion install", shell)
     arguments.overrides = with_runs_dir(given)
     return arguments
 

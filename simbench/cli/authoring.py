@@ -1,18 +1,20 @@
-"""The commands for writing a strategy: `new` and `check`."""
+"""The commands for writing a plugin: `new` and `check`."""
 
+import shlex
 import textwrap
 from collections import Counter
 from collections.abc import Iterable
 
-from simbench.checking.strategies import Verdict
+from simbench.checking.strategies import Verdict, keys_to_hold
 from simbench.checking.suites import fixed_keys, verdicts
 from simbench.cli.arguments import Arguments
 from simbench.cli.terminal import say
 from simbench.config.command import steers_command
 from simbench.config.composition import compose_settings
+from simbench.config.values import show
 from simbench.errors import InputError
 from simbench.plugins.registry import make_strategy
-from simbench.plugins.template import write_strategy
+from simbench.plugins.template import write_channel_model, write_strategy
 
 
 def _name(arguments: Arguments, command: str) -> str:
@@ -22,7 +24,14 @@ def _name(arguments: Arguments, command: str) -> str:
 
 
 def run_new(arguments: Arguments) -> int:
-    arguments.only("new", "runs_dir")
+    settings = arguments.only("new", "runs_dir", "channel", "strategy")
+    if len(arguments.words) + len(settings.keys() - {"runs_dir"}) != 1:
+        raise InputError("`new` takes one name: simbench new my_method, or simbench new channel=my_site")
+    if "channel" in settings:
+        path = write_channel_model(settings["channel"].lower())
+        say(f"Wrote {path}. Next:\n  simbench channel={path.stem}\n  simbench check channel={path.stem}")
+        return 0
+    arguments.words += [settings["strategy"]] if "strategy" in settings else []
     path = write_strategy(_name(arguments, "new"))
     name = path.stem
     say(f"Wrote {path}. Next:\n  simbench strategy={name}\n  simbench check {name}\n  simbench study leaderboard")
@@ -40,21 +49,26 @@ def run_check(arguments: Arguments) -> int:
         overrides[family] = _name(arguments, "check").removesuffix(".m")
     settings = compose_settings(overrides)
     fixed = fixed_keys(overrides, settings)
-    counts = _show(verdicts(None if family == "channel" else make_strategy(settings), fixed))
+    strategy = None if family == "channel" else make_strategy(settings)
+    found = _show(verdicts(strategy, fixed))
+    counts = Counter(verdict.status for verdict in found)
     say(f"\n{overrides[family]}: {counts['ok']} cases ok, {counts['FAILED']} failed, {counts['n/a']} not applicable.")
     if not counts["ok"] and not counts["FAILED"]:
         say("It declined every case, so nothing was checked.")
-    if counts["ok"] and counts["FAILED"] and family == "strategy" and not fixed:
-        say(f"If it is meant for one size, hold that fixed: simbench check {overrides[family]} ris=8x8 array=8x1")
+    if strategy and counts["ok"] and (held := keys_to_hold(strategy, found, fixed)):
+        again = {key: value for key, value in overrides.items() if key != "strategy"} | held
+        words = shlex.join(f"{key}={show(value)}" for key, value in again.items())
+        say(f"It fails where {' or '.join(held)} changes. If it is not meant for that, hold those keys fixed:")
+        say(f"  simbench check {overrides[family]} {words}")
     return 1 if counts["FAILED"] or not counts["ok"] else 0
 
 
-def _show(found: Iterable[Verdict]) -> Counter[str]:
+def _show(found: Iterable[Verdict]) -> list[Verdict]:
     """A line for each case as it ends, and then each cause once."""
-    counts = Counter[str]()
+    shown = []
     causes: dict[str, list[Verdict]] = {}
     for verdict in found:
-        counts[verdict.status] += 1
+        shown.append(verdict)
         pointer = ""
         if verdict.detail:
             causes.setdefault(verdict.cause, []).append(verdict)
@@ -63,4 +77,4 @@ def _show(found: Iterable[Verdict]) -> Counter[str]:
     for number, (first, *others) in enumerate(causes.values(), 1):
         more = f", and {len(others)} more" if others else ""
         say(f"\n[{number}] {first.case}{more}:\n{textwrap.indent(first.detail, '    ')}")
-    return counts
+    return shown

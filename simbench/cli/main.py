@@ -13,7 +13,7 @@ from functools import cache
 from typing import Any
 
 from simbench.cli.arguments import Arguments, parse
-from simbench.cli.help import help_text
+from simbench.cli.help import HYDRA_HELP, help_text
 from simbench.environment import ONE_THREAD
 from simbench.errors import InputError, InputWarning, SimbenchError, suggestion
 from simbench.process.interrupts import interruptible
@@ -31,11 +31,15 @@ _COMMANDS = {
     "sync": "stored",
     "ui": "ui",
 }
-_TAKE_NO_WORDS = ("list", "sync", "ui")
+_TAKE_NO_WORDS = ("list", "sync")
 
 
 def main(argv: list[str] | None = None) -> int:
     """Exit status: 0 done, 1 something failed, 2 a mistake in the input, 128 + n ended by signal n."""
+    if "_ARGCOMPLETE" in os.environ:  # the shell asks
+        from simbench.cli.completion import complete
+
+        complete(_COMMANDS)
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="replace")  # not every console can show ± or σ
@@ -86,6 +90,15 @@ def _dispatch(arguments: Arguments) -> int:
         return 0
     if "version" in arguments.flags:
         print(f"simbench {__version__}")
+        return 0
+    if "hydra_help" in arguments.flags:
+        print(HYDRA_HELP)
+        return 0
+    if "info" in arguments.flags:
+        importlib.import_module("simbench.cli.settings_view").show_info(arguments)
+        return 0
+    if arguments.shell:
+        print(importlib.import_module("simbench.cli.completion").shell_code(arguments.shell))
         return 0
     if not arguments.words:
         module, command = ("sweep", "multirun") if "multirun" in arguments.flags else ("single_run", "single")

@@ -26,7 +26,8 @@ def run_single(arguments: Arguments) -> int:
     if arguments.cfg:
         steering = {name: session.settings.get(name, declared.default) for name, declared in COMMAND_KEYS.items()}
         steering["tracking.uri"] = (uri := session.options.tracking.uri) and shown(uri)
-        show_settings(arguments.cfg, as_yaml(job.settings | steering), launcher_config(session.options, settings))
+        text = as_yaml(job.settings | steering, arguments.package)
+        show_settings(arguments.cfg, text, launcher_config(session.options, settings), arguments.hydra_package)
         return 0
     if hydra_overrides(settings) or session.options.cluster:
         raise InputError("cluster= and hydra.* settings launch the jobs of a sweep: add -m.")

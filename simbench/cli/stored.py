@@ -1,34 +1,58 @@
 """The commands that work on stored results: `report` and `sync`."""
 
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
 from simbench.cli.arguments import Arguments
 from simbench.cli.terminal import say, show_table
 from simbench.errors import InputError
 from simbench.reporting import load_matplotlib
+from simbench.reporting.chosen_metric import SUM_RATE, known_metric
+from simbench.results.result import Result
 from simbench.results.selection import select
 from simbench.results.session import Session
+from simbench.results.store import Store
+from simbench.results.sweep_record import SweepRecord
 from simbench.sweeping.axes import split_values, sweep_values, unquote
 
 _MAX_SHOWN_RANKINGS = 4
 _MAX_SHOWN_RUNS = 40
 
 
+class Chosen(NamedTuple):
+    results: list[Result]
+    sweep: SweepRecord | None
+    metric: str
+
+
+def chosen_runs(store: Store, words: Sequence[str], overrides: Mapping[str, str]) -> Chosen:
+    """What `report` and `ui` take: names of sweeps and runs, KEY=VALUE to filter them, and metric=NAME."""
+    filters = dict(overrides)
+    metric = unquote(filters.pop("metric", SUM_RATE))
+    names = [*words, *(split_values(filters.pop("sweep")) if "sweep" in filters else [])]
+    results, sweep = select(store, names, {key: sweep_values(key, text) for key, text in filters.items()})
+    return Chosen(results, sweep, known_metric(metric, results))
+
+
 def run_report(arguments: Arguments) -> int:
     filters = dict(arguments.overrides)
     session = Session({key: unquote(filters.pop(key)) for key in ("runs_dir", "tracking.uri") if key in filters})
-    names = arguments.words + (split_values(filters.pop("sweep")) if "sweep" in filters else [])
-    results, sweep = select(session.store, names, {key: sweep_values(key, text) for key, text in filters.items()})
+    results, sweep, metric = chosen_runs(session.store, arguments.words, filters)
     with session.opened():
         load_matplotlib()
         from simbench.reporting.report import write_report
 
         folder, page = session.store.root / "report", session.store.root / "report.html"
-        tables = write_report(results, sweep, folder, page, session.scratch)
-        shown, count = tables["claims"] or tables["comparison"] or tables["ranking"], len(tables["results"][0].rows)
+        tables = write_report(results, sweep, folder, page, session.scratch, metric=metric)
+        count = len(tables["results"][0].rows)
+        shown = tables["comparison"]
+        if metric == SUM_RATE:  # claims and rankings are about the sum rate alone
+            shown = tables["claims"] or shown or tables["ranking"]
         if not 0 < len(shown) <= _MAX_SHOWN_RANKINGS:
             shown = tables["results"] if count <= _MAX_SHOWN_RUNS else []
         for table in shown:
             show_table(table)
-        say(f"\nReport on {count} run{'s' * (count > 1)}: {page}\nFigures and tables: {folder}")
+        say(f"\nReport on {count} run{'s' if count > 1 else ''}: {page}\nFigures and tables: {folder}")
     return 0
 
 
@@ -40,5 +64,5 @@ def run_sync(arguments: Arguments) -> int:
     with session.opened():
         session.store.mark_abandoned_sweeps()
         new, total = session.tracker.sync(session.settings.get("tracking.experiment"))
-        say(f"Indexed {new} new result{'s' * (new != 1)} of {total} in {session.tracker.location}.")
+        say(f"Indexed {new} new result{'' if new == 1 else 's'} of {total} in {session.tracker.location}.")
     return 0

@@ -4,7 +4,7 @@ import textwrap
 
 from simbench.cli.arguments import Arguments
 from simbench.cli.listing import list_studies
-from simbench.cli.settings_view import show_settings
+from simbench.cli.settings_view import jobs_text, show_settings
 from simbench.cli.terminal import progress_bar, remark, say, show_table
 from simbench.errors import InputError
 from simbench.reporting import load_drawing, write_sweep_report
@@ -37,18 +37,16 @@ def run_study(arguments: Arguments) -> int:
 def _run(plan: Plan, arguments: Arguments) -> int:
     sweep = Sweep(plan, Session(plan.command, remark))
     if arguments.cfg:
-        show_settings(arguments.cfg, "\n".join(job.label for job in plan.jobs.values()), sweep.launcher)
+        text = jobs_text({job.label: job.resolved for job in plan.jobs.values()}, arguments.package)
+        show_settings(arguments.cfg, text, sweep.launcher, arguments.hydra_package)
         return 0
     with progress_bar(plan.name, len(plan.jobs)) as update:
 
         def progress(count: int, total: int, line: str) -> None:
+            settled = len(plan.jobs) - total + count  # the skipped jobs count, so that the last one is N of N
             if count or total:
-                remark(
-                    f"[{count}/{total}] {line}"
-                    if count
-                    else f"Running {total} job{'s' * (total > 1)} of {sweep.record.id}"
-                )
-            update(len(plan.jobs) - total + count, f"{count} of {total} jobs")
+                remark(f"[{settled}/{len(plan.jobs)}] {line}" if count else sweep.opening_line)
+            update(settled, f"{settled} of {len(plan.jobs)} jobs")
 
         sweep.run(write_sweep_report, progress, load_drawing)
     _show(sweep)
@@ -61,15 +59,15 @@ def _show(sweep: Sweep) -> None:
     if sweep.skipped:
         say(sweep.skipped_line)
     if results:
-        show_table(summary_table(results, steps=sweep.record.step_names))
+        show_table(summary_table(results, steps=sweep.record.step_names, step_heading=sweep.record.step_heading))
         is_ranked = plan.name != "sweep" and len(by_scenario(results)) <= _MAX_RANKINGS
         compared = [] if sweep.record.step_names else comparison_tables(results)
         for table in claim_tables(results, sweep.record) or [*(rankings(results) if is_ranked else []), *compared]:
             show_table(table)
-        say(f"\nReport: {sweep.page}\nMLflow: {sweep.session.index_line}")
+        say(f"\nReport: {sweep.page}\nMLflow: {sweep.session.sweep_index_line(sweep.record.id)}")
     for reason in dict.fromkeys(sweep.record.declined.values()):
         remark(f"Passed over: {reason}")
     if failures := sweep.record.failures:
-        remark(f"\n{len(failures)} job{'s' * (len(failures) > 1)} failed:")
+        remark(f"\n{len(failures)} job{'s' if len(failures) > 1 else ''} failed:")
         for label, cause in failures.items():
             remark(f"  {label}\n{textwrap.indent(cause, '    ')}")

@@ -15,28 +15,33 @@ from pathlib import Path
 from typing import Any
 
 from simbench.cli.arguments import Arguments
+from simbench.cli.stored import Chosen, chosen_runs
 from simbench.cli.terminal import remark, say
 from simbench.config.values import integer
 from simbench.environment import SAFE_PATH, temporarily, unset
 from simbench.errors import BadSetting, SimbenchError
 from simbench.reporting import load_matplotlib
 from simbench.results.local_mlflow import ENVIRONMENT, artifact_root
+from simbench.results.mlflow_view import RunsView
 from simbench.results.naming import current_code_hashes
 from simbench.results.session import Session
 from simbench.results.tracking import Tracker
 
 HOST = "127.0.0.1"
 USUAL_PORT = 5000
+_OWN_KEYS = ("runs_dir", "port", "tracking.uri", "tracking.experiment")
 _PORTS_TO_TRY = 20
 _START_SECONDS = 120
 _STOP_SECONDS = 20
 
 
 def run_ui(arguments: Arguments) -> int:
-    settings = arguments.only("ui", "runs_dir", "port", "tracking.uri", "tracking.experiment")
+    settings = {key: value for key, value in arguments.unquoted().items() if key in _OWN_KEYS}
+    filters = {key: value for key, value in arguments.overrides.items() if key not in _OWN_KEYS}
     port = integer(1, 65535).parse("port", settings.get("port", USUAL_PORT))
     session = Session(settings)
     tracker = session.tracker
+    chosen = chosen_runs(session.store, arguments.words, filters) if arguments.words or filters else None
     if not tracker.is_server:
         # On macOS, AirPlay holds the usual port. One that the user chose is never swapped for another.
         port = _free_port([port] if "port" in settings else range(port, port + _PORTS_TO_TRY))
@@ -45,8 +50,9 @@ def run_ui(arguments: Arguments) -> int:
         if tracker.is_own:
             tracker.sync()
             tracker.mark_earlier_code(current_code_hashes())
-            tracker.colour_runs(session.experiment, _colours_of)
-        runs_table = tracker.share_view(session.experiment)
+        elif chosen:
+            tracker.sync(only=chosen.results)
+        runs_table = _share_view(session, chosen)
     if tracker.is_server:
         say(f"The runs are on your tracking server: {tracker.location.rstrip('/')}{runs_table}")
         return 0
@@ -73,6 +79,17 @@ def run_ui(arguments: Arguments) -> int:
         _stop(server, port)
         logger.join(5)
     raise SimbenchError(f"MLflow stopped or did not start; see {log_path}.")
+
+
+def _share_view(session: Session, chosen: Chosen | None) -> str:
+    """Save the view of the chosen runs, or of all in the experiment. Returns its address on the server."""
+    colours_of = _colours_of if session.tracker.is_own else None
+    if not chosen:
+        return session.tracker.share_view(session.experiment, colours_of)
+    address, notes = RunsView(session.tracker).of_results(chosen.results, chosen.metric, colours_of)
+    for note in notes:
+        remark(note)
+    return address
 
 
 def _colours_of(strategies: set[str]) -> dict[str, str]:

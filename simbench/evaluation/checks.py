@@ -75,7 +75,7 @@ def _fix_for_axes(array: Array, axes: int, drops: int) -> str:
 
 def _fix_by_transposing(array: Array, rows: int | None, columns: int | None) -> str:
     fits = all(wanted in (None, size) for wanted, size in zip((rows, columns), array.shape[:-3:-1], strict=False))
-    return " It looks transposed." * (fits and array.ndim > 1)
+    return " It looks transposed." if fits and array.ndim > 1 else ""
 
 
 def _as_phase_shifts(name: str, array: Array, bits_key: str, bits: float) -> Array:

@@ -1,9 +1,12 @@
 """Choosing the figures for a set of runs, and saving them."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
+from simbench.reporting.axes import axes_of
+from simbench.reporting.chosen_metric import SUM_RATE
 from simbench.reporting.curves import ITERATION, Plot, curve_chart
 from simbench.reporting.grouping import (
     CODE_KEY,
@@ -15,7 +18,14 @@ from simbench.reporting.grouping import (
     values_of,
 )
 from simbench.reporting.radio_charts import band_chart, budget_chart, probes_chart
-from simbench.reporting.scenario_charts import cdf_chart, geometry_chart, phases_chart, split_chart, user_rates_chart
+from simbench.reporting.scenario_charts import (
+    cdf_chart,
+    geometry_chart,
+    metric_chart,
+    phases_chart,
+    split_chart,
+    user_rates_chart,
+)
 from simbench.reporting.sensitivity_chart import sensitivity_chart
 from simbench.reporting.style import DASHES, Chart, styled
 from simbench.reporting.summary import shared_setting
@@ -31,17 +41,19 @@ MAX_FIGURES_PER_KEY = 4
 
 
 def make_charts(
-    results: Sequence[Result], planned: Mapping[str, Sequence[Panel]], *, brief: bool = False
+    results: Sequence[Result], planned: Mapping[str, Sequence[Panel]], *, brief: bool = False, metric: str = SUM_RATE
 ) -> tuple[list[Chart], list[str]]:
     """A study's `planned` figures, or else one for each swept key, and those of one scenario. Also what was left out.
 
-    `brief` keeps to the main figures.
+    `brief` keeps to the main figures. `metric` takes the place of the sum rate in those.
     """
     results = latest_of_each(results)
     notes: list[str] = []
     with styled():
-        charts = list(_planned(results, planned) if planned else _for_swept_keys(results, notes))
+        charts = list(_planned(results, planned, metric) if planned else _for_swept_keys(results, metric, notes))
         shown = best_first(main := main_scenario(results))[:MAX_LINES]
+        if metric != SUM_RATE and not charts and (chart := metric_chart(shown, metric)):
+            charts.append(chart)
         if brief and charts:
             return charts, notes
         if len(shown) < len(results):
@@ -61,7 +73,7 @@ def make_charts(
     return [chart for chart in charts if first_of_each[chart.name] is chart], notes
 
 
-def _planned(results: Sequence[Result], planned: Mapping[str, Sequence[Panel]]) -> Iterator[Chart]:
+def _planned(results: Sequence[Result], planned: Mapping[str, Sequence[Panel]], metric: str) -> Iterator[Chart]:
     by_fingerprint = {result.fingerprint: result for result in results}
 
     def found(fingerprints: Sequence[str]) -> list[Result]:
@@ -69,6 +81,9 @@ def _planned(results: Sequence[Result], planned: Mapping[str, Sequence[Panel]]) 
 
     for name, panels in planned.items():
         plots = []
+        if metric != SUM_RATE and any(panel.y == SUM_RATE for panel in panels):
+            name = name.replace(SUM_RATE, metric) if SUM_RATE in name else f"{name}_{metric}"
+            panels = [replace(panel, y=metric) if panel.y == SUM_RATE else panel for panel in panels]
         for panel in panels:
             if runs := found(panel.fingerprints):
                 steps = {step: found(jobs) for step, jobs in panel.steps.items()}
@@ -80,25 +95,50 @@ def _planned(results: Sequence[Result], planned: Mapping[str, Sequence[Panel]]) 
             yield curve_chart(name, plots)
 
 
-def _for_swept_keys(results: Sequence[Result], notes: list[str]) -> Iterator[Chart]:
+def _for_swept_keys(results: Sequence[Result], metric: str, notes: list[str]) -> Iterator[Chart]:
+    if lacking := dict.fromkeys(result.strategy for result in results if metric not in result.metrics):
+        notes.append(f"Runs of {', '.join(lacking)} do not have {metric}, and are not in its figures.")
+    results = [result for result in results if metric in result.metrics]
     keys = swept_keys(results)
-    for key in keys:
-        lines = Plot(key, "sum_rate", results).lines()
-        edited = {line[0].strategy for line in lines if len(line) > 1} if CODE_KEY in keys else set()
-        lines = [line for line in lines if len(line) > 1 or line[0].strategy in edited]
-        if key.endswith(".sha256") or not lines:
+    for axis in axes_of(results):
+        key = axis.key
+        if key.endswith(".sha256") or not (lines := _lines_to_draw(Plot(key, metric, results))):
             continue
         on_lines = [result for line in lines for result in line]
         variants = group_by((line[0] for line in lines), lambda result: result.strategy).values()
         groups = [on_lines]
         if len(lines) > MAX_LINES or max(map(len, variants)) > len(DASHES):
-            others = [other for other in keys if other != key]
+            others = [other for other in keys if other not in axis.keys]
             groups = sorted(group_by(on_lines, partial(values_of, keys=others)).values(), key=len, reverse=True)
+            groups = [group for group in groups if any(key in result.settings for result in group)]
         if len(groups) > MAX_FIGURES_PER_KEY:
             notes.append(f"{MAX_FIGURES_PER_KEY} of {len(groups)} figures against {key} are drawn; filter for others.")
         for number, group in enumerate(groups[:MAX_FIGURES_PER_KEY], 1):
-            name = f"sum_rate_vs_{key.replace('.', '_')}" + (f"_{number}" if len(groups) > 1 else "")
-            yield curve_chart(name, [Plot(key, "sum_rate", group)])
+            name = f"{metric}_vs_{key.replace('.', '_')}" + (f"_{number}" if len(groups) > 1 else "")
+            yield curve_chart(name, [Plot(key, metric, group)])
+
+
+def _lines_to_draw(plot: Plot) -> list[list[Result]]:
+    """Those with several points, and the single runs that belong beside them.
+
+    Such a run lacks the swept option in a scenario that the lines have, or is a point that an edit cut from its line.
+    """
+    lines = plot.lines()
+    curves = [line for line in lines if len(line) > 1]
+    if not curves and CODE_KEY in plot.variants:
+        return lines
+    scenario_keys = [key for key in plot.variants if not key.startswith(("strategy.", f"{plot.x.partition('.')[0]}."))]
+    scenarios = {values_of(line[0], scenario_keys) for line in curves}
+    edited = {line[0].strategy for line in curves} if CODE_KEY in plot.variants else set()
+    return [
+        line
+        for line in lines
+        if len(line) > 1
+        or (
+            values_of(line[0], scenario_keys) in scenarios
+            and (plot.x not in line[0].settings or line[0].strategy in edited)
+        )
+    ]
 
 
 def save_chart(chart: Chart, folder: Path) -> Path:

@@ -1,8 +1,13 @@
-"""A sweep over one key as one table: each strategy's sum rate against that key."""
+"""A sweep along one axis as one table: each strategy's sum rate, or another metric, against the swept key."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
 
+from simbench.metrics import RATES
 from simbench.reporting import labels
+from simbench.reporting.axes import Axis, axes_of
+from simbench.reporting.chosen_metric import SUM_RATE, metric_texts
 from simbench.reporting.grouping import group_by, latest_of_each, swept_keys, values_of
 from simbench.reporting.summary import fairness_marks, mark_notes, shared_setting
 from simbench.reporting.tables import Table
@@ -13,51 +18,87 @@ from simbench.results.store import slug
 _MAX_VALUE_COLUMNS = 7  # as many as a page holds; with more values than that and than strategies, they become the rows
 
 
+@dataclass(frozen=True)
+class Comparison:
+    axis: Axis
+    values: list[Any]  # of the axis's key, in their order
+    options: list[str]  # the other swept keys, which tell a strategy's rows apart
+    rows: list[list[Result | None]]  # a run for each value; the best mean sum rate comes first
+
+    @classmethod
+    def of(cls, results: Sequence[Result]) -> "Comparison | None":
+        """None unless the runs sweep just one axis. Beside it, strategies may differ in their options."""
+        results = latest_of_each(results)
+        axes = axes_of(results)
+        found = [axis for axis in axes if not axis.key.startswith("strategy.")]
+        found = found or [axis for axis in axes if not axis.key.endswith(".sha256")]
+        if len(found) != 1 or found[0].key.endswith(".sha256"):
+            return None
+        (axis,) = found
+        key = axis.key
+        options = [each for each in swept_keys(results) if each not in axis.keys]
+        entries = group_by(results, lambda result: (result.strategy, values_of(result, options))).values()
+        if len(axis.keys) > 1 and max(map(len, entries)) == 1:  # runs that merely differ, and no sweep
+            return None
+        ordered = sorted((each.settings[key] for each in results if key in each.settings), key=labels.sort_key)
+        values = {labels.value_text(key, value): value for value in ordered}
+        rows = []
+        for runs in sorted(entries, key=lambda runs: -sum(run.sum_rate for run in runs) / len(runs)):
+            by_value = {values_of(run, [key])[0]: run for run in runs}
+            rows.append([by_value.get(text, by_value.get("")) for text in values])  # without the option, one run serves
+        return cls(axis, list(values.values()), options, rows)
+
+    def name_of(self, row: Sequence[Result | None], wording: Wording = TYPED) -> str:
+        """A mark that all of a row's runs have follows its name."""
+        runs = [run for run in row if run]
+        name = wording.run(runs[0], self.options)
+        return name if _is_marked_alike(row) else name.removesuffix(runs[0].suffix)
+
+
+def _is_marked_alike(row: Sequence[Result | None]) -> bool:
+    return len({run.mark for run in row if run}) == 1
+
+
 def compared_key(results: Sequence[Result]) -> str | None:
-    """The one key that the runs sweep, if there is just one. Beside it, strategies may differ in their options."""
-    keys = swept_keys(results)
-    in_scenario = [key for key in keys if not key.startswith("strategy.")]
-    found = in_scenario or keys
-    is_shared = len(found) == 1 and all(found[0] in result.settings for result in results)
-    return found[0] if is_shared else None
+    comparison = Comparison.of(results)
+    return comparison.axis.key if comparison else None
 
 
-def comparison_tables(results: Sequence[Result], wording: Wording = TYPED) -> list[Table]:
-    """One table, or none if the runs are no sweep over one key."""
+def comparison_tables(results: Sequence[Result], wording: Wording = TYPED, metric: str = SUM_RATE) -> list[Table]:
+    """One table, or none if the runs are no sweep along one axis."""
     results = latest_of_each(results)
-    if not (key := compared_key(results)):
+    if not (comparison := Comparison.of(results)):
         return []
-    swept = swept_keys(results)
-    options = [each for each in swept if each != key]
-    ordered = sorted((result.settings[key] for result in results), key=labels.sort_key)
-    values = list(dict.fromkeys(wording.value(key, value) for value in ordered))
-    entries = group_by(results, lambda result: (result.strategy, values_of(result, options))).values()
-    best_first = sorted(entries, key=lambda runs: -sum(run.sum_rate for run in runs) / len(runs))
-    rows = [_row(runs, key, values, options, wording) for runs in best_first]
+    axis = comparison.axis
+    texts = metric_texts(metric, results)
+
+    def cell(run: Result | None, row: Sequence[Result | None]) -> str:
+        if not run:
+            return "not run"
+        return texts[run.id] + fairness_marks(run) + ("" if _is_marked_alike(row) else run.suffix)
+
+    values = [wording.value(axis.key, value) for value in comparison.values]
     header = [wording.heading("strategy"), *values]
+    rows = [[comparison.name_of(row, wording), *(cell(run, row) for run in row)] for row in comparison.rows]
     if len(values) > max(_MAX_VALUE_COLUMNS, len(rows)):
-        header, *rows = map(list, zip([wording.heading(key), *values], *rows, strict=True))
-    against = labels.axis_label(key) if wording.is_formal else key
-    setting = shared_setting(results, swept, wording=wording)
-    title = f"Sum rate against {against}"
-    notes = ["Rates are in bit/s/Hz, ± the 95% interval over trials.", *mark_notes(results, wording)]
-    label = slug(f"sum_rate_vs_{key.replace('.', '_')}")
+        header, *rows = map(list, zip([wording.heading(axis.key), *values], *rows, strict=True))
+    quantity = labels.metric_label(metric)
+    quantity = quantity.partition(" (")[0] if metric in RATES else quantity
+    title = f"{quantity} against {axis.label if wording.is_formal else axis.typed}"
+    setting = shared_setting(results, swept_keys(results), wording=wording)
+    notes = [*_notes(comparison, results, metric, wording), *mark_notes(results, wording)]
+    label = slug(f"{metric}_vs_{axis.key.replace('.', '_')}")
     return [Table(wording.titled(title, setting) if setting else title, header, rows, notes, label=label)]
 
 
-def _row(
-    runs: Sequence[Result], key: str, values: Sequence[str], options: Sequence[str], wording: Wording
-) -> list[str]:
-    """A mark that all of the runs have follows the name. Any other follows the rate."""
-    is_marked_alike = len({run.mark for run in runs}) == 1
-    name = wording.run(runs[0], options)
-    cells = {
-        wording.value(key, run.settings[key]): run.estimate().text()
-        + fairness_marks(run)
-        + ("" if is_marked_alike else run.suffix)
-        for run in runs
-    }
-    return [
-        name if is_marked_alike else name.removesuffix(runs[0].suffix),
-        *(cells.get(each, "not run") for each in values),
-    ]
+def _notes(comparison: Comparison, results: Sequence[Result], metric: str, wording: Wording) -> list[str]:
+    notes = []
+    if metric in RATES:
+        notes.append("Rates are in bit/s/Hz, ± the 95% interval over trials.")
+    elif any(f"{metric}_ci95" in result.metrics for result in results):
+        notes.append("Each value is given ± its 95% interval over trials.")
+    if any(metric not in result.metrics for result in results):
+        notes.append("A run with a dash does not have this quantity.")
+    if level := dict.fromkeys(wording.run(each) for each in results if comparison.axis.key not in each.settings):
+        notes.append(f"The swept option does not apply to {', '.join(level)}, so one run stands for all of its values.")
+    return notes

@@ -3,13 +3,15 @@
 import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.ticker import LogLocator, MaxNLocator, NullLocator
+from matplotlib.ticker import LogLocator, NullLocator
 
 from simbench.reporting import labels
+from simbench.reporting.axes import Axis, axis_along
 from simbench.reporting.grouping import displayed, group_by, swept_keys, values_of
 from simbench.reporting.looks import Looks
 from simbench.reporting.step_charts import draw_steps
@@ -24,12 +26,12 @@ from simbench.reporting.style import (
     wrapped,
 )
 from simbench.reporting.summary import shared_setting
+from simbench.reporting.ticks import place_values, size_label
 from simbench.reporting.wording import FORMAL
-from simbench.results.naming import changed_settings
+from simbench.results.naming import changed_settings, shortest_form
 from simbench.results.result import Result
 
 ITERATION = "iteration"  # as `x`, draws the convergence traces
-_LOG_SPAN = 50
 _MARGIN_INCHES = 0.6  # beside a panel, for its axis
 
 
@@ -43,10 +45,26 @@ class Plot:
     steps: dict[str, list[Result]] = field(default_factory=dict)
     reference: str = ""
 
+    @cached_property
+    def axis(self) -> Axis:
+        """What its lines run along."""
+        return axis_along(self.along or self.x, self.results)
+
+    @property
+    def x_values(self) -> list[Any]:
+        return [result.settings[self.x] for result in self.results if self.x in result.settings]
+
+    @property
+    def x_label(self) -> str:
+        if self.along:
+            return labels.axis_label(self.x)
+        own = labels.axis_label(self.x)
+        return self.axis.label.replace(own, size_label(self.x, self.x_values) or own, 1)
+
     @property
     def variants(self) -> list[str]:
         """The other keys that differ between its runs."""
-        return [key for key in swept_keys(self.results) if key not in (self.x, self.along)]
+        return [key for key in swept_keys(self.results) if key not in self.axis.keys]
 
     def lines(self) -> list[list[Result]]:
         variants = self.variants
@@ -98,12 +116,13 @@ def _caption(plots: Sequence[Plot]) -> str:
     shown = f"The {listed(labels.metric_label(plot.y) for plot in plots)}"
     if first.steps:
         return f"{shown} as each effect is added to those above it{setting}. Bands are 95% intervals over trials."
-    against = f"{shown} against the {listed(labels.axis_label(plot.x) for plot in plots)}"
+    against = f"{shown} against the {listed(plot.x_label for plot in plots)}"
     if first.along:
         values = sorted({result.settings[first.along] for result in first.results}, key=labels.sort_key)
         least, most = (labels.legend_text(first.along, values[end]) for end in (0, -1))
         return f"{against}, from {least} to {most}{setting}. The large marks are at {most}."
-    return f"{against}{setting}. Bands are 95% intervals over trials."
+    has_bands = any(f"{plot.y}_ci95" in result.metrics for plot in plots for result in plot.results)
+    return f"{against}{setting}." + (" Bands are 95% intervals over trials." if has_bands else "")
 
 
 def _draw(axes: Axes, plot: Plot, looks: Looks) -> list[dict[str, Any]]:
@@ -126,6 +145,8 @@ def _draw(axes: Axes, plot: Plot, looks: Looks) -> list[dict[str, Any]]:
         x = np.array([place.get(labels.printed_value(plot.x, point[plot.x]), point[plot.x]) for point in points])
         style = {"color": colour, "linestyle": dashes}
         marks = {"marker": marker, "markersize": 6.5 if marker == "*" else 4.2}
+        if _is_level(plot, line):
+            marks = {}  # no run stands behind its single points
         draw_line(axes, x, mean, label, markevery=0.15 if len(x) > 20 else None, **style, **marks)
         if plot.along:
             axes.plot(x[-1], mean[-1], color=colour, marker=marker, markersize=8)
@@ -137,6 +158,11 @@ def _draw(axes: Axes, plot: Plot, looks: Looks) -> list[dict[str, Any]]:
     return data
 
 
+def _is_level(plot: Plot, line: Sequence[Result]) -> bool:
+    """A strategy that lacks the swept option has one run, which holds for every value."""
+    return plot.x != ITERATION and not plot.along and plot.x not in line[0].settings
+
+
 def _points(plot: Plot, line: Sequence[Result]) -> list[dict[str, Any]]:
     if plot.x == ITERATION:
         return [
@@ -144,13 +170,16 @@ def _points(plot: Plot, line: Sequence[Result]) -> list[dict[str, Any]]:
             for step, value in enumerate(line[0].trace, 1)
         ]
     key = plot.along or plot.x
-    usable = [result for result in line if plot.y in result.metrics and key in result.settings]
+    runs = [(result.settings[key], result) for result in line if key in result.settings]
+    if _is_level(plot, line):
+        runs = [(x, line[0]) for x in {labels.value_text(key, x): x for x in plot.x_values}.values()]
     return [
-        {key: result.settings[key]}
+        {key: shortest_form(key, x)}
         | ({plot.x: result.estimate(plot.x).mean} if plot.along else {})
         | {"metric": plot.y, "mean": value.mean, "low": value.low, "high": value.high}
         | {"one_sided": result.is_one_sided}
-        for result in sorted(usable, key=lambda result: labels.sort_key(result.settings[key]))
+        for x, result in sorted(runs, key=lambda run: labels.sort_key(run[0]))
+        if plot.y in result.metrics
         for value in [result.estimate(plot.y)]
     ]
 
@@ -165,20 +194,6 @@ def _trace_axes(axes: Axes, plot: Plot) -> dict[str, float]:
 
 
 def _swept_axes(axes: Axes, plot: Plot) -> dict[str, float]:
-    """Label the axes, and say where each value goes: to scale if all are numbers, else evenly spaced."""
-    given = sorted((r.settings[plot.x] for r in plot.results if plot.x in r.settings), key=labels.sort_key)
-    values = {labels.printed_value(plot.x, value): value for value in given}
-    if given and all(type(value) in (int, float) for value in given):
-        positive = [value for value in given if value > 0]
-        is_wide = given[0] >= 0 and positive and positive[-1] >= _LOG_SPAN * positive[0]
-        if is_wide and given[0] > 0:
-            axes.set_xscale("log")
-            axes.xaxis.set_major_formatter("{x:g}")
-        elif all(type(value) is int for value in given):
-            axes.xaxis.set_major_locator(MaxNLocator("auto", integer=True))
-        if not is_wide or given[0] > 0:
-            return values
-    stride = len(values) // 10 + 1
-    slanted: dict[str, Any] = {"rotation": 30, "ha": "right"} if sum(map(len, list(values)[::stride])) > 42 else {}
-    axes.set_xticks(range(0, len(values), stride), [text[-24:] for text in values][::stride], **slanted)
-    return {text: position for position, text in enumerate(values)}
+    """Label the x axis, and say where each value goes."""
+    axes.set_xlabel(wrapped(plot.x_label, COLUMN_INCHES - _MARGIN_INCHES))
+    return place_values(axes, plot.x, plot.x_values)

@@ -2,12 +2,14 @@
 
 import math
 import re
+from collections.abc import Sequence
 from pathlib import PurePath
 from typing import Any
 
 from simbench import metrics
 from simbench.config.scenario import KEYS
 from simbench.config.values import show
+from simbench.results.naming import shortest_form
 from simbench.results.result import Result
 
 METRICS = {name: metric.axis for name, metric in metrics.METRICS.items()}
@@ -46,11 +48,22 @@ def strategy_label(result: Result) -> str:
 
 
 def metric_label(metric: str) -> str:
-    return METRICS.get(metric) or _in_words(metric).capitalize()
+    """A name with spaces is a label already, as a user's own column may be."""
+    words = metric if " " in metric else _in_words(metric)
+    return METRICS.get(metric) or words[:1].upper() + words[1:]
 
 
 def axis_label(key: str) -> str:
     return KEYS[key].axis if key in KEYS else METRICS.get(key) or _in_words(key)
+
+
+def joint_axis_label(keys: Sequence[str], are_equal: bool) -> str:
+    """Of keys that move together. The axis shows the values of the first."""
+    first, *others = map(axis_label, keys)
+    if not others:
+        return first
+    listed = " and ".join(map(in_sentence, others))
+    return f"{first} = {' = '.join(map(in_sentence, others))}" if are_equal else f"{first}, with the {listed}"
 
 
 def in_sentence(label: str) -> str:
@@ -60,7 +73,8 @@ def in_sentence(label: str) -> str:
 
 
 def value_text(key: str, value: Any) -> str:
-    return "off" if key in KEYS and KEYS[key].default == "off" and value in ("inf", "-inf") else show(value)
+    is_off = key in KEYS and KEYS[key].default == "off" and value in ("inf", "-inf")
+    return "off" if is_off else show(shortest_form(key, value))
 
 
 def printed_value(key: str, value: Any) -> str:
@@ -83,12 +97,14 @@ def legend_text(key: str, value: Any) -> str:
     return KEYS[key].legend.format(text).replace("∞-bit", "continuous")
 
 
-def sort_key(value: Any) -> tuple[float, str]:
-    """Orders numbers by value and shapes by size, with other words last."""
+def sort_key(value: Any) -> tuple[float, float, str]:
+    """Orders numbers by value, shapes by size and ranges by their ends, with other words last."""
     text = show(value)
+    if isinstance(value, list | tuple) and value:
+        return sort_key(value[0])[0], sort_key(value[-1])[0], text
     if shape := re.fullmatch(r"(\d+)x(\d+)", text):
-        return int(shape[1]) * int(shape[2]), text
+        return int(shape[1]) * int(shape[2]), 0, text
     try:
-        return float(text), text
+        return float(text), 0, text
     except ValueError:
-        return -math.inf if text == "none" else math.inf, text
+        return -math.inf if text == "none" else math.inf, 0, text

@@ -9,6 +9,7 @@ from pathlib import Path
 from jinja2 import Environment
 
 from simbench.reporting.charts import make_charts, save_chart
+from simbench.reporting.chosen_metric import SUM_RATE
 from simbench.reporting.claims import claim_tables
 from simbench.reporting.comparison import compared_key, comparison_tables
 from simbench.reporting.grouping import by_scenario, latest_of_each, main_scenario
@@ -32,6 +33,7 @@ def write_report(
     scratch: Path,
     *,
     brief: bool = False,
+    metric: str = SUM_RATE,
 ) -> dict[str, list[Table]]:
     """Write the page, and put the figures and tables in `folder`. They are built in `scratch` first.
 
@@ -40,9 +42,9 @@ def write_report(
     distinct = latest_of_each(results)
     draft = scratch / "report"
     formulas = {each for result in distinct if has_formula(result.label) for each in re.findall(FORMULA, result.label)}
-    charts, notes = make_charts(distinct, sweep.figures if sweep else {}, brief=brief)
-    tables = _tables(distinct, sweep, TYPED)
-    for (name, group), formal in zip(tables.items(), _tables(distinct, sweep, FORMAL).values(), strict=True):
+    charts, notes = make_charts(distinct, sweep.figures if sweep else {}, brief=brief, metric=metric)
+    tables = _tables(distinct, sweep, TYPED, metric)
+    for (name, group), formal in zip(tables.items(), _tables(distinct, sweep, FORMAL, metric).values(), strict=True):
         if group:
             atomic.write_text(draft / f"{name}.md", "\n".join(table.markdown() for table in group))
             atomic.write_text(draft / f"{name}.tex", "\n".join(table.latex(formulas) for table in formal))
@@ -70,18 +72,20 @@ def write_report(
     return tables
 
 
-def _tables(results: Sequence[Result], sweep: SweepRecord | None, wording: Wording) -> dict[str, list[Table]]:
-    is_stepped = bool(sweep and sweep.step_names)
+def _tables(
+    results: Sequence[Result], sweep: SweepRecord | None, wording: Wording, metric: str
+) -> dict[str, list[Table]]:
+    steps, heading = (sweep.step_names, sweep.step_heading) if sweep else ({}, "")
     if key := compared_key(results):
-        ordered = sorted(results, key=lambda result: sort_key(result.settings[key]))
+        ordered = sorted(results, key=lambda result: sort_key(result.settings.get(key)))
     else:
         main = {result.id for result in main_scenario(results)}
         ordered = sorted(results, key=lambda result: result.id not in main)
     return {
         "claims": claim_tables(results, sweep, wording),
-        "comparison": [] if is_stepped else comparison_tables(results, wording),
+        "comparison": [] if steps else comparison_tables(results, wording, metric),
         "ranking": rankings(ordered, wording),
-        "results": [summary_table(results, wording, sweep.step_names if sweep else None)],
+        "results": [summary_table(results, wording, steps, step_heading=heading, metric=metric)],
     }
 
 

@@ -14,7 +14,7 @@ from simbench.config.layers import without
 from simbench.config.scenario import KINDS, Scenario
 from simbench.metrics import RATE_UNIT, RATES
 from simbench.reporting.grouping import best_first, swept_keys
-from simbench.reporting.labels import METRICS, printed_value
+from simbench.reporting.labels import METRICS, in_sentence, metric_label, printed_value
 from simbench.reporting.looks import Looks
 from simbench.reporting.style import COLUMN_INCHES, PAGE_INCHES, Chart, entry, legend_below, new_figure, wrapped
 from simbench.reporting.summary import shared_setting
@@ -59,6 +59,28 @@ def split_chart(results: Sequence[Result]) -> Chart:
     return Chart(
         "split", f"Downlink and uplink rate{setting}. Whiskers are the 95% interval of their sum.", figure, data
     )
+
+
+def metric_chart(results: Sequence[Result], metric: str) -> Chart | None:
+    """A bar for each run, where no key is swept."""
+    if not (results := [result for result in results if metric in result.metrics]):
+        return None
+    named, setting = named_runs(results)
+    figure = new_figure(0.7 + 0.24 * len(named))
+    axes = figure.add_subplot(xlabel=metric_label(metric))
+    means, half_widths = np.array([result.estimate(metric) for result in named.values()]).T
+    looks = Looks(result.strategy for result in results)
+    colours = [looks.of(result.strategy, name).colour for name, result in named.items()]
+    axes.barh(range(len(named)), means, 0.7, color=colours, xerr=half_widths, error_kw={"capsize": 1.5, "lw": 0.7})
+    axes.set_yticks(range(len(named)), list(named))
+    axes.set_ylim(len(named) - 0.5, -0.5)
+    axes.grid(visible=False, axis="y")
+    data = [
+        {"series": name, "metric": metric, "mean": mean, "ci95": half_width}
+        for name, mean, half_width in zip(named, means.tolist(), half_widths.tolist(), strict=True)
+    ]
+    whiskers = " Whiskers are 95% intervals." if np.isfinite(half_widths).any() else ""
+    return Chart(metric, f"The {in_sentence(metric_label(metric))}{setting}.{whiskers}", figure, data)
 
 
 def cdf_chart(results: Sequence[Result]) -> Chart:

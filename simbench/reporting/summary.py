@@ -8,6 +8,7 @@ from typing import Any
 from simbench.config.layers import without
 from simbench.metrics import METRICS, RATES, UNSERVED_RATE
 from simbench.plugins.registry import BUILT_IN_CHANNELS
+from simbench.reporting.chosen_metric import SUM_RATE, metric_texts
 from simbench.reporting.grouping import by_strategy, described, displayed, group_by, swept_keys
 from simbench.reporting.tables import Table
 from simbench.reporting.wording import TYPED, Wording
@@ -85,14 +86,22 @@ def _departures(result: Result, swept: Sequence[str], wording: Wording) -> str:
     return wording.setting({key: value for key, value in brief.items() if key in (*swept, "experiment")}) or "defaults"
 
 
-def summary_table(results: Sequence[Result], wording: Wording = TYPED, steps: Mapping[str, str] | None = None) -> Table:
+def summary_table(
+    results: Sequence[Result],
+    wording: Wording = TYPED,
+    steps: Mapping[str, str] | None = None,
+    *,
+    step_heading: str = "step",
+    metric: str = SUM_RATE,
+) -> Table:
+    """`steps` names each job's step by its fingerprint. `metric` gets a column, if it has none."""
     swept = swept_keys(results)
     results = results if steps else by_strategy(results, swept)
     settings = [displayed(result, swept) for result in results]
     columns = {"strategy": [entry_cell(result, wording) for result in results]}
     keys = swept
     if steps:  # a step's name stands for the keys that it changes
-        columns = {"step": [steps.get(result.fingerprint, "") for result in results]} | columns
+        columns = {step_heading: [steps.get(result.fingerprint, "") for result in results]} | columns
         groups = group_by(results, lambda result: steps.get(result.fingerprint)).values()
         within_steps = {key for group in groups for key in swept_keys(group)}
         keys = [key for key in swept if key in within_steps]
@@ -103,6 +112,9 @@ def summary_table(results: Sequence[Result], wording: Wording = TYPED, steps: Ma
     for rate in RATES:
         columns[METRICS[rate].heading] = [result.estimate(rate).text() for result in results]
     columns["isolation"] = [f"{r.metrics['isolation_db']:.1f}" if "isolation_db" in r.metrics else "-" for r in results]
+    if metric not in (*RATES, "isolation_db"):
+        texts = metric_texts(metric, results)
+        columns[metric] = [texts[result.id] for result in results]
     title = shared_setting(results, swept, wording=wording)
     title = wording.titled("Rates and isolation", title) if title and wording.is_formal else title or "All runs"
     costs = cost_columns(results)

@@ -8,7 +8,7 @@ from typing import Any
 
 from simbench import paths
 from simbench.config.layers import FAMILIES, Settings, flatten
-from simbench.config.scenario import Scenario
+from simbench.config.scenario import KEYS, Scenario
 from simbench.config.values import plain, show
 from simbench.config.yaml_text import read_yaml
 from simbench.errors import InputError
@@ -53,8 +53,14 @@ def brief_settings(settings: Mapping[str, Any], always: Sequence[str] = ()) -> S
     return {"ris": settings["ris"]} | kept | changed
 
 
+def shortest_form(key: str, value: Any) -> Any:
+    """A range whose ends are equal is one number, as it was typed."""
+    is_point = key in KEYS and isinstance(value, list) and len(value) == 2 and value[0] == value[1]
+    return value[0] if is_point else value
+
+
 def as_overrides(settings: Mapping[str, Any]) -> str:
-    return " ".join(f"{key}={show(value)}" for key, value in settings.items())
+    return " ".join(f"{key}={show(shortest_form(key, value))}" for key, value in settings.items())
 
 
 def run_name(settings: Mapping[str, Any], swept: Sequence[str] = ()) -> str:

@@ -65,14 +65,25 @@ class Session:
     def command(self, words: str) -> str:
         """A command on this runs_dir, for the user to copy."""
         root = str(self.store.root)
-        return f"simbench {words}" + f" runs_dir={shlex.quote(root)}" * (root != COMMAND_KEYS["runs_dir"].default)
+        is_default = root == COMMAND_KEYS["runs_dir"].default
+        return f"simbench {words}" if is_default else f"simbench {words} runs_dir={shlex.quote(root)}"
+
+    def _on_index(self, words: str) -> str:
+        """A command on this index. Its URI may hold a password, so it is not spelt out."""
+        return self.command(f"{words} tracking.uri=URI" if self.options.tracking.uri else words)
 
     @property
     def _sync(self) -> str:
-        return self.command("sync") + " tracking.uri=URI" * bool(self.options.tracking.uri)
+        return self._on_index("sync")
 
     @property
     def index_line(self) -> str:
         if self.index_fault:
             return f"not logged; run `{self._sync}`"
         return self.tracker.location + (f", shown by `{self.command('ui')}`" if self.tracker.is_own else "")
+
+    def sweep_index_line(self, sweep_id: str) -> str:
+        if self.index_fault:
+            return self.index_line
+        command = self._on_index("ui latest")
+        return f"{self.tracker.location}. `{command}` shows this sweep alone. Its lasting name is {sweep_id}."

@@ -51,6 +51,11 @@ class SweepRecord:
         panels = [panel for figure in self.figures.values() for panel in figure]
         return {job: step for panel in panels for step, jobs in panel.steps.items() for job in jobs}
 
+    @property
+    def step_heading(self) -> str:
+        """What its steps are called in a table. Variations do not build on each other, so they are cases."""
+        return "case" if any(panel.x == VARIATION for figure in self.figures.values() for panel in figure) else "step"
+
     def save(self, folder: Path) -> None:
         atomic.write_record(folder / "sweep.json", asdict(self))
 

@@ -17,16 +17,14 @@ from simbench.errors import InputError
 from simbench.results import local_mlflow
 from simbench.results.mlflow_faults import Patient, cause_of, is_busy
 from simbench.results.mlflow_faults import TrackingError as TrackingError
-from simbench.results.mlflow_view import VIEW_NAME, VIEW_TAG, view_state
+from simbench.results.mlflow_view import ID_TAG, Colours, RunsView
 from simbench.results.naming import plugin_code_hash, run_name
 from simbench.results.result import Result, now
 from simbench.results.store import Store
 from simbench.results.sweep_record import Status, SweepRecord
 
-_ID_TAG = "simbench.id"
 _CODE_TAG = "simbench.code"
 _EARLIER_CODE = "[earlier code] "
-_COLOUR_TAG = "mlflow.runColor"
 _MAX_TRACE_POINTS = 200
 _MAX_TEXT = 240
 _EXPERIMENTS_PER_SEARCH = 500
@@ -60,24 +58,22 @@ class Tracker:
         with self._session():
             return self._experiment_id(name)
 
-    def share_view(self, name: str) -> str:
+    def share_view(self, name: str, colours_of: Colours | None = None) -> str:
         """Give this experiment a view that ranks its runs. Returns the page's address on the server."""
-        with self._session():
-            experiment = self._experiment_id(name)
-            view = view_state(self._client.search_runs([experiment]))
-            self._client.set_experiment_tag(experiment, VIEW_TAG, view)
-        return f"/#/experiments/{experiment}/runs?workflowType=machine_learning&viewStateShareKey={VIEW_NAME}"
+        return RunsView(self).of_experiment(name, colours_of)
 
-    def colour_runs(self, name: str, colours_of: Callable[[set[str]], Mapping[str, str]]) -> None:
-        """Give each run of this experiment its strategy's colour in MLflow's charts, unless it has a colour."""
+    @contextmanager
+    def client(self) -> Iterator[Any]:
+        """MLflow's client, for as long as this command holds the index."""
         with self._session():
-            runs = [
-                run for run in self._client.search_runs([self._experiment_id(name)]) if "strategy" in run.data.params
-            ]
-            colours = colours_of({run.data.params["strategy"] for run in runs})
-            for run in runs:
-                if _COLOUR_TAG not in run.data.tags:
-                    self._client.set_tag(run.info.run_id, _COLOUR_TAG, colours[run.data.params["strategy"]])
+            yield self._client
+
+    def runs(self, experiment_id: str | None = None) -> list[Any]:
+        """Every run that is not deleted, of one experiment or of all. MLflow gives them a thousand at a time."""
+        with self._session():
+            if experiment_id:
+                return list(_paged(partial(self._client.search_runs, [experiment_id])))
+            return [run for run in self._search(f"tags.`{ID_TAG}` != ''") if run.info.lifecycle_stage == "active"]
 
     def mark_earlier_code(self, current: Mapping[str, str]) -> None:
         """Mark the runs of these strategies that were made by other code than that with the given hash."""
@@ -110,7 +106,7 @@ class Tracker:
                 return
             ended = _milliseconds(result.created)
             tags = {
-                _ID_TAG: result.id,
+                ID_TAG: result.id,
                 "simbench.bound": show(result.is_bound),
                 "simbench.per_drop": show(result.per_drop),
                 "simbench.tuned": result.tuned,
@@ -147,7 +143,7 @@ class Tracker:
         """Create or update the parent run of a sweep, with its tables and figures once it has ended."""
         with self._session():
             name = f"{record.name}: {record.title}"
-            tags = {_ID_TAG: record.id}
+            tags = {ID_TAG: record.id}
             run = self._find(record.id)
             run = run or self._create(record.tracking_experiment, name, tags, None, _milliseconds(record.created))
             if run.info.lifecycle_stage != "active":
@@ -166,8 +162,8 @@ class Tracker:
         """
         with self._session():
             statuses = {
-                run.data.tags.get(_ID_TAG): run.info.status if run.info.lifecycle_stage == "active" else "FINISHED"
-                for run in self._search(f"tags.`{_ID_TAG}` != ''")
+                run.data.tags.get(ID_TAG): run.info.status if run.info.lifecycle_stage == "active" else "FINISHED"
+                for run in self._search(f"tags.`{ID_TAG}` != ''")
             }
             self._lacks_runs &= only is not None
         results = only or self.store.results()
@@ -250,7 +246,7 @@ class Tracker:
             yield from _paged(partial(self._client.search_runs, some, condition, ViewType.ALL))
 
     def _find(self, simbench_id: str) -> Any:
-        return next(self._search(f"tags.`{_ID_TAG}` = '{_harmless(simbench_id)}'"), None)
+        return next(self._search(f"tags.`{ID_TAG}` = '{_harmless(simbench_id)}'"), None)
 
     def _create(self, experiment: str, name: str, tags: dict[str, str], sweep: str | None, started: int) -> Any:
         if sweep and sweep not in self._parents and (parent := self._find(sweep)):

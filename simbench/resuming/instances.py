@@ -184,7 +184,7 @@ class Walk:
                 yield step.argval
             elif step.opname in ("IMPORT_NAME", "IMPORT_FROM"):
                 module = step.argval if step.opname == "IMPORT_NAME" else module
-                dotted = module.split(".") + [step.argval] * (step.opname == "IMPORT_FROM")
+                dotted = [*module.split("."), step.argval] if step.opname == "IMPORT_FROM" else module.split(".")
                 if module:
                     self.modules.update(imports.imported_files(imports.Import(0, dotted)))
                     self.libraries |= imports.library_versions(dotted[0])

@@ -36,4 +36,4 @@ def make_training_problem(scenario: Scenario, drops: int, seed: int) -> tuple[Pr
         "model, and may be unlike them. The site is the scored one. To train on drops of your own, keep them in "
         "another file."
     )
-    return problem, [own_drops] * bool(channels.stored)
+    return problem, [own_drops] if channels.stored else []

@@ -148,6 +148,23 @@ class Sweep:
         return jobs
 
     @property
+    def opening_line(self) -> str:
+        """What is to become of each job. The counts add up to all jobs."""
+        checked = sum(bool(job.stored) for job in self.pending.values())
+        counts = {
+            "to run": len(self.pending) - checked,
+            "already finished": self.skipped,
+            "to check against a plugin's stored result": checked,
+        }
+        total = len(self.plan.jobs)
+        jobs = f"{total} jobs" if total > 1 else "1 job"
+        if counts["to run"] == total:
+            return f"Running {jobs} of {self.record.id}"
+        return (
+            f"{self.record.id} has {jobs}: {', '.join(f'{count} {what}' for what, count in counts.items() if count)}."
+        )
+
+    @property
     def skipped_line(self) -> str:
         return f"Skipping {self.skipped} of {len(self.plan.jobs)} jobs: already finished (resume=false recomputes)."
 

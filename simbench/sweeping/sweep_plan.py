@@ -76,7 +76,8 @@ class Plan:
         if instance and instance[1].state:
             entrant["strategy.state"] = instance[1].state[:8]
         label = as_overrides(entrant | {key: differences[key] for key in varying if key in differences})
-        label += f" ({step})" * bool(step)
+        if step:
+            label += f" ({step})"
         try:
             job = PlannedJob(label, settings, {}, instance=instance).build()
         except BadSetting:

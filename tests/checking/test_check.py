@@ -27,3 +27,17 @@ def test_the_api_checks_an_instance_a_name_and_a_channel_model():
         assert set(table["status"]) == {"ok"}
     with pytest.raises(simbench.InputError, match="needs a strategy"):
         simbench.check()
+
+
+def test_the_hint_names_the_keys_of_the_cases_that_failed_and_they_make_it_pass(cli):
+    write_plugin("four", "return Design(tx_basis=np.eye(problem.hardware.tx_antennas)[:, :4])", uses_ris=False)
+    outcome = cli("check four")
+    hint = outcome.out.splitlines()[-1].strip()
+    assert (outcome.status, hint) == (1, "simbench check four users.downlink=3")
+    assert cli(hint.removeprefix("simbench ")).status == 0
+
+
+def test_a_new_channel_model_runs_and_conforms(cli):
+    assert "channels/my_site.py" in cli("new channel=my_site").out.replace("\\", "/")
+    assert (cli("check channel=my_site").status, cli("new channel=my_site").status) == (0, 2)
+    assert cli("new channel=dipoles").status == cli("new one channel=other").status == 2

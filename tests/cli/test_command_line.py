@@ -89,7 +89,7 @@ def test_a_run_is_shown_stored_and_logged(cli):
     for text in (result.estimate().text(), "noise.at=antenna", str(result.folder)):
         assert text in outcome.out
     assert "\x1b" not in outcome.out + outcome.err
-    files = {"result.json", "config.yaml", "drops.csv", "design.npz"}
+    files = {"result.json", "config.yaml", "drops.csv", "design.npz", "user_rates.npz"}
     assert {path.name for path in result.folder.iterdir()} == files
     assert json.loads((result.folder / "result.json").read_text())["format_version"] == 1
     assert [path.name for path in Path().iterdir()] == ["runs"]

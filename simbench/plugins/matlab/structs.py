@@ -97,7 +97,7 @@ def _vectors(name: str, array: Array, length: int, drops: int) -> Array:
     if array.shape in ((length, drops), (length, 1, drops), (1, length, drops)):
         return array.reshape(length, drops).T
     forms = "a row, a column or a diagonal matrix" if name == "ris" else "a row or a column"
-    fix = " Transpose it" * (array.shape == (drops, length))
+    fix = " Transpose it" if array.shape == (drops, length) else ""
     raise DesignError(
         f"{name} is {_size(array)}, but must be {forms} of {length}, or {length}x{drops} for the drops.{fix}"
     )

@@ -1,0 +1,66 @@
+"""What a sweep's figure or table runs along: a key, together with any that move with it."""
+
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+
+from simbench.errors import InputError
+from simbench.reporting import labels
+from simbench.reporting.grouping import swept_keys, values_of
+from simbench.results.result import Result
+from simbench.results.sweep_record import SweepRecord
+
+
+@dataclass(frozen=True)
+class Axis:
+    keys: tuple[str, ...]  # the axis shows the values of the first
+    are_equal: bool = True  # whether the others have those very values
+
+    @property
+    def key(self) -> str:
+        return self.keys[0]
+
+    @property
+    def label(self) -> str:
+        return labels.joint_axis_label(self.keys, self.are_equal)
+
+    @property
+    def typed(self) -> str:
+        return (" = " if self.are_equal else " with ").join(self.keys)
+
+
+def axis_along(key: str, results: Sequence[Result]) -> Axis:
+    """The key, and the swept keys that have one value for each of its own. A hash is never among them."""
+    swept = swept_keys(results)
+    keys = [key]
+    are_equal = True
+    for other in (other for other in swept if key in swept and other != key):
+        if key.endswith(".sha256") or other.endswith(".sha256"):
+            continue
+        pairs = {values_of(each, (key, other)) for each in results if other in each.settings}
+        if len(pairs) == len({own for own, _ in pairs if own}) == len({theirs for _, theirs in pairs}):
+            keys.append(other)
+            are_equal &= all(own == theirs for own, theirs in pairs)
+    return Axis(tuple(keys), are_equal)
+
+
+def axes_of(results: Sequence[Result]) -> list[Axis]:
+    """One for each swept key that follows no other. Of keys that move together, the one that the user swept leads."""
+    swept = swept_keys(results)
+    axes = [axis_along(key, results) for key in swept]
+    if any(len(axis.keys) > 1 for axis in axes):
+        typed = _typed_keys(results)
+        axes.sort(key=lambda axis: (axis.key not in typed, -len(axis.keys), axis.key.startswith("strategy.")))
+    leading: list[Axis] = []
+    for axis in axes:
+        if not any(axis.key in each.keys for each in leading):
+            leading.append(axis)
+    return leading
+
+
+def _typed_keys(results: Sequence[Result]) -> set[str]:
+    typed = set()
+    for folder in {each.folder.parents[1] / "sweeps" / each.sweep for each in results if each.folder and each.sweep}:
+        with suppress(InputError):
+            typed.update(SweepRecord.read(folder).swept_keys)
+    return typed

@@ -104,7 +104,7 @@ def first_row(page, name):
     "name", [name for name in registry.BUILT_IN_STRATEGIES if name not in ("file", "taps", "hybrid")]
 )
 def test_the_table_of_all_strategies_is_todays(name):
-    paper, default, _, (adcs,), *_ = first_row("docs/validation.md", name)
+    paper, default, _, _, (adcs,), *_ = first_row("docs/validation.md", name)
     for experiment, (mean, width) in ((" experiment=paper", paper), ("", default)):
         metrics = cached_run(f"strategy={name}{experiment}").metrics
         assert (metrics["sum_rate"], metrics["adc_chains"]) == (pytest.approx(mean, abs=width + 0.05), adcs)
@@ -112,7 +112,7 @@ def test_the_table_of_all_strategies_is_todays(name):
 
 @pytest.mark.parametrize("name", ["taps", "wmmse", "simrp"])  # all of them would take minutes
 def test_its_testbed_column_is_todays(name):
-    _, _, (mean, width), (adcs,), *_ = first_row("docs/validation.md", name)
+    _, _, (mean, width), _, (adcs,), *_ = first_row("docs/validation.md", name)
     metrics = run(f"strategy={name} experiment=testbed").metrics
     assert (metrics["sum_rate"], metrics["adc_chains"]) == (pytest.approx(mean, abs=width + 0.05), adcs)
 
@@ -122,7 +122,7 @@ def test_the_readme_repeats_that_table_and_shows_what_the_main_command_prints():
     names = re.findall(r"(?m)^\| `(\w+)`", readme)
     assert len(names) > 5
     for name in names:
-        _, default, _, adcs, *_ = first_row("docs/validation.md", name)
-        assert first_row("README.md", name)[1:3] == [adcs, default]
+        _, default, _, _, adcs, *_ = first_row("docs/validation.md", name)
+        assert first_row("README.md", name)[2:4] == [adcs, default]
     mean, width = map(float, re.findall(r"([\d.]+) ± ([\d.]+)", re.search(r"(?m)^simrp  .*", readme)[0])[-1])
     assert cached_run("strategy=simrp ris=16x16").sum_rate == pytest.approx(mean, abs=width)

@@ -56,14 +56,16 @@ class RunsView:
         condition = f"tags.`{tag}` = 'yes'"
         counts = Counter(run.info.experiment_id for run in found)
         ((experiment, count),) = counts.most_common(1)
-        address = self._save(experiment, name, view_state(found, condition, metric), found, colours_of)
+        state = view_state(found, condition, metric)
+        address = self._save(experiment, name, state, found, colours_of)
         notes = []
         if len(found) < len(ids):
             notes.append(f"{len(ids) - len(found)} of these {len(ids)} runs have been deleted in MLflow.")
         if count < len(found):  # a saved view belongs to one experiment
-            query = urlencode({"experiments": json.dumps(list(counts)), "searchFilter": condition})
+            query = {"experiments": json.dumps(list(counts)), "searchFilter": condition}
+            query["orderByKey"] = f"metrics.`{metric}`"  # or MLflow would fold the runs under their sweeps
             notes.append(f"The runs lie in {len(counts)} MLflow experiments, so they open without their saved columns.")
-            address = f"/#/compare-experiments/s?{query}"
+            address = f"/#/compare-experiments/s?{urlencode(query)}"
         return address, notes
 
     def _save(self, experiment: str, name: str, state: str, runs: Sequence[Any], colours_of: Colours | None) -> str:

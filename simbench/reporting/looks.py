@@ -24,7 +24,7 @@ _BUILT_IN = {
     "fdd": ("#664400", "d"),
     "psn_null": ("#44AA99", "H"),
     "joint_no_ris": ("#AA44DD", "8"),
-    "random_ris": ("#BBBBBB", "o"),
+    "random_ris": ("#AAAAAA", "."),
 }
 # For plugins: colours from Paul Tol's other palettes, and markers of their own.
 _OTHER_COLOURS = ("#EE3377", "#117733", "#AA4499", "#33BBEE", "#EE7733", "#44AA99", "#004488")

@@ -20,7 +20,7 @@ def test_a_ranking_marks_one_sided_designs_and_those_that_saw_their_users():
     results = [run(f"strategy={name} ris=2x2 ris.min_amplitude=0.9 adc.enob=14 {QUICK}") for name in names]
     assert [result.tuned for result in results] == ["once", "fitted", "once", "per drop"]
     for table in (summary_table(results), *rankings(results)):
-        assert [cell for row in table.rows for cell in row if "†" in cell] == ["silent †"]
+        assert [cell for row in table.rows for cell in row if "†" in cell] == ["silent †‡"]
         assert re.search("under a tenth.*fitted is set once", " ".join(table.notes))
         assert "tuned" in table.fitted(40).header
 

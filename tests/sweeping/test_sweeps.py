@@ -33,7 +33,7 @@ def family(runs_dir="runs"):
 def test_a_sweep_is_a_parent_run_and_is_skipped_when_run_again(cli):
     first = cli(f"strategy=softnull,unmitigated -m adc.enob=range(8,12,2) {QUICK}")
     assert first.status == 0
-    assert first.out.count("uplink") == 1
+    assert first.out.count("  uplink") == 1
     parent, children = family()
     assert (parent.info.status, len(children)) == ("FINISHED", 4)
     attached = {artifact.path for artifact in mlflow_client().list_artifacts(parent.info.run_id)}

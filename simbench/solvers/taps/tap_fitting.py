@@ -16,7 +16,7 @@ _MAX_TAPS_PER_ENTRY = 4  # of 8 frequencies; more would fit those, and not the b
 
 class _Fit(NamedTuple):
     cost: float  # the mean power that is left, drift included
-    delays_ns: Array
+    places: Array  # of its delays, on the grid
     weights: Array
 
 
@@ -39,8 +39,9 @@ def fit_taps(coupling: Array, offsets_mhz: Array, count: int, drift_ratio: float
     For one entry h(f), the taps minimise mean |h(f) + Σ w·exp(−j2π(f − fc)τ)|² + drift_ratio·Σ|w|², with |w| ≤ 1.
     """
     grid_ns = delay_grid_ns(offsets_mhz)
+    grid_shapes = delayed(offsets_mhz[:, None], grid_ns)  # (frequencies, delays)
     fits = {
-        entry: _Fit(float(power(coupling[:, *entry]).mean()), np.zeros(0), np.zeros(0))
+        entry: _Fit(float(power(coupling[:, *entry]).mean()), np.zeros(0, int), np.zeros(0))
         for entry in np.ndindex(coupling.shape[1:])
     }
     # What is left bounds what one more tap can gain, so an entry is fitted only when it comes to the top.
@@ -55,28 +56,38 @@ def fit_taps(coupling: Array, offsets_mhz: Array, count: int, drift_ratio: float
             if len(fits[entry].weights) < min(_MAX_TAPS_PER_ENTRY, len(grid_ns)):
                 heapq.heappush(queue, (-fits[entry].cost, entry))
         else:
-            offers[entry] = _with_one_more(coupling[:, *entry], fits[entry], offsets_mhz, grid_ns, drift_ratio)
+            offers[entry] = _with_one_more(coupling[:, *entry], fits[entry], grid_shapes, drift_ratio)
             heapq.heappush(queue, (offers[entry].cost - fits[entry].cost, entry))
     return [
         Tap(chain, antenna, complex(weight), float(delay_ns))
         for (chain, antenna), fit in fits.items()
-        for weight, delay_ns in zip(fit.weights, fit.delays_ns, strict=True)
+        for weight, delay_ns in zip(fit.weights, grid_ns[fit.places], strict=True)
     ]
 
 
-def _with_one_more(response: Array, fit: _Fit, offsets_mhz: Array, grid_ns: Array, drift_ratio: float) -> _Fit:
+def _with_one_more(response: Array, fit: _Fit, grid_shapes: Array, drift_ratio: float) -> _Fit:
     """Add the best delay, then seek each one again beside the others."""
-    delays_ns = np.append(fit.delays_ns, 0.0)
-    for moving in [-1, *range(len(delays_ns) if len(delays_ns) > 1 else 0)]:
-        tried = np.tile(delays_ns, (len(grid_ns), 1))
-        tried[:, moving] = grid_ns
-        shapes = delayed(offsets_mhz[:, None], tried[:, None, :])  # (delays tried, frequencies, taps)
-        gram = hermitian(shapes) @ shapes / len(response) + (drift_ratio + 1e-12) * np.eye(len(delays_ns))
-        weights = np.linalg.solve(gram, hermitian(shapes) @ -response[:, None] / len(response))
-        weights /= np.maximum(np.abs(weights), 1)
-        costs = power((shapes @ weights)[..., 0] + response).mean(axis=1) + drift_ratio * power(weights).sum(
-            axis=(1, 2)
-        )
-        best = costs.argmin()
-        delays_ns = tried[best]
-    return _Fit(float(costs[best]), delays_ns, weights[best, :, 0])
+    places = np.append(fit.places, 0)
+    for moving in [len(places) - 1, *range(len(places) if len(places) > 1 else 0)]:
+        held = grid_shapes[:, np.delete(places, moving)]
+        held_weights, own_weights = _least_squares(response, held, grid_shapes, drift_ratio + 1e-12)
+        left = held @ held_weights + grid_shapes * own_weights + response[:, None]
+        costs = power(left).mean(axis=0) + drift_ratio * (power(held_weights).sum(axis=0) + power(own_weights))
+        places[moving] = best = costs.argmin()
+    return _Fit(float(costs[best]), places, np.insert(held_weights[:, best], moving, own_weights[best]))
+
+
+def _least_squares(response: Array, held: Array, tried: Array, ridge: float) -> tuple[Array, Array]:
+    """The weights of the held taps (taps, delays) and of one more (delays,), for each delay that it tries.
+
+    The held taps are solved once, and the Schur complement adds the other. Each weight is then limited to modulus 1.
+    """
+    count = len(response)
+    overlaps = hermitian(held) @ tried / count
+    inverse = np.linalg.inv(hermitian(held) @ held / count + ridge * np.eye(held.shape[1]))
+    alone = inverse @ (hermitian(held) @ -response / count)
+    shifts = inverse @ overlaps
+    remainder = np.maximum(1 + ridge - (overlaps.conj() * shifts).real.sum(axis=0), ridge)
+    own = (-response @ tried.conj() / count - alone @ overlaps.conj()) / remainder
+    others = alone[:, None] - shifts * own
+    return others / np.maximum(np.abs(others), 1), own / np.maximum(np.abs(own), 1)

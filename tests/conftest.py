@@ -2,11 +2,15 @@ import gc
 import os
 import shlex
 import shutil
+import sys
 from dataclasses import dataclass
+from functools import cache
+from importlib.metadata import entry_points
 
 import pytest
 
 from simbench.cli.main import main
+from simbench.reporting import style
 from simbench.results import local_mlflow
 
 local_mlflow.set_environment()
@@ -31,6 +35,17 @@ def tmp_path(tmp_path):
 def in_empty_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.delenv("MLFLOW_TRACKING_URI", raising=False)
+
+
+@cache
+def entry_points_on(search_path, group):
+    return entry_points(group=group)
+
+
+@pytest.fixture(autouse=True)
+def packages_searched_once(monkeypatch):
+    """Each test has a new folder, and so would read every installed package's metadata again."""
+    monkeypatch.setattr("simbench.plugins.registry.entry_points", lambda group: entry_points_on(tuple(sys.path), group))
 
 
 @pytest.fixture
@@ -59,6 +74,7 @@ def store(tmp_path, empty_database):
 def cli(capsys, store, monkeypatch):
     """Run a command in this process."""
     monkeypatch.setattr("simbench.reporting.charts.PRINT_DPI", 40)
+    monkeypatch.setitem(style._SETTINGS, "pdf.fonttype", 3)  # embedding TrueType is slow, and the API's tests do it
     environment = dict(os.environ)
 
     def run(command="", *more):

@@ -31,6 +31,11 @@ from simbench.config.yaml_text import find_file, is_none, read_yaml
 from simbench.errors import BadSetting, InputError
 
 _HYDRA_IN_USE = threading.RLock()
+# The settings need none of Hydra's own groups, which would take half the time of a composition.
+_WITHOUT_HYDRAS_GROUPS = [
+    {f"override hydra/{group}": None}
+    for group in ("output", "launcher", "sweeper", "help", "hydra_help", "hydra_logging", "job_logging", "env")
+]
 
 
 @contextmanager
@@ -80,7 +85,11 @@ def _compose_files(folder: str | None, name: str | None, choices: tuple[tuple[st
         if not found:
             raise BadSetting(f"--config-name {name}: there is no such YAML file in {own.resolve()}.")
         primary = found[0]
-    folders = [*[own] * bool(folder), *[primary.parent] * bool(name), Path("conf"), paths.CONF]
+    folders = [Path("conf"), paths.CONF]
+    if name:
+        folders.insert(0, primary.parent)
+    if folder:
+        folders.insert(0, own)
     entries = [entry for entry in read_yaml(primary).get("defaults") or () if isinstance(entry, dict)]
     listed = {group for entry in entries for group, choice in entry.items() if not is_none(choice)}
     search_path = [f"simbench://{config_name(each)}" for each in folders]
@@ -90,7 +99,7 @@ def _compose_files(folder: str | None, name: str | None, choices: tuple[tuple[st
             overrides.append(f"{'+' * (group not in listed)}{group}={config_name(find_file(group, choice, folders))}")
         elif group in listed:
             overrides.append(f"~{group}")
-    root = {"defaults": ["_self_", config_name(primary)], "hydra": {"searchpath": search_path}}
+    root = {"defaults": ["_self_", config_name(primary), *_WITHOUT_HYDRAS_GROUPS], "hydra": {"searchpath": search_path}}
     try:
         config = hydra_compose(root, overrides)
         own_keys = [str(key) for key in config if key != "hydra"]

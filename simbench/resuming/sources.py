@@ -116,10 +116,11 @@ def _reload(module: ModuleType, path: Path) -> None:
 
 
 def _loaded_module(path: Path) -> ModuleType | None:
+    name = path.name
     for module in list(sys.modules.values()):
         # The exact type leaves lazy modules alone, which would load themselves if asked.
         spec: ModuleSpec | None = vars(module).get("__spec__") if type(module) is ModuleType else None
-        if spec and spec.origin and spec.origin.endswith(path.name) and Path(spec.origin).resolve() == path.resolve():
+        if spec and spec.origin and spec.origin.endswith(name) and Path(spec.origin).resolve() == path.resolve():
             return module
     return None
 

@@ -117,6 +117,8 @@ BRIEF = {
     "simrp_newton": "starts=2",
     "wmmse": "iterations=3",
 }
+# Only for these can a second trial take another path than the first.
+SHARING_WORK = [path.stem for path in (ROOT / "strategies").glob("*.py") if "cache" in path.read_text(encoding="utf-8")]
 
 
 @pytest.mark.parametrize("name", registry.BUILT_IN_STRATEGIES)
@@ -126,6 +128,8 @@ def test_built_in_strategies_conform(cli, name):
         cli(f"strategy=softnull {QUICK}")
         cli("export latest design.mat")
         options = "strategy.path=design.mat"
+    elif name not in SHARING_WORK:
+        options += " trials=1"
     outcome = cli(f"check {name} {options}")
     assert outcome.status == 0, outcome.out
     assert name == "file" or "0 not applicable" in outcome.out

@@ -55,6 +55,12 @@ def no_reports(monkeypatch):
         monkeypatch.setattr(f"{module}.write_sweep_report", None)
 
 
+@pytest.fixture
+def no_index(monkeypatch):
+    """For tests that read the result folders alone."""
+    monkeypatch.setattr("simbench.results.session.Session.index", lambda *_: None)
+
+
 @pytest.fixture(scope="session")
 def empty_database(tmp_path_factory):
     folder = tmp_path_factory.mktemp("store")

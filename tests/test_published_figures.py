@@ -105,7 +105,12 @@ def first_row(page, name):
 )
 def test_the_table_of_all_strategies_is_todays(name):
     paper, default, _, _, (adcs,), *_ = first_row("docs/validation.md", name)
-    for experiment, (mean, width) in ((" experiment=paper", paper), ("", default)):
+    cells = {"": default, " experiment=paper": paper}
+    if paper == default:  # a few drops show that the two runs are one
+        rates = [run(f"strategy={name}{experiment} {QUICK}").drops["sum_rate"] for experiment in cells]
+        np.testing.assert_allclose(*rates, atol=1e-3)
+        del cells[" experiment=paper"]
+    for experiment, (mean, width) in cells.items():
         metrics = cached_run(f"strategy={name}{experiment}").metrics
         assert (metrics["sum_rate"], metrics["adc_chains"]) == (pytest.approx(mean, abs=width + 0.05), adcs)
 

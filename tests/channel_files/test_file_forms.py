@@ -12,6 +12,8 @@ import simbench
 from simbench import InputError
 from simbench.files import limits
 
+pytestmark = pytest.mark.usefixtures("no_index")
+
 SIX, TWO = "channel.tx=1-3 channel.rx=4-6", "channel.tx=1 channel.rx=2"
 FORMS = DATA_FOLDER / "forms"
 SWEEP = 0.1 * gaussian(np.random.default_rng(0), 5, 6, 6)

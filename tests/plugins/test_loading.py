@@ -9,6 +9,8 @@ from helpers import QUICK, ROOT, finish, job, run, start, stored, write_plugin
 
 from simbench.plugins import registry
 
+pytestmark = pytest.mark.usefixtures("no_index")
+
 
 def test_a_new_strategy_works_at_once(cli):
     assert cli("new My_Method").status == 0

@@ -8,7 +8,7 @@ from helpers import QUICK, write_plugin
 
 import simbench
 
-pytestmark = pytest.mark.usefixtures("no_reports")
+pytestmark = pytest.mark.usefixtures("no_index", "no_reports")
 
 
 def swept(cli, command):

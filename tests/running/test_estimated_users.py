@@ -14,6 +14,8 @@ from simbench.channels import factory
 from simbench.planning import expected_rates
 from simbench.running import user_tally
 
+pytestmark = pytest.mark.usefixtures("no_index")
+
 ERROR = "csi.users_nmse_db=-20"
 
 

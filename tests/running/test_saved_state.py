@@ -18,6 +18,8 @@ import simbench
 from simbench import Design, Strategy
 from simbench.channels import factory
 
+pytestmark = pytest.mark.usefixtures("no_index")
+
 SCENARIO = {"ris": "2x2", "trials": 4, "drops": 4}
 
 

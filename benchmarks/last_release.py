@@ -43,3 +43,12 @@ def commands() -> Iterator[str]:
                 for n in range(repeats)
             ]
             yield at_most(f"`study {study}`", NAME, *np.mean(seconds, axis=0), limit)
+
+
+def tap_strategies() -> Iterator[str]:
+    """They weigh several parts of the arrays, which the release did not do, and so may take somewhat longer."""
+    with checkouts() as both:
+        for name in ("taps", "hybrid"):
+            command = f"strategy={name} experiment=testbed"
+            seconds = [[command_seconds(folder, f"{command} runs_dir={name}-{n}") for folder in both] for n in range(3)]
+            yield at_most(f"`{name}` on the testbed", NAME, *np.min(seconds, axis=0), 1.5)

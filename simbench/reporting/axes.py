@@ -31,7 +31,10 @@ class Axis:
 
 def axis_along(key: str, results: Sequence[Result]) -> Axis:
     """The key, and the swept keys that have one value for each of its own. A hash is never among them."""
-    swept = swept_keys(results)
+    return _axis_among(swept_keys(results), key, results)
+
+
+def _axis_among(swept: Sequence[str], key: str, results: Sequence[Result]) -> Axis:
     keys = [key]
     are_equal = True
     for other in (other for other in swept if key in swept and other != key):
@@ -47,7 +50,7 @@ def axis_along(key: str, results: Sequence[Result]) -> Axis:
 def axes_of(results: Sequence[Result]) -> list[Axis]:
     """One for each swept key that follows no other. Of keys that move together, the one that the user swept leads."""
     swept = swept_keys(results)
-    axes = [axis_along(key, results) for key in swept]
+    axes = [_axis_among(swept, key, results) for key in swept]
     if any(len(axis.keys) > 1 for axis in axes):
         typed = _typed_keys(results)
         axes.sort(key=lambda axis: (axis.key not in typed, -len(axis.keys), axis.key.startswith("strategy.")))

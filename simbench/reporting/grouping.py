@@ -53,12 +53,13 @@ def values_of(result: Result, keys: Iterable[str]) -> tuple[str, ...]:
 
 def swept_keys(results: Sequence[Result]) -> list[str]:
     """The keys, other than `strategy`, that take more than one value. An option counts within its own strategy."""
-    seen: dict[tuple[str, Any], set[str]] = {}
+    seen: dict[tuple[str, Any], dict[str, Any]] = {}
     for result in results:
         for key, value in described(result).items():
             owner = result.settings[key.partition(".")[0]] if key.startswith(("strategy.", "channel.")) else None
-            seen.setdefault((key, owner), set()).add(show(value))
-    keys = list(dict.fromkeys(key for (key, _), values in seen.items() if len(values) > 1 and key != "strategy"))
+            seen.setdefault((key, owner), {})[repr(value)] = value  # most repeat, and `show` is slow
+    varied = (key for (key, _), values in seen.items() if len(set(map(show, values.values()))) > 1)
+    keys = [key for key in dict.fromkeys(varied) if key != "strategy"]
     redundant = {"array"}
     if all(result.settings["tx.shape"] == result.settings["rx.shape"] for result in results):
         redundant = {"tx.shape", "rx.shape"}

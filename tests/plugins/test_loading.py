@@ -1,3 +1,4 @@
+import inspect
 import os
 import shutil
 import subprocess
@@ -7,6 +8,7 @@ from pathlib import Path
 import pytest
 from helpers import QUICK, ROOT, finish, job, run, start, stored, write_plugin
 
+from simbench import Strategy
 from simbench.plugins import registry
 
 pytestmark = pytest.mark.usefixtures("no_index")
@@ -119,8 +121,13 @@ BRIEF = {
     "simrp_newton": "starts=2",
     "wmmse": "iterations=3",
 }
-# Only for these can a second trial take another path than the first.
-SHARING_WORK = [path.stem for path in (ROOT / "strategies").glob("*.py") if "cache" in path.read_text(encoding="utf-8")]
+
+
+def shares_work(name):
+    """Only then can a second trial take another path than the first. A base class may be the one that does so."""
+    classes = type(job(f"strategy={name}").strategy).__mro__
+    files = [Path(inspect.getfile(each)) for each in classes[: classes.index(Strategy)]]
+    return any("problem.cache" in file.read_text(encoding="utf-8") for file in files)
 
 
 @pytest.mark.parametrize("name", registry.BUILT_IN_STRATEGIES)
@@ -130,7 +137,7 @@ def test_built_in_strategies_conform(cli, name):
         cli(f"strategy=softnull {QUICK}")
         cli("export latest design.mat")
         options = "strategy.path=design.mat"
-    elif name not in SHARING_WORK:
+    elif not shares_work(name):
         options += " trials=1"
     outcome = cli(f"check {name} {options}")
     assert outcome.status == 0, outcome.out

@@ -9,7 +9,7 @@ from benchmarks import commands, coupling, coverage, evaluation, files, last_rel
 
 BENCHMARKS = {
     "last_release": last_release.commands,
-    "tap_strategies": last_release.tap_strategies,
+    "large_network": last_release.large_network,
     "studies": studies.studies,
     "coverage": coverage.intervals,
     "null": solvers.null,

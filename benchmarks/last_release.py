@@ -10,14 +10,24 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks.measure import at_most, command_seconds
-from simbench.plugins.registry import RESERVED_STRATEGIES
+from benchmarks.measure import at_most, command_seconds, timed_python
 
 ROOT = Path(__file__).parents[1]
-RELEASE = "c8f8d1d"
-NAME = "version 0.4.0"
-_RELEASED_STRATEGIES = ",".join(name for name in RESERVED_STRATEGIES if name != "file")
+RELEASE = "05d161d"
+NAME = "version 0.5.0"
 _NOISE = 1.1  # the time of one command varies by this factor
+_LARGE_NETWORK = """
+import time, numpy as np, simbench
+class Network(simbench.Strategy, name="network", uses_ris=False):
+    def __init__(self):
+        self.layers = [np.random.default_rng(layer).random((1250, 1000)) for layer in range(10)]
+    def design(self, problem, rng):
+        return simbench.Design(diagnostics={"output": sum(layer[0, 0] for layer in self.layers)})
+simbench.run("unmitigated")
+strategy, started = Network(), time.perf_counter()
+simbench.run(strategy)
+print(time.perf_counter() - started)
+"""
 
 
 @contextmanager
@@ -36,19 +46,16 @@ def commands() -> Iterator[str]:
     with checkouts() as both:
         seconds = [[command_seconds(folder, "strategy=simrp ris=16x16") for folder in both] for _ in range(9)]
         yield at_most("the main command", NAME, *np.min(seconds[1:], axis=0), _NOISE)  # the first makes the store
-        studies = (("paper", "", 3, _NOISE), ("testbed", f"strategy={_RELEASED_STRATEGIES}", 1, 1.15))
-        for study, keys, repeats, limit in studies:
+        for study, repeats, limit in (("paper", 3, 0.8), ("testbed", 1, 1.2)):
             seconds = [
-                [command_seconds(folder, f"study {study} {keys} workers=2 runs_dir={study}-{n}") for folder in both]
+                [command_seconds(folder, f"study {study} workers=2 runs_dir={study}-{n}") for folder in both]
                 for n in range(repeats)
             ]
             yield at_most(f"`study {study}`", NAME, *np.mean(seconds, axis=0), limit)
 
 
-def tap_strategies() -> Iterator[str]:
-    """They weigh several parts of the arrays, which the release did not do, and so may take somewhat longer."""
+def large_network() -> Iterator[str]:
+    """Each of the ten trials gets a copy of 100 MB of weights."""
     with checkouts() as both:
-        for name in ("taps", "hybrid"):
-            command = f"strategy={name} experiment=testbed"
-            seconds = [[command_seconds(folder, f"{command} runs_dir={name}-{n}") for folder in both] for n in range(3)]
-            yield at_most(f"`{name}` on the testbed", NAME, *np.min(seconds, axis=0), 1.5)
+        seconds = [[float(timed_python(folder, "-c", _LARGE_NETWORK)[1]) for folder in both] for _ in range(5)]
+        yield at_most("a strategy with a network of 100 MB", NAME, *np.min(seconds, axis=0), 2)

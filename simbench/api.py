@@ -11,6 +11,7 @@ from warnings import warn
 import numpy as np
 from numpy.random import Generator
 
+from simbench.arrays import read_only
 from simbench.channels import Site, Users
 from simbench.channels.factory import Channels
 from simbench.config.command import steers_command
@@ -113,7 +114,7 @@ def _run(
     result = run_job(job)
     result.tracking_experiment = session.experiment
     session.store.save(result)
-    session.index(lambda tracker: tracker.log_result(result))
+    session.log_run(result, bool(job.plugins))
     return result
 
 
@@ -292,7 +293,8 @@ class _Given(Strategy):
     is_outside = True
 
     def __init__(self, whole: Design) -> None:
-        self.whole = whole
+        fixed: dict[str, Any] = {name: read_only(array) for name, array in whole.arrays.items()}
+        self.whole = replace(whole, **fixed)  # so that the trials need no copies of them
 
     def settings(self) -> Settings:
         digest = text_hash(array.tobytes().hex() for array in self.whole.arrays.values())

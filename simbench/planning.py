@@ -80,6 +80,8 @@ def expected_rates_by_basis(
 ) -> Array:
     """`expected_rates` of the design with each of these Tx bases, all under the same errors: (bases, drops)."""
     site, band, hardware = problem.site, problem.band, problem.hardware
+    # First, since the number of the later draws depends on keys that a strategy may ignore, such as psn.drift_db.
+    users = _imagined_users(problem.users, hardware.users_nmse, rng)
     if measured is None:
         imagined = _imagined(site, hardware, rng)
         sites = [with_same_errors(each, site, imagined) for each in band.sites]
@@ -94,10 +96,10 @@ def expected_rates_by_basis(
         ris_error,
         tap_error=np.sqrt(hardware.tap_error_ratio) * complex_normal(rng, (design.tap_count,)),
         ris_drift=phase_drift(hardware.ris_drift_rad2, (hardware.ris_elements,), rng),
+        # Last, so that the PSN's keys move no other draw.
         psn_drift=phase_drift(hardware.psn_drift_rad2, (hardware.psn_chains, hardware.rx_antennas), rng),
     )
     designs = (replace(design, tx_basis=basis) for basis in tx_bases)
-    users = _imagined_users(problem.users, hardware.users_nmse, rng)
     return np.array([Transmission(each, truth, users, hardware, problem.users).scores().sum_rate for each in designs])
 
 

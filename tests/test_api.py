@@ -143,3 +143,14 @@ def test_a_label_is_drawn_as_a_formula_only_if_it_is_one(label, is_formula, scen
             pages.savefig(figures[name])
     pdf = Path("all.pdf").read_bytes()
     assert (b"/FontFile2" in pdf, b"/Type3" in pdf) == (True, False)
+
+
+@pytest.mark.parametrize("name", ["rank", "gap", "bound"])
+def test_a_diagnostic_that_is_named_like_a_column_is_the_metric(name):
+    class Relaxed(simbench.Strategy, name="relaxed", uses_ris=False):
+        def design(self, problem, rng):
+            return simbench.Design(diagnostics={name: 4})
+
+    scenarios = [simbench.make_scenario({"adc.enob": enob}, trials=2, drops=2) for enob in (8, 10)]
+    table = simbench.compare([Relaxed()], scenarios)
+    assert simbench.comparison_table(table, metric=name).iloc[0].tolist() == [4, 4]

@@ -37,10 +37,9 @@ def read_carrier(options: FileOptions, scenario: Scenario) -> tuple[float, list[
     if is_touchstone(options.path):
         return scenario.carrier_ghz, []
     file = read_variables(options.path)
-    if file_matrices.is_sweep(file, _main_variable(file, options), options):
-        return scenario.carrier_ghz, []
+    is_sweep = file_matrices.is_sweep(file, _main_variable(file, options), options)
     file.notes.clear()  # reading the matrices makes those again
-    return stated_carrier_ghz(file, options, scenario), file.notes
+    return stated_carrier_ghz(file, options, scenario, is_sweep), file.notes
 
 
 def read_contents(options: FileOptions, carrier_ghz: float) -> FileContents:

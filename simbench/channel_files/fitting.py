@@ -4,7 +4,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from simbench.channel_files.carrier import SAME_FREQUENCY
+from simbench.channel_files.carrier import CARRIER_NOTE, SAME_FREQUENCY
 from simbench.channel_files.contents import FileContents
 from simbench.config.scenario import Scenario
 from simbench.config.values import show
@@ -18,17 +18,33 @@ def fit_carrier(scenario: Scenario, contents: FileContents, path: Path) -> Scena
     if (low < high or contents.gap_note) and reach + scenario.bandwidth_mhz / 2000 > 0:
         band = f" with bandwidth_mhz={scenario.bandwidth_mhz:g}" if reach <= 0 else ""
         cause = f"carrier_ghz={carrier:g}{band}: must lie within {low:g} to {high:g} GHz, the range of {path}."
-        raise InputError(f"{cause} {contents.gap_note}".rstrip())
+        remedy = (
+            " Give carrier_ghz, or save the carrier in hertz as fc."
+            if reach > 0 and "carrier_ghz" not in scenario.given
+            else ""
+        )
+        raise InputError(f"{cause}{remedy} {contents.gap_note}".rstrip())
     if low == high and reach > 0:
         if "carrier_ghz" in scenario.given:
             raise InputError(
                 f"carrier_ghz={carrier:g}: {path} holds only {low:.9g} GHz. Leave carrier_ghz out to use that."
             )
         scenario = changed(scenario, {"carrier_ghz": float(low)}, path)
+    if not any(note.startswith(CARRIER_NOTE) for note in contents.notes):
+        contents.notes.append(f"{CARRIER_NOTE} {scenario.carrier_ghz:g} GHz, {_origin(scenario, contents)}.")
     if low == high and (contents.states_frequencies or scenario.bandwidth_mhz):
         flat = ", and taken as flat across the band" if scenario.bandwidth_mhz else ""
         contents.notes.append(f"{path.name} holds one frequency, so it is used at {low:g} GHz{flat}.")
     return scenario
+
+
+def _origin(scenario: Scenario, contents: FileContents) -> str:
+    """Of a carrier that no variable of the file has set."""
+    if "carrier_ghz" in scenario.given:
+        return "as carrier_ghz says"
+    if contents.states_frequencies and len(contents.frequencies_ghz) == 1:
+        return "the file's only frequency"
+    return "the default. Set carrier_ghz if the file is for another"
 
 
 def fit_sizes(scenario: Scenario, contents: FileContents, path: Path) -> Scenario:

@@ -6,6 +6,7 @@ import numpy as np
 
 from simbench.arrays import Array, hermitian
 from simbench.channel_files.carrier import SURELY_HERTZ
+from simbench.channel_files.named_variables import require_whole_frequencies
 from simbench.channel_files.options import FileOptions
 from simbench.channels.passivity import MEASURED_GAIN, is_passive
 from simbench.files.networks import HERTZ, to_scattering
@@ -71,7 +72,7 @@ def over_frequency(
     axis = options.frequency_axis
     found = {
         where: array
-        for where, array in file.stacked(name, (count, *shape), meaning, axis, finite=not square).items()
+        for where, array in file.stacked(name, (count, *shape), meaning, axis, finite=False).items()
         if not square or array.shape[1] == array.shape[2]
     }
     if not found:
@@ -81,7 +82,10 @@ def over_frequency(
             f"{name} is {file.size_text(name)}, so its frequencies could be the first or the last axis. "
             "Say which with channel.frequency_axis=first or last."
         )
-    return next(iter(found.values()))
+    (matrices,) = found.values()
+    if not square:
+        require_whole_frequencies(file, name, matrices)
+    return matrices
 
 
 def require_phases(file: Variables, name: str, matrices: Array) -> None:

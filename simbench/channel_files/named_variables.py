@@ -51,9 +51,19 @@ def read_band(file: Variables, site: Site, axis: Axis | None = None) -> tuple[Ar
         meaning = f"{'x'.join(map(str, shape))}, or that with the frequencies last"
         band = np.zeros(shape)
         if at_carrier.size:
-            band = file.first_of(file.stacked(variable, shape, meaning, axis), variable, "channel.frequency_axis")
+            band = file.first_of(
+                file.stacked(variable, shape, meaning, axis, finite=False), variable, "channel.frequency_axis"
+            )
+            require_whole_frequencies(file, variable, band)
         merged.append(np.concatenate([at_carrier, band])[first])
     return offsets, Site(*merged)  # type: ignore[arg-type]
+
+
+def require_whole_frequencies(file: Variables, name: str, matrices: Array) -> None:
+    """A frequency that is all NaN is missing data. Any other NaN is an error, which says where it stands."""
+    is_known = np.isfinite(matrices)
+    if not is_known.any() or not is_known[is_known.any(axis=(1, 2))].all():
+        file.get(name, finite=True)
 
 
 def read_users(file: Variables, site: Site, axis: Axis | None = None) -> Users | None:

@@ -134,7 +134,7 @@ class Channels:
         with self._in_model():
             own = self.model.notes()
         on_users = [*path_loss.range_notes(self.scenario), *self._missing_loss_notes(), *self._idle_fading_notes()]
-        return [*own, *zeros, *on_users]
+        return [*own, *zeros, *on_users, *self.scenario.doubts()]
 
     def _missing_loss_notes(self) -> list[str]:
         if self.stored:

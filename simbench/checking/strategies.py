@@ -49,11 +49,12 @@ _CASES = {
     "users.power_control=true tx.effective_antennas=all",
 }
 _EQUIPMENT = "canceller.taps=32 csi.probes=8"
-# A claim to ignore a key is tried on perfect and on imperfect hardware, by changing the key to one of two values.
-_CLAIM_BASES = (
-    "canceller.taps=16",
-    "csi.nmse_db=-30 csi.probes=2 canceller.taps=16 bandwidth_mhz=10 tx.evm_db=-40 ris.bits=5",
-)
+# A claim to ignore a key is tried in each of these settings, by changing the key to another value.
+_CLAIM_BASES = {
+    "on perfect hardware": "canceller.taps=16",
+    "on imperfect hardware": "csi.nmse_db=-30 csi.probes=2 canceller.taps=16 bandwidth_mhz=10 tx.evm_db=-40 ris.bits=5",
+    "with estimated users": "canceller.taps=6 users.uplink=2 users.downlink=2 csi.users_nmse_db=-12",
+}
 _CLAIM_TRIALS = 4  # a choice among a few designs may change in some trials only
 _OTHER_VALUES = (
     "ris.bits=2 ris.distance=1 ris.phase_error_deg=20 ris.min_amplitude=0.5 tx.distance=4 tx.power_dbm=-5 "
@@ -125,8 +126,8 @@ def check_strategy(strategy: Strategy, fixed: Mapping[str, Any] | None = None) -
             equipped = _check_case(strategy, f"{case}, with taps and probes", f"{_EQUIPMENT} {overrides}", fixed)
             verdict = verdict if equipped.status == "n/a" else equipped
         yield verdict
-    for base in _CLAIM_BASES:
-        case = f"the keys that it ignores, on {'perfect' if base == _CLAIM_BASES[0] else 'imperfect'} hardware"
+    for setting, base in _CLAIM_BASES.items():
+        case = f"the keys that it ignores, {setting}"
         try:
             yield from _check_claim(strategy, case, base, fixed)
         except SimbenchError as error:

@@ -7,6 +7,7 @@ from simbench.config.command import COMMAND_KEYS
 from simbench.config.composition import compose_settings
 from simbench.errors import BadSetting, InputError, SimbenchError
 from simbench.reporting.summary import summary_table
+from simbench.results.code_versions import changed_code_notes
 from simbench.results.naming import run_name
 from simbench.results.session import Session
 from simbench.running.job import Job
@@ -35,6 +36,8 @@ def run_single(arguments: Arguments) -> int:
     with session.opened():
         total = job.channels.total_drops
         remark(f"Running {run_name(job.settings)} on {total:,} drops")
+        for note in changed_code_notes(settings.get("experiment")):
+            remark(note)
         for key, digest in job.inputs.items():
             remark(f"{key}: SHA-256 {digest}")
         try:
@@ -52,6 +55,6 @@ def run_single(arguments: Arguments) -> int:
             raise
         show_table(summary_table([result]))
         say(f"\nResult: {result.folder}")
-        session.index(lambda tracker: tracker.log_result(result))
+        session.log_run(result, bool(job.plugins))
         say(f"MLflow: {session.index_line}")
     return 0

@@ -13,6 +13,7 @@ from simbench.reporting.comparison import comparison_tables
 from simbench.reporting.grouping import by_scenario
 from simbench.reporting.ranking import rankings
 from simbench.reporting.summary import summary_table
+from simbench.results.code_versions import mark_code_versions
 from simbench.results.session import Session
 from simbench.sweeping.studies import plan_study
 from simbench.sweeping.sweep import Sweep
@@ -56,12 +57,13 @@ def _run(plan: Plan, arguments: Arguments) -> int:
 def _show(sweep: Sweep) -> None:
     plan = sweep.plan
     results = sweep.results
+    mark_code_versions(results)
     if sweep.skipped:
         say(sweep.skipped_line)
     if results:
         show_table(summary_table(results, steps=sweep.record.step_names, step_heading=sweep.record.step_heading))
         is_ranked = plan.name != "sweep" and len(by_scenario(results)) <= _MAX_RANKINGS
-        compared = [] if sweep.record.step_names else comparison_tables(results)
+        compared = [] if sweep.record.step_names else comparison_tables(results, sweep=sweep.record)
         for table in claim_tables(results, sweep.record) or [*(rankings(results) if is_ranked else []), *compared]:
             show_table(table)
         say(f"\nReport: {sweep.page}\nMLflow: {sweep.session.sweep_index_line(sweep.record.id)}")

@@ -23,7 +23,6 @@ from simbench.errors import BadSetting, SimbenchError
 from simbench.reporting import load_matplotlib
 from simbench.results.local_mlflow import ENVIRONMENT, artifact_root
 from simbench.results.mlflow_view import RunsView
-from simbench.results.naming import current_code_hashes
 from simbench.results.session import Session
 from simbench.results.tracking import Tracker
 
@@ -49,9 +48,9 @@ def run_ui(arguments: Arguments) -> int:
     with session.opened(), temporarily(patient):
         if tracker.is_own:
             tracker.sync()
-            tracker.mark_earlier_code(current_code_hashes())
         elif chosen:
             tracker.sync(only=chosen.results)
+            tracker.mark_earlier_code()
         runs_table = _share_view(session, chosen)
     if tracker.is_server:
         say(f"The runs are on your tracking server: {tracker.location.rstrip('/')}{runs_table}")

@@ -23,6 +23,9 @@ _BITS = integer(1, 24).or_words(inf=math.inf)
 _POWER_DBM = number(-100, 100)
 _DRIFT_DB = number(-200, 0).or_words(off=-math.inf)
 _LOSS_DB = number(0, 100).or_words(off=0.0)
+_FADING = dataclasses.replace(
+    choice("clusters", "rayleigh"), allowed="one of clusters, rayleigh; for Rician fading, set users.k_factor_db"
+)
 _USERS = integer(1, MAX_ANTENNAS)
 
 
@@ -117,7 +120,7 @@ class Population:
         "umi is 3GPP's street canyon", "Path loss", "{} path loss", before="free_space")
     power_control: bool = key(False, BOOLEAN,
         "lower each uplink user for the best sum rate", "Uplink power control", "uplink power control {}", before=False)
-    fading: Literal["clusters", "rayleigh"] = key("clusters", choice("clusters", "rayleigh"),
+    fading: Literal["clusters", "rayleigh"] = key("clusters", _FADING,
         "the scattered part of each link", "Fading", "{} fading", before="clusters")
     k_factor_db: float = key("off", number(-100, 100).or_words(off=-math.inf),
         "Rician K: the line of sight over the scattered part", "Rician K-factor (dB)", "K = {} dB", before="-inf")
@@ -237,6 +240,16 @@ class Scenario:
     def _is_on(self, name: str) -> bool:
         off = -math.inf if name.endswith("_db") else 0
         return attrgetter(name)(self) != off
+
+    def doubts(self) -> list[str]:
+        """Warnings of values that are allowed, but were probably not meant."""
+        levels_db = {"csi.nmse_db": self.csi.nmse_db, "csi.users_nmse_db": self.csi.users_nmse_db}
+        return [
+            f"Warning: {name}={level:g} makes the error stronger than the channel. The key is in dB: if you meant "
+            f"a power ratio of {level:g}, give {10 * math.log10(level):.3g}."
+            for name, level in levels_db.items()
+            if level > 0
+        ]
 
     def check(self) -> None:
         """Refuse values that do not go together. It runs once the channel model has settled the sizes."""

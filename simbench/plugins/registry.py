@@ -267,7 +267,7 @@ def _python_files(registry: Registry[Any]) -> set[Path]:
     files: set[Path] = set()
     for entry in (entry for entry in registry.all_entries() if entry.origin != BUILT_IN):
         with suppress(InputError, OSError):
-            files |= plugin_code(cast(type, entry.plugin)).files
+            files |= {path for path in plugin_code(cast(type, entry.plugin)).files if path.suffix == ".py"}
     return files
 
 
@@ -276,6 +276,11 @@ def as_last_seen(family: str) -> Registry[Any]:
     if (key := (Path.cwd(), family)) not in _last_seen:
         return strategies() if family == "strategy" else channel_models()
     return _last_seen[key]
+
+
+def is_built_in_name(family: str, name: str) -> bool:
+    """Whether the name means a built-in plugin here. A user's plugin may hide one."""
+    return any(entry.origin == BUILT_IN for entry in as_last_seen(family).entries.get(name, []))
 
 
 def runnable_strategies() -> list[str]:

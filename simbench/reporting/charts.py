@@ -9,7 +9,7 @@ from simbench.reporting.axes import axes_of
 from simbench.reporting.chosen_metric import SUM_RATE
 from simbench.reporting.curves import ITERATION, Plot, curve_chart
 from simbench.reporting.grouping import (
-    CODE_KEY,
+    CODE_KEYS,
     best_first,
     group_by,
     latest_of_each,
@@ -125,11 +125,13 @@ def _lines_to_draw(plot: Plot) -> list[list[Result]]:
     """
     lines = plot.lines()
     curves = [line for line in lines if len(line) > 1]
-    if not curves and CODE_KEY in plot.variants:
+    has_edits = any(key in plot.variants for key in CODE_KEYS.values())
+    if not curves and has_edits:
         return lines
-    scenario_keys = [key for key in plot.variants if not key.startswith(("strategy.", f"{plot.x.partition('.')[0]}."))]
+    own_options = ("strategy.", f"{plot.x.partition('.')[0]}.", *CODE_KEYS.values())
+    scenario_keys = [key for key in plot.variants if not key.startswith(own_options)]
     scenarios = {values_of(line[0], scenario_keys) for line in curves}
-    edited = {line[0].strategy for line in curves} if CODE_KEY in plot.variants else set()
+    edited = {line[0].strategy for line in curves} if has_edits else set()
     return [
         line
         for line in lines

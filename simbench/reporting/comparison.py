@@ -6,14 +6,16 @@ from typing import Any
 
 from simbench.metrics import RATES
 from simbench.reporting import labels
+from simbench.reporting.attempts import Attempts
 from simbench.reporting.axes import Axis, axes_of
 from simbench.reporting.chosen_metric import SUM_RATE, metric_texts
-from simbench.reporting.grouping import group_by, latest_of_each, swept_keys, values_of
+from simbench.reporting.grouping import CODE_KEYS, group_by, latest_of_each, swept_keys, values_of
 from simbench.reporting.summary import fairness_marks, mark_notes, shared_setting
 from simbench.reporting.tables import Table
 from simbench.reporting.wording import TYPED, Wording
 from simbench.results.result import Result
 from simbench.results.store import slug
+from simbench.results.sweep_record import SweepRecord
 
 _MAX_VALUE_COLUMNS = 7  # as many as a page holds; with more values than that and than strategies, they become the rows
 
@@ -29,7 +31,7 @@ class Comparison:
     def of(cls, results: Sequence[Result]) -> "Comparison | None":
         """None unless the runs sweep just one axis. Beside it, strategies may differ in their options."""
         results = latest_of_each(results)
-        axes = axes_of(results)
+        axes = [axis for axis in axes_of(results) if axis.key not in CODE_KEYS.values()]
         found = [axis for axis in axes if not axis.key.startswith("strategy.")]
         found = found or [axis for axis in axes if not axis.key.endswith(".sha256")]
         if len(found) != 1 or found[0].key.endswith(".sha256"):
@@ -43,7 +45,7 @@ class Comparison:
         ordered = sorted((each.settings[key] for each in results if key in each.settings), key=labels.sort_key)
         values = {labels.value_text(key, value): value for value in ordered}
         rows = []
-        for runs in sorted(entries, key=lambda runs: -sum(run.sum_rate for run in runs) / len(runs)):
+        for runs in sorted(entries, key=_place_of_row):
             by_value = {values_of(run, [key])[0]: run for run in runs}
             rows.append([by_value.get(text, by_value.get("")) for text in values])  # without the option, one run serves
         return cls(axis, list(values.values()), options, rows)
@@ -55,6 +57,10 @@ class Comparison:
         return name if _is_marked_alike(row) else name.removesuffix(runs[0].suffix)
 
 
+def _place_of_row(runs: Sequence[Result]) -> tuple[bool, float]:
+    return runs[0].is_earlier_code, -sum(run.sum_rate for run in runs) / len(runs)
+
+
 def _is_marked_alike(row: Sequence[Result | None]) -> bool:
     return len({run.mark for run in row if run}) == 1
 
@@ -64,7 +70,9 @@ def compared_key(results: Sequence[Result]) -> str | None:
     return comparison.axis.key if comparison else None
 
 
-def comparison_tables(results: Sequence[Result], wording: Wording = TYPED, metric: str = SUM_RATE) -> list[Table]:
+def comparison_tables(
+    results: Sequence[Result], wording: Wording = TYPED, metric: str = SUM_RATE, sweep: SweepRecord | None = None
+) -> list[Table]:
     """One table, or none if the runs are no sweep along one axis."""
     results = latest_of_each(results)
     if not (comparison := Comparison.of(results)):
@@ -72,14 +80,24 @@ def comparison_tables(results: Sequence[Result], wording: Wording = TYPED, metri
     axis = comparison.axis
     texts = metric_texts(metric, results)
 
-    def cell(run: Result | None, row: Sequence[Result | None]) -> str:
+    has_gaps = not all(map(all, comparison.rows))
+    attempts = Attempts(results, sweep) if has_gaps else None
+
+    def cell(run: Result | None, row: Sequence[Result | None], value: Any) -> str:
         if not run:
-            return "not run"
+            assert attempts
+            return attempts.word(next(filter(None, row)), axis, value)
         return texts[run.id] + fairness_marks(run) + ("" if _is_marked_alike(row) else run.suffix)
 
     values = [wording.value(axis.key, value) for value in comparison.values]
     header = [wording.heading("strategy"), *values]
-    rows = [[comparison.name_of(row, wording), *(cell(run, row) for run in row)] for row in comparison.rows]
+    rows = [
+        [
+            comparison.name_of(row, wording),
+            *(cell(run, row, value) for run, value in zip(row, comparison.values, strict=True)),
+        ]
+        for row in comparison.rows
+    ]
     if len(values) > max(_MAX_VALUE_COLUMNS, len(rows)):
         header, *rows = map(list, zip([wording.heading(axis.key), *values], *rows, strict=True))
     quantity = labels.metric_label(metric)

@@ -10,19 +10,23 @@ import numpy as np
 from simbench.errors import InputError
 from simbench.reporting.chosen_metric import known_metric
 from simbench.reporting.comparison import Comparison
-from simbench.reporting.grouping import best_first, by_scenario, latest_of_each
+from simbench.reporting.grouping import best_first, by_scenario, described, latest_of_each
 from simbench.reporting.ranking import difference
-from simbench.reporting.summary import records
+from simbench.reporting.summary import own_columns, records
+from simbench.results.code_versions import mark_code_versions
 from simbench.results.naming import shortest_form
 from simbench.results.result import Result
 
 if TYPE_CHECKING:
     from pandas import DataFrame
 
+_STANDING = ("rank", "gap", "gap_ci95")
+
 
 def results_frame(results: list[Result]) -> "DataFrame":
     import pandas as pd  # slow to import
 
+    mark_code_versions(results)
     standings = {}
     for group in by_scenario(latest_of_each(results)):
         real = best_first(result for result in group if not result.mark)
@@ -31,7 +35,7 @@ def results_frame(results: list[Result]) -> "DataFrame":
             standings[result.id] = {"rank": rank, "gap": gap.mean, "gap_ci95": gap.half_width}
     rows = [
         {key: float(value) if value in ("inf", "-inf") else value for key, value in record.items()}
-        | standings.get(result.id, dict.fromkeys(("rank", "gap", "gap_ci95"), np.nan))
+        | standings.get(result.id, dict.fromkeys(_STANDING, np.nan))
         | {"result": result}
         for result, record in zip(results, records(results), strict=True)
     ]
@@ -44,8 +48,9 @@ def results_with(metric: str, given: "DataFrame | Iterable[Result]") -> tuple[li
     """The runs, and the metric's name among theirs. A column of that name, with any NAME_ci95, becomes the metric."""
     if not (results := list(given["result"] if hasattr(given, "columns") else given)):  # type: ignore[index]
         raise InputError("There are no results to draw or to tabulate.")
+    mark_code_versions(results)
     names = [name for name in (metric, f"{metric}_ci95") if name in getattr(given, "columns", ())]
-    if metric in names:
+    if metric in names and not _is_hidden_diagnostic(metric, results):
         try:
             columns = given[names].astype(float).to_dict("records")  # type: ignore[index]
         except (TypeError, ValueError):
@@ -55,6 +60,12 @@ def results_with(metric: str, given: "DataFrame | Iterable[Result]") -> tuple[li
             for result, own in zip(results, columns, strict=True)
         ]
     return results, known_metric(metric, results)
+
+
+def _is_hidden_diagnostic(name: str, results: Sequence[Result]) -> bool:
+    """Whether the table's column of this name is one of our own, although the runs have such a diagnostic."""
+    having = [result for result in results if name in result.metrics]
+    return bool(having) and name in (*_STANDING, *own_columns(having[0]), *described(having[0]), "result")
 
 
 def comparison_frame(results: Sequence[Result], metric: str) -> "DataFrame":

@@ -4,23 +4,23 @@ from collections.abc import Callable, Collection, Hashable, Iterable, Sequence
 from contextlib import suppress
 from typing import Any, TypeVar
 
-from simbench.config.layers import Settings, without
+from simbench.config.layers import FAMILIES, Settings, without
 from simbench.config.values import show
 from simbench.errors import InputError
 from simbench.reporting.labels import sort_key, value_text
-from simbench.results.naming import changed_settings, current_code_hashes, plugin_code_hash
+from simbench.results.naming import changed_settings
 from simbench.results.result import Result
 from simbench.resuming.hashes import paths_hash
 
 K = TypeVar("K", bound=Hashable)
 
-CODE_KEY = "strategy.code.sha256"
+CODE_KEYS = {family: f"{family}.code.sha256" for family in FAMILIES}
+_EARLIER = {"strategy": "earlier code", "channel": "earlier channel code"}
 
 
 def described(result: Result) -> Settings:
     """The settings, with hashes that tell apart different files under one path, and versions of a plugin's code."""
-    code = plugin_code_hash(result)
-    return _with_inputs(result) | ({CODE_KEY: code[:8]} if code else {})
+    return _with_inputs(result) | {CODE_KEYS[family]: version.digest for family, version in result.code.items()}
 
 
 def _with_inputs(result: Result) -> Settings:
@@ -34,9 +34,20 @@ def displayed(result: Result, keys: Collection[str]) -> Settings:
         with suppress(InputError, OSError):
             if f"{key}.sha256" in keys and (present := paths_hash(result.settings.get(key))):
                 settings[f"{key}.sha256"] += " (current)" if present == digest else " (earlier)"
-    if CODE_KEY in keys and CODE_KEY in settings and (present := current_code_hashes().get(result.strategy)):
-        settings[CODE_KEY] += " (current)" if present == plugin_code_hash(result) else " (earlier)"
+    for family, version in result.code.items():
+        settings[CODE_KEYS[family]] += " (current)" if version.is_current else " (earlier)"
     return settings
+
+
+def earlier_code_mark(result: Result, shown_keys: Collection[str]) -> str:
+    """To follow a run's name, unless the keys that are shown with it say so already."""
+    families = [family for family, version in result.code.items() if not version.is_current]
+    return "".join(f" ({_EARLIER[family]})" for family in families if CODE_KEYS[family] not in shown_keys)
+
+
+def naming_keys(keys: Iterable[str]) -> list[str]:
+    """Those of the keys that can be a part of a run's name."""
+    return [key for key in keys if key.startswith("strategy.") or key in CODE_KEYS.values()]
 
 
 def group_by(results: Iterable[Result], key: Callable[[Result], K]) -> dict[K, list[Result]]:
@@ -100,8 +111,9 @@ def by_strategy(results: Sequence[Result], keys: Sequence[str]) -> list[Result]:
 
 
 def latest_of_each(results: Sequence[Result]) -> list[Result]:
-    """One run for each configuration: the newest, as a repeat adds no evidence."""
-    groups = group_by(results, lambda result: _identity(_with_inputs(result)))
+    """One run for each configuration and version of the code: the newest, as a repeat adds no evidence."""
+    wanted = [result for result in results if not result.is_superseded] or results
+    groups = group_by(wanted, lambda result: _identity(described(result)))
     return [max(group, key=lambda result: result.created) for group in groups.values()]
 
 
@@ -109,10 +121,9 @@ def _identity(settings: Settings) -> tuple[tuple[str, str], ...]:
     return tuple(sorted((key, show(value)) for key, value in settings.items()))
 
 
-def entry_name(result: Result, keys: Iterable[str] = ()) -> str:
-    """The strategy, marked if it is not ranked, with those of its options that are among `keys`."""
-    keys = list(keys)
+def entry_name(result: Result, keys: Iterable[str] = (), beside: Collection[str] = ()) -> str:
+    """The strategy with its marks, and its options that are among `keys`. The keys `beside` are shown elsewhere."""
+    keys = naming_keys(keys)
     settings = displayed(result, keys)
-    options = [key for key in keys if key.startswith("strategy.") and key in settings]
-    words = [result.strategy, *(f"{key.removeprefix('strategy.')}={show(settings[key])}" for key in options)]
-    return " ".join(words) + result.suffix
+    options = [f"{key.removeprefix('strategy.')}={show(settings[key])}" for key in keys if key in settings]
+    return " ".join([result.strategy, *options]) + earlier_code_mark(result, [*keys, *beside]) + result.suffix

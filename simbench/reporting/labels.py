@@ -39,6 +39,8 @@ _WORDS |= {"sic": "SIC", "mmse": "MMSE", "rayleigh": "Rayleigh", "clusters": "cl
 
 def _in_words(name: str) -> str:
     """For a plugin's option or diagnostic, which has no label of its own."""
+    if name == "channel.code.sha256":
+        return "channel code"
     words = re.sub(r"[._]", " ", name.partition(".")[2].removesuffix(".sha256") or name)
     return re.sub(r"\bdb(m?)\b", r"dB\1", words)
 

@@ -20,6 +20,7 @@ from simbench.reporting.summary import records, summary_table
 from simbench.reporting.tables import FORMULA, Table, as_csv, latex_figure
 from simbench.reporting.wording import FORMAL, TYPED, Wording
 from simbench.results import atomic
+from simbench.results.code_versions import mark_code_versions
 from simbench.results.result import Result
 from simbench.results.store import slug
 from simbench.results.sweep_record import SweepRecord
@@ -39,6 +40,7 @@ def write_report(
 
     Returns the tables: `claims`, `comparison`, `ranking` and `results`.
     """
+    mark_code_versions(results)
     distinct = latest_of_each(results)
     draft = scratch / "report"
     formulas = {each for result in distinct if has_formula(result.label) for each in re.findall(FORMULA, result.label)}
@@ -83,7 +85,7 @@ def _tables(
         ordered = sorted(results, key=lambda result: result.id not in main)
     return {
         "claims": claim_tables(results, sweep, wording),
-        "comparison": [] if steps else comparison_tables(results, wording, metric),
+        "comparison": [] if steps else comparison_tables(results, wording, metric, sweep),
         "ranking": rankings(ordered, wording),
         "results": [summary_table(results, wording, steps, step_heading=heading, metric=metric)],
     }
@@ -95,8 +97,8 @@ def _coverage(results: Sequence[Result], distinct: Sequence[Result], sweep: Swee
         notes.append(f"These runs cover {scenarios} scenarios. None are pooled, and each is ranked on its own.")
     if len(distinct) < len(results):
         notes.append(
-            f"{len(results) - len(distinct)} earlier runs of the same settings are left out. The newest run is shown, "
-            "with a plugin's code and weights as they were then."
+            f"{len(results) - len(distinct)} runs are left out, since the same jobs were run again, by the same "
+            "code or by later code."
         )
     if sweep and len(results) + len(sweep.declined) < len(sweep.fingerprints):
         notes.append(f"This shows {len(results)} of the sweep's {len(sweep.fingerprints)} jobs.")

@@ -7,12 +7,11 @@ from typing import Any
 
 from simbench.config.layers import without
 from simbench.metrics import METRICS, RATES, UNSERVED_RATE
-from simbench.plugins.registry import BUILT_IN_CHANNELS
 from simbench.reporting.chosen_metric import SUM_RATE, metric_texts
 from simbench.reporting.grouping import by_strategy, described, displayed, group_by, swept_keys
 from simbench.reporting.tables import Table
 from simbench.reporting.wording import TYPED, Wording
-from simbench.results.naming import brief_settings, changed_settings, plugin_code_hash
+from simbench.results.naming import brief_settings, changed_settings
 from simbench.results.result import KNOWS_SITE_REASON, OUTSIDE_NOTE, OUTSIDE_REASON, Result
 
 MAX_KEY_COLUMNS = 3
@@ -40,8 +39,8 @@ def shared_setting(
     return wording.setting({key: common[key] for key in shared if key not in swept})
 
 
-def entry_cell(result: Result, wording: Wording, options: Sequence[str] = ()) -> str:
-    return wording.run(result, options) + fairness_marks(result)
+def entry_cell(result: Result, wording: Wording, options: Sequence[str] = (), beside: Sequence[str] = ()) -> str:
+    return wording.run(result, options, beside) + fairness_marks(result)
 
 
 def fairness_marks(result: Result) -> str:
@@ -98,7 +97,7 @@ def summary_table(
     swept = swept_keys(results)
     results = results if steps else by_strategy(results, swept)
     settings = [displayed(result, swept) for result in results]
-    columns = {"strategy": [entry_cell(result, wording) for result in results]}
+    columns = {"strategy": [entry_cell(result, wording, beside=() if steps else swept) for result in results]}
     keys = swept
     if steps:  # a step's name stands for the keys that it changes
         columns = {step_heading: [steps.get(result.fingerprint, "") for result in results]} | columns
@@ -169,14 +168,20 @@ def _unserved_notes(results: Sequence[Result], wording: Wording) -> list[str]:
 def _code_notes(results: Sequence[Result]) -> list[str]:
     versions: dict[str, set[str]] = defaultdict(set)
     for result in results:
-        versions[f"strategy={result.strategy}"].add(plugin_code_hash(result))
-        if result.settings["channel"] not in BUILT_IN_CHANNELS:
-            versions[f"channel={result.settings['channel']}"].add(result.versions.get("channel_source", ""))
-    counts = {plugin: len(hashes - {""}) for plugin, hashes in versions.items()}
+        for family, version in result.code.items():
+            versions[f"{family}={result.settings[family]}"].add(version.digest)
+    edited = {
+        f"{family}={run.settings[family]}"
+        for run in results
+        for family, code in run.code.items()
+        if not code.is_current
+    }
     return [
-        f"Warning: the runs of {plugin} come from {count} versions of its code. Run the sweep again to get one."
-        for plugin, count in counts.items()
-        if count > 1
+        f"The runs of {plugin} come from {len(digests)} versions of its code, which are shown apart."
+        if len(digests) > 1
+        else f"The code of {plugin} has changed since these runs."
+        for plugin, digests in versions.items()
+        if plugin in edited
     ]
 
 
@@ -185,8 +190,21 @@ def records(results: Sequence[Result]) -> list[dict[str, Any]]:
     return [
         described(result)
         | {name: value for name, value in result.metrics.items() if name not in result.settings}
-        | {"bound": result.is_bound, "per_drop": result.per_drop, "may_know_truth": result.may_know_truth}
-        | {"tuned": result.tuned, "one_sided": result.is_one_sided}
-        | {"id": result.id, "created": result.created, "sweep": result.sweep}
+        | own_columns(result)
         for result in results
     ]
+
+
+def own_columns(result: Result) -> dict[str, Any]:
+    """Those of a record that are neither settings nor metrics."""
+    return {
+        "bound": result.is_bound,
+        "per_drop": result.per_drop,
+        "may_know_truth": result.may_know_truth,
+        "tuned": result.tuned,
+        "one_sided": result.is_one_sided,
+        "earlier_code": result.is_earlier_code,
+        "id": result.id,
+        "created": result.created,
+        "sweep": result.sweep,
+    }

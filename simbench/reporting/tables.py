@@ -45,7 +45,7 @@ class Table:
     def numeric(self) -> list[bool]:
         """Which columns hold numbers, and so align to the right."""
         return [
-            all(re.fullmatch(r"[-−+.\de ±%†‡]*|not run|inf|∞|off", row[column]) for row in self.rows)
+            all(re.fullmatch(r"[-−+.\de ±%†‡]*|not run|failed|n/a|inf|∞|off", row[column]) for row in self.rows)
             for column in range(len(self.header))
         ]
 

@@ -1,10 +1,10 @@
 """Two ways to name runs and settings: as one types them, and as a paper prints them."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from typing import Any
 
 from simbench.reporting import labels
-from simbench.reporting.grouping import displayed, entry_name
+from simbench.reporting.grouping import displayed, earlier_code_mark, entry_name, naming_keys
 from simbench.results.naming import as_overrides
 from simbench.results.result import Result
 
@@ -14,9 +14,9 @@ THE_TESTBED = "the testbed"
 class Wording:
     is_formal = False
 
-    def run(self, result: Result, keys: Iterable[str] = ()) -> str:
-        """The strategy, marked if it is not ranked, with those of its options that are among `keys`."""
-        return entry_name(result, keys)
+    def run(self, result: Result, keys: Iterable[str] = (), beside: Collection[str] = ()) -> str:
+        """The strategy with its marks, and its options that are among `keys`. The keys `beside` are shown elsewhere."""
+        return entry_name(result, keys, beside)
 
     def setting(self, settings: Mapping[str, Any]) -> str:
         """Of `brief_settings`, or of some of them."""
@@ -46,13 +46,12 @@ class Wording:
 class _Formal(Wording):
     is_formal = True
 
-    def run(self, result: Result, keys: Iterable[str] = ()) -> str:
-        keys = list(keys)
+    def run(self, result: Result, keys: Iterable[str] = (), beside: Collection[str] = ()) -> str:
+        keys = naming_keys(keys)
         settings = displayed(result, keys)
-        options = [
-            labels.legend_text(key, settings[key]) for key in keys if key.startswith("strategy.") and key in settings
-        ]
-        return ", ".join([labels.strategy_label(result), *options]) + result.suffix
+        options = [labels.legend_text(key, settings[key]) for key in keys if key in settings]
+        name = ", ".join([labels.strategy_label(result), *options])
+        return name + earlier_code_mark(result, [*keys, *beside]) + result.suffix
 
     def _keys(self, settings: Mapping[str, Any]) -> str:
         if settings.get("array") == settings.get("tx.shape"):

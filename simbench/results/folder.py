@@ -18,7 +18,8 @@ from simbench.metrics import USER_METRICS
 from simbench.results import atomic
 from simbench.results.result import Details, Result
 
-_RECORDED = [field.name for field in dataclasses.fields(Result) if field.name not in ("details", "folder")]
+_NOT_RECORDED = ("details", "folder", "code", "is_superseded")
+_RECORDED = [field.name for field in dataclasses.fields(Result) if field.name not in _NOT_RECORDED]
 # Earlier releases did not store these.
 _ADDED = (
     "budget_dbm",

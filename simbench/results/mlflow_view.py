@@ -15,10 +15,12 @@ if TYPE_CHECKING:
     from simbench.results.tracking import Tracker
 
 ID_TAG = "simbench.id"
+CODE_TAG = "simbench.code"
 VIEW_NAME = "simbench"
 _VIEW_PREFIX = "mlflow.sharedViewState."
 VIEW_TAG = _VIEW_PREFIX + VIEW_NAME
 _COLOUR_TAG = "mlflow.runColor"
+_EARLIER_CODE_COLOUR = "#D0D0D0"
 _SCORED = "metrics.sum_rate >= 0"  # a sweep's parent run has no metrics, and would spoil Compare
 _METRICS = dict.fromkeys(["sum_rate", "sum_rate_ci95", *(name for name, metric in METRICS.items() if metric.heading)])
 _MAX_KEY_COLUMNS = 8
@@ -69,12 +71,16 @@ class RunsView:
         return address, notes
 
     def _save(self, experiment: str, name: str, state: str, runs: Sequence[Any], colours_of: Colours | None) -> str:
-        """A run that has no colour in MLflow's charts gets its strategy's."""
+        """A run gets its strategy's colour, or grey if its code is not the current. A user's own colour stays."""
         runs = [run for run in runs if "strategy" in run.data.params]
         colours = colours_of({run.data.params["strategy"] for run in runs}) if colours_of else {}
         with self._tracker.client() as client:
-            for run in (run for run in runs if colours and _COLOUR_TAG not in run.data.tags):
-                client.set_tag(run.info.run_id, _COLOUR_TAG, colours[run.data.params["strategy"]])
+            for run in runs if colours else ():
+                usual = colours[run.data.params["strategy"]]
+                wanted = _EARLIER_CODE_COLOUR if run.data.tags.get(CODE_TAG) == "earlier" else usual
+                present = run.data.tags.get(_COLOUR_TAG)
+                if present != wanted and present in (None, usual, _EARLIER_CODE_COLOUR):
+                    client.set_tag(run.info.run_id, _COLOUR_TAG, wanted)
             client.set_experiment_tag(experiment, _VIEW_PREFIX + name, state)
         return f"/#/experiments/{experiment}/runs?workflowType=machine_learning&viewStateShareKey={name}"
 

@@ -2,7 +2,6 @@
 
 import dataclasses
 from collections.abc import Mapping, Sequence
-from contextlib import suppress
 from functools import cache
 from typing import Any
 
@@ -11,10 +10,7 @@ from simbench.config.layers import FAMILIES, Settings, flatten
 from simbench.config.scenario import KEYS, Scenario
 from simbench.config.values import plain, show
 from simbench.config.yaml_text import read_yaml
-from simbench.errors import InputError
 from simbench.plugins import registry
-from simbench.results.result import Result
-from simbench.resuming.sources import plugin_hash
 
 TESTBED = "testbed"
 
@@ -67,20 +63,3 @@ def run_name(settings: Mapping[str, Any], swept: Sequence[str] = ()) -> str:
     """Such as `simrp ris=16x16 adc.enob=8`. The `swept` keys come first, since MLflow cuts a long name short."""
     first = {key: settings[key] for key in swept if key in settings and key != "strategy"}
     return f"{settings['strategy']} {as_overrides(first | brief_settings(settings))}"
-
-
-def plugin_code_hash(result: Result) -> str:
-    """Tells the versions of a plugin's code apart. It is empty for a built-in strategy, and where a state does that."""
-    entries = registry.as_last_seen("strategy").entries.get(result.strategy, [])
-    is_plugin = result.strategy != "design" and not (entries and entries[0].origin == registry.BUILT_IN)
-    return result.versions.get("strategy_source", "") if is_plugin and "strategy.state" not in result.inputs else ""
-
-
-def current_code_hashes() -> dict[str, str]:
-    """Of each strategy that is a plugin, as it was last loaded."""
-    hashes = {}
-    for name, (entry, *_) in registry.as_last_seen("strategy").entries.items():
-        with suppress(InputError, OSError):
-            if entry.origin != registry.BUILT_IN:
-                hashes[name] = plugin_hash(entry.plugin)
-    return hashes

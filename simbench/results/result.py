@@ -6,6 +6,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from datetime import UTC, datetime
 from pathlib import Path
+from typing import NamedTuple
 
 from simbench.arrays import Array
 from simbench.config.layers import Settings
@@ -42,6 +43,11 @@ class Details:
     user_rates: dict[str, Array] = field(default_factory=dict)
 
 
+class CodeVersion(NamedTuple):
+    digest: str
+    is_current: bool
+
+
 @dataclass
 class Result:
     """The scores of one strategy on one scenario.
@@ -64,6 +70,8 @@ class Result:
         ris_removed: the strategy uses no RIS, and was scored on the site without the one in `settings`.
         processor: the kind of processor that computed it, if that is known.
         unserved_by_link: the share of the `uplink` and of the `downlink` users that are unserved, since version 0.5.0.
+        code: the version of its `strategy` and `channel`, if they are plugins. It is for display, and not stored.
+        is_superseded: later code has run all jobs of its version again. This is not stored either.
     """
 
     settings: Settings
@@ -94,6 +102,12 @@ class Result:
     truth_advantage_db: float | None = None
     processor: str = ""
     unserved_by_link: dict[str, float] = field(default_factory=dict)
+    code: dict[str, CodeVersion] = field(default_factory=dict, compare=False)
+    is_superseded: bool = field(default=False, compare=False)
+
+    @property
+    def is_earlier_code(self) -> bool:
+        return not all(version.is_current for version in self.code.values())
 
     @property
     def mark(self) -> str:

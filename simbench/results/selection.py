@@ -7,6 +7,7 @@ from typing import Any
 from simbench.config.scenario import KINDS
 from simbench.config.values import number, show
 from simbench.errors import BadSetting, InputError, suggestion
+from simbench.results.code_versions import mark_code_versions, mark_superseded
 from simbench.results.folder import read_result
 from simbench.results.result import Result
 from simbench.results.store import Store, members
@@ -22,21 +23,26 @@ def select(
     just one sweep, its record is returned too.
     """
     stored = store.results()
+    if not stored and set(names) <= {"latest"}:
+        raise InputError(f"runs_dir={store.root}: no results here yet, so this folder has no runs to show.")
     picks = [_named(store, stored, name) for name in names]
     results = list({result.id: result for found, _ in picks for result in found}.values()) if names else stored
     if not results:
-        raise InputError(f"runs_dir={store.root}: no results here{' for ' + ' '.join(names) if names else ' yet'}.")
+        raise InputError(f"runs_dir={store.root}: no results here for {' '.join(names)}.")
     for key, wanted in (filters or {}).items():
         present = {show(_value(result, key)) for result in results if key in result.settings or key == "experiment"}
         if not present:
             known = {name for result in results for name in result.settings}
             raise BadSetting(f"{key}: none of these runs has this key.{suggestion(key, known)}")
-        texts = {_canonical(key, value) for value in wanted}
-        results = [result for result in results if _canonical(key, _value(result, key)) in texts]
+        texts = {canonical(key, value) for value in wanted}
+        results = [result for result in results if canonical(key, _value(result, key)) in texts]
         if not results:
             raise InputError(
                 f"{key}={','.join(map(show, wanted))}: no run matches; they have {', '.join(sorted(present))}."
             )
+    mark_code_versions(results)
+    if not names:  # whoever names two sweeps wants to compare them
+        mark_superseded(results)
     return results, picks[0][1] if len(picks) == 1 else None
 
 
@@ -44,7 +50,7 @@ def _value(result: Result, key: str) -> Any:
     return (result.experiment or "none") if key == "experiment" else result.settings.get(key, "")
 
 
-def _canonical(key: str, value: Any) -> str:
+def canonical(key: str, value: Any) -> str:
     """One spelling for each value, so that 16X16 finds 16x16 and 1e-2 finds 0.01."""
     value = KINDS[key].parse(key, value) if key in KINDS else value
     try:

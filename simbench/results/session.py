@@ -9,6 +9,7 @@ from typing import Any
 from simbench.config.command import COMMAND_KEYS, Command, from_environment
 from simbench.config.keys import parsed
 from simbench.process.interrupts import finishing
+from simbench.results.result import Result
 from simbench.results.store import Store
 from simbench.results.tracking import Tracker, TrackingError
 
@@ -55,6 +56,12 @@ class Session:
                 if self.tracker.is_own:  # as on a full disk, which may leave a run half logged
                     self.store.mark_untidy()
                 self.remark(f"Warning: {error}. Results are still saved; index them later with `{self._sync}`.")
+
+    def log_run(self, result: Result, has_plugins: bool) -> None:
+        """Index a single run. Its code may have made that of other runs the earlier one."""
+        self.index(lambda tracker: tracker.log_result(result))
+        if has_plugins:
+            self.index(lambda tracker: tracker.mark_earlier_code())
 
     def catch_up(self) -> None:
         """Give a server that was too busy another chance."""

@@ -2,7 +2,7 @@
 
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
-from typing import Literal
+from typing import Any, Literal
 
 from simbench.errors import InputError
 from simbench.results import atomic
@@ -44,6 +44,7 @@ class SweepRecord:
     updated: str = field(default_factory=now)
     declined: dict[str, str] = field(default_factory=dict)  # by fingerprint: why a strategy passed the job over
     swept_keys: list[str] = field(default_factory=list)
+    without_result: dict[str, dict[str, Any]] = field(default_factory=dict)  # by label: a failed or declined job's keys
 
     @property
     def step_names(self) -> dict[str, str]:

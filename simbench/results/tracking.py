@@ -15,15 +15,15 @@ from simbench import uris
 from simbench.config.values import show
 from simbench.errors import InputError
 from simbench.results import local_mlflow
+from simbench.results.code_versions import mark_code_versions
 from simbench.results.mlflow_faults import Patient, cause_of, is_busy
 from simbench.results.mlflow_faults import TrackingError as TrackingError
-from simbench.results.mlflow_view import ID_TAG, Colours, RunsView
-from simbench.results.naming import plugin_code_hash, run_name
+from simbench.results.mlflow_view import CODE_TAG, ID_TAG, Colours, RunsView
+from simbench.results.naming import run_name
 from simbench.results.result import Result, now
 from simbench.results.store import Store
 from simbench.results.sweep_record import Status, SweepRecord
 
-_CODE_TAG = "simbench.code"
 _EARLIER_CODE = "[earlier code] "
 _MAX_TRACE_POINTS = 200
 _MAX_TEXT = 240
@@ -42,7 +42,6 @@ class Tracker:
         self._experiments: dict[str, str] = {}
         self._parents: dict[str, str] = {}  # each sweep's run
         self._swept: dict[str, list[str]] = {}  # each sweep's keys
-        self._current_code: dict[str, str] = {}  # by strategy: the hash by which its runs were last marked
         self._all_experiments: list[str] = []
         self._lacks_runs = False
 
@@ -73,34 +72,33 @@ class Tracker:
         with self._session():
             if experiment_id:
                 return list(_paged(partial(self._client.search_runs, [experiment_id])))
-            return [run for run in self._search(f"tags.`{ID_TAG}` != ''") if run.info.lifecycle_stage == "active"]
+            return self._active_runs()
 
-    def mark_earlier_code(self, current: Mapping[str, str]) -> None:
-        """Mark the runs of these strategies that were made by other code than that with the given hash."""
-        with self._session():
-            for strategy, code in current.items():
-                self._mark_earlier_code(strategy, code)
-
-    def _mark_earlier_code(self, strategy: str, code: str) -> None:
-        if self._current_code.get(strategy) == code:
+    def mark_earlier_code(self, only_after_edits: bool = False) -> None:
+        """Bring the tags and names of the plugins' runs up to date with which code is the current one."""
+        results = self.store.results()
+        mark_code_versions(results)
+        if only_after_edits and not any(result.is_earlier_code for result in results):
             return
-        self._current_code[strategy] = code
-        for run in list(self._search(f"params.strategy = '{_harmless(strategy)}'")):
-            source = run.data.tags.get("version.strategy_source")
-            if not source or "strategy.state.sha256" in run.data.params or run.info.lifecycle_stage != "active":
-                continue
-            age, prefix = ("current", "") if source == code else ("earlier", _EARLIER_CODE)
-            if run.data.tags.get(_CODE_TAG) != age:
-                self._client.set_tag(run.info.run_id, _CODE_TAG, age)
-                self._client.update_run(run.info.run_id, name=prefix + run.info.run_name.removeprefix(_EARLIER_CODE))
+        of_plugins = {result.id: result for result in results if result.code}
+        with self._session():
+            for run in self._active_runs() if of_plugins else ():
+                if not (result := of_plugins.get(run.data.tags[ID_TAG])):
+                    continue
+                age, prefix = ("earlier", _EARLIER_CODE) if result.is_earlier_code else ("current", "")
+                if run.data.tags.get(CODE_TAG) != age:
+                    self._client.set_tag(run.info.run_id, CODE_TAG, age)
+                if (name := prefix + run.info.run_name.removeprefix(_EARLIER_CODE)) != run.info.run_name:
+                    self._client.update_run(run.info.run_id, name=name)
+
+    def _active_runs(self) -> list[Any]:
+        return [run for run in self._search(f"tags.`{ID_TAG}` != ''") if run.info.lifecycle_stage == "active"]
 
     def log_result(self, result: Result) -> None:
         """Index a stored result, unless it is indexed already."""
         with self._session():
             from mlflow.entities import Metric
 
-            if code := plugin_code_hash(result):
-                self._mark_earlier_code(result.strategy, code)
             run = self._find(result.id)
             if run and (run.info.status == "FINISHED" or run.info.lifecycle_stage != "active"):
                 return
@@ -111,7 +109,6 @@ class Tracker:
                 "simbench.per_drop": show(result.per_drop),
                 "simbench.tuned": result.tuned,
                 "simbench.one_sided": show(result.is_one_sided),
-                _CODE_TAG: "current" if code else "",
                 "simbench.convergence": result.trace_label,
                 "simbench.folder": result.folder.name if result.folder else "",
                 "mlflow.note.content": "\n\n".join(result.notes),
@@ -175,6 +172,8 @@ class Tracker:
         for result in missing:
             result.tracking_experiment = experiment or result.tracking_experiment
             self.log_result(result)
+        if only is None:
+            self.mark_earlier_code()
         return len(missing), len(results)
 
     def _swept_keys(self, result: Result) -> list[str]:

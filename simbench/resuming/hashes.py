@@ -33,6 +33,18 @@ def _sha256(path: Path) -> str:
         return hashlib.file_digest(file, "sha256").hexdigest()
 
 
+def source_hash(path: Path) -> str:
+    """The SHA-256 of a source file, whatever its line ends. Git and editors change those."""
+    try:
+        return hashlib.sha256(with_unix_line_ends(path.read_bytes())).hexdigest()
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read: {error.strerror}.") from None
+
+
+def with_unix_line_ends(text: bytes) -> bytes:
+    return text.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+
+
 def files_under(folder: Path) -> Iterator[Path]:
     """In a fixed order, without hidden files, caches, virtual environments and stored runs."""
     seen = set()

@@ -50,9 +50,13 @@ def _installed_in(folder: Path) -> set[str]:
     return names
 
 
+def is_simbench(path: Path) -> bool:
+    """simbench's own files have one hash together, so a new release does not count as an edit of every plugin."""
+    return path.is_relative_to(paths.PACKAGE) and not path.is_relative_to(paths.STRATEGIES)
+
+
 def _imports_in(path: Path) -> list[Import]:
-    is_simbench = path.is_relative_to(paths.PACKAGE) and not path.is_relative_to(paths.STRATEGIES)
-    return [] if is_simbench or path.suffix != ".py" else _parsed(path.read_bytes())
+    return [] if is_simbench(path) or path.suffix != ".py" else _parsed(path.read_bytes())
 
 
 @cache

@@ -34,6 +34,7 @@ class Identity:
     state: str = ""  # a hash of what the instance holds, unless its options show all of that
     is_known: bool = True  # if not, the hashes are random, and nothing is reused
     by_value: str = ""  # a hash of its code that is the same in any process which has that very code
+    files_digest: str = ""  # of its files alone, as a plugin that is given by name has it
 
 
 def identify(plugin: Plugin) -> Identity:
@@ -54,7 +55,9 @@ def identify(plugin: Plugin) -> Identity:
     code = Code(
         text_hash([files.digest, by_value])[:16], dict(files.libraries) | walk.libraries | named.libraries, files.files
     )
-    return Identity(code, state, by_value=text_hash([by_value, code_in(named.modules).digest]))
+    return Identity(
+        code, state, by_value=text_hash([by_value, code_in(named.modules).digest]), files_digest=files.digest
+    )
 
 
 def is_library(module: str) -> bool:

@@ -16,7 +16,8 @@ from types import ModuleType
 from simbench import paths
 from simbench.errors import InputError
 from simbench.resuming import imports
-from simbench.resuming.hashes import file_hash, text_hash
+from simbench.resuming.hashes import source_hash, text_hash
+from simbench.resuming.imports import is_simbench
 from simbench.version import __version__
 
 _NUMERICAL_LIBRARIES = ("numpy", "scipy", "cvxpy", "scs")
@@ -31,7 +32,7 @@ class Code:
 
     digest: str
     libraries: Mapping[str, str] = field(default_factory=dict)  # their versions
-    files: frozenset[Path] = frozenset()  # its Python sources
+    files: tuple[Path, ...] = ()  # its sources
 
 
 @cache
@@ -41,7 +42,7 @@ def versions() -> dict[str, str]:
     sources = (path for path in everything if path.relative_to(paths.PACKAGE).parts[0] not in _PRESENTATION)
     return {
         "simbench": __version__,
-        "simbench_source": text_hash(sorted(map(file_hash, sources)))[:16],
+        "simbench_source": text_hash(sorted(map(source_hash, sources)))[:16],
         "python": platform.python_version(),
     } | {library: version(library) for library in _NUMERICAL_LIBRARIES}
 
@@ -69,10 +70,15 @@ def code_in(sources: Iterable[Path]) -> Code:
     files = imports.dependencies_first(sources)
     libraries = imports.imported_libraries(files)
     return Code(
-        digest=text_hash(sorted(map(_hash_as_loaded, files)))[:16],
+        digest=text_hash(sorted(_hash_as_loaded(path) for path in files if not is_simbench(path)))[:16],
         libraries={name: number for name, number in libraries.items() if name not in _NUMERICAL_LIBRARIES},
-        files=frozenset(files),
+        files=tuple(files),
     )
+
+
+def named_files_hash(files: Iterable[Path], digests: Iterable[str]) -> str:
+    """For a language in which a file's name is its function's."""
+    return text_hash(f"{path.name} {digest}" for path, digest in zip(files, digests, strict=True))[:16]
 
 
 def _hash_as_loaded(path: Path) -> str:
@@ -82,7 +88,7 @@ def _hash_as_loaded(path: Path) -> str:
     earlier_spec, digest = _first_seen.get(path, (None, ""))
     is_same_import = spec is not None and (earlier_spec is None or earlier_spec is spec)
     if not (digest and is_same_import):
-        digest = file_hash(path)
+        digest = source_hash(path)
     _first_seen[path] = spec, digest
     return digest
 
@@ -98,9 +104,9 @@ def reload_edited(files: Iterable[Path]) -> bool:
         if not module or module.__name__.startswith(_NEVER_RELOADED):
             continue
         with suppress(InputError, OSError):  # the plugin's import will report a file that cannot be read
-            if _hash_as_loaded(path) != file_hash(path) or reloaded & imports.imported_by(path):
+            if _hash_as_loaded(path) != source_hash(path) or reloaded & imports.imported_by(path):
                 reloaded.add(path)
-                _first_seen[path] = module.__spec__, file_hash(path)
+                _first_seen[path] = module.__spec__, source_hash(path)
                 _reload(module, path)
     return bool(reloaded)
 

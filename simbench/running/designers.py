@@ -15,14 +15,16 @@ from simbench.arrays import read_only
 from simbench.channels import Users
 from simbench.channels.factory import Channels, Purpose
 from simbench.config.options import working_folder
+from simbench.copying.copies import StrategyCopies
 from simbench.design import Design
 from simbench.environment import working_in
 from simbench.errors import NotApplicable, blaming, broken_rule
 from simbench.evaluation.checks import checked
 from simbench.evaluation.probe import ProbeLog, Prober
 from simbench.hardware import Hardware
+from simbench.resuming.sources import is_built_in
 from simbench.running.job import Job
-from simbench.running.saved_state import FreshStrategy
+from simbench.running.seeding import SeedWatch
 from simbench.running.tally import MAX_KEPT_DESIGN_BYTES
 from simbench.strategy import Problem, uses_ris
 
@@ -90,7 +92,9 @@ class StrategyDesigner(Designer):
         super().__init__(job, SharedDesigns(job.scored_channels.chunk_drops, channels=job.scored_channels))
         self._name = job.settings["strategy"]
         self._logs_inputs = logs_inputs
-        self._fresh = FreshStrategy(job.strategy, job.remake)
+        self._copies = StrategyCopies(job.strategy, job.remake)
+        self._seeds = SeedWatch()
+        self._is_plugin = not is_built_in(type(job.strategy))
         self._cache: dict[Hashable, Any] = {}
 
     @contextmanager
@@ -103,22 +107,23 @@ class StrategyDesigner(Designer):
         self._band = channels.estimated_band(trial)
         self._trial_drops = channels.trial_drops(trial)
         self._earlier: Design | None = None
-        try:
-            yield
-        finally:
-            if not self.hardware.trials_share_cache:
-                self._cache = {}
-            self._fresh.reset(self._cache, is_needed_again=trial + 1 < channels.scenario.trials)
+        self._strategy = self._copies.for_trial()
+        yield
+        is_tied = self._is_plugin and self._cache and self._copies.is_tied_to(self._strategy, self._cache)
+        if is_tied or not self.hardware.trials_share_cache:
+            self._cache = {}
+        del self._strategy  # before the next copy needs its memory
         self.made.probes.append(self._prober.log)
         if self.made.is_whole:
-            self.made.notes = self._fresh.notes(self._name)
+            self.made.notes = self._copies.notes(self._name) + self._seeds.notes(self._name, bool(self._cache))
 
     def design(self, drops: range, users: Users) -> tuple[Design, float]:
-        strategy = self._fresh.strategy
+        strategy = self._strategy
         problem = self._problem(drops, users)
-        started = time.perf_counter()
+        watch = self._seeds.watching() if self._is_plugin and self._earlier is None else nullcontext()
         try:
-            with blaming(f"strategy {self._name}"), working_in(working_folder(strategy)):
+            with watch, blaming(f"strategy {self._name}"), working_in(working_folder(strategy)):
+                started = time.perf_counter()
                 return strategy.design(problem, self._rng), time.perf_counter() - started
         except NotApplicable as reason:
             raise NotApplicable(f"strategy={self._name} does not apply here: {reason}") from None

@@ -4,7 +4,6 @@ import json
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cached_property, partial
-from pathlib import Path
 from typing import Any
 
 from simbench.channels.factory import Channels
@@ -84,12 +83,9 @@ class Job:
     def versions(self) -> dict[str, str]:
         strategy, channel = self._codes
         digests = {"strategy_source": self.strategy_hash or strategy.digest, "channel_source": channel.digest}
+        if self.identity and self.identity.files_digest:
+            digests["strategy_files"] = self.identity.files_digest
         return {**strategy.libraries, **channel.libraries} | sources.versions() | digests
-
-    @property
-    def source_files(self) -> frozenset[Path]:
-        """The Python files behind its strategy."""
-        return self._codes[0].files
 
     @property
     def plugins(self) -> list[str]:

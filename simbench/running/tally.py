@@ -13,7 +13,6 @@ from simbench.errors import InputError
 from simbench.evaluation.budget import budget_mw
 from simbench.evaluation.evaluator import Scores, Transmission, orthogonality_error
 from simbench.evaluation.probe import ProbeLog
-from simbench.plugins.seeding import seeding_notes
 from simbench.results.result import OUTSIDE_NOTE, Details, Result
 from simbench.results.statistics import half_width
 from simbench.resuming.first_trial import processor
@@ -177,7 +176,7 @@ class Tally:
                 "self-interference on the true site than on its estimate. Train it at the error that is scored."
             )
         if self.is_plugin:
-            notes += [*self._missing_ris_notes(), *seeding_notes(type(self.job.strategy), self.job.source_files)]
+            notes += self._missing_ris_notes()
         if self.may_know_truth:
             notes.append(OUTSIDE_NOTE)
         return notes

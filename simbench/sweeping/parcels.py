@@ -3,17 +3,16 @@
 import io
 import pickle
 import sys
-from collections import defaultdict
 from typing import Any
 
-import numpy as np
-
-from simbench.arrays import Array
-from simbench.running.reachable import is_dense_tensor, is_opaque
-from simbench.running.saved_state import held_by
+from simbench.copying.holdings import held_by, state_of
+from simbench.copying.memory import is_plain_array, layout_in, overlapping, view_of
+from simbench.copying.snapshot import copies_itself
 from simbench.strategy import Strategy
 
 _CVXPY_COUNTER = "cvxpy.lin_ops.lin_utils"
+
+Recipes = dict[int, Any]  # by id(): how pickle is to build an object
 
 
 class CannotTravel(Exception):
@@ -21,13 +20,12 @@ class CannotTravel(Exception):
 
 
 def pack(strategy: Strategy) -> bytes:
-    held = list(held_by(strategy))
+    state = state_of(strategy)
+    views = _views(strategy)
     try:
-        return _dumps((_next_cvxpy_id(), strategy), _shared_views(held))
-    except CannotTravel:
-        raise
+        return _dumps((_next_cvxpy_id(), strategy), views)
     except Exception as error:  # objects refuse in their own ways
-        culprit = next((name for name, value in held if is_opaque(value) and not _can_be_pickled(value)), None)
+        culprit = next((name for name, value in state.items() if not _can_be_pickled(value, strategy)), None)
         what = f"its attribute {culprit}" if culprit else "its class"
         raise CannotTravel(f"{what} cannot be pickled ({error})") from None
 
@@ -43,47 +41,38 @@ def _next_cvxpy_id() -> int:
     return sys.modules[_CVXPY_COUNTER].ID_COUNTER.count if _CVXPY_COUNTER in sys.modules else 0
 
 
-def _owner(array: Array) -> Array:
-    return _owner(array.base) if isinstance(array.base, np.ndarray) else array
+def _views(strategy: Strategy) -> Recipes:
+    """For the arrays that overlap in memory. Memory that a tensor shares has no such remedy."""
+    attributes: dict[int, str] = {}
+    held: dict[int, Any] = {}
+    for name, root in state_of(strategy).items():
+        found = held_by([root], lambda value: value is not strategy and not copies_itself(value))
+        attributes |= dict.fromkeys(found, name)
+        held |= found
+    recipes: Recipes = {}
+    for span, members in overlapping(held.values()):
+        if not all(map(is_plain_array, members)):
+            name = attributes[id(members[-1])]
+            raise CannotTravel(f"its attribute {name} shares its memory with another tensor or array")
+        recipes |= {id(array): (view_of, (span, *layout_in(span, array))) for array in members}
+    return recipes
 
 
-def _shared_views(held: list[tuple[str, Any]]) -> set[int]:
-    """The id() of each array that is a view. Memory that a tensor shares has no such remedy."""
-    sharing = defaultdict(list)
-    for attribute, value in held:
-        if is_dense_tensor(value) and value.numel():
-            sharing[value.untyped_storage().data_ptr()].append((attribute, value))
-        elif isinstance(value, np.ndarray) and value.size:
-            sharing[_owner(value).ctypes.data].append((attribute, value))
-    views = set()
-    for group in (group for group in sharing.values() if len(group) > 1):
-        if not all(type(each) is np.ndarray and _owner(each).flags.forc for _, each in group):
-            raise CannotTravel(f"its attribute {group[-1][0]} shares its memory with another tensor or array")
-        views |= {id(each) for _, each in group if each is not _owner(each) and not each.dtype.hasobject}
-    return views
-
-
-def _view(owner: Array, shape: tuple[int, ...], dtype: Any, offset: int, strides: tuple[int, ...]) -> Array:
-    return np.ndarray(shape, dtype, owner.ravel("K"), offset, strides)
-
-
-def _dumps(value: object, views: set[int]) -> bytes:
+def _dumps(value: object, recipes: Recipes) -> bytes:
     import cloudpickle  # slow to import
 
     class Pickler(cloudpickle.Pickler):  # type: ignore[misc]
-        def reducer_override(self, each: Any) -> Any:
-            if id(each) not in views:
-                return super().reducer_override(each)
-            owner = _owner(each)
-            return _view, (owner, each.shape, each.dtype, each.ctypes.data - owner.ctypes.data, each.strides)
+        def reducer_override(self, part: Any) -> Any:
+            return recipes.get(id(part)) or super().reducer_override(part)
 
     file = io.BytesIO()
     Pickler(file).dump(value)
     return file.getvalue()
 
 
-def _can_be_pickled(value: object) -> bool:
+def _can_be_pickled(value: object, strategy: Strategy) -> bool:
+    """By itself, without the strategy that it may lead back to."""
     try:
-        return bool(_dumps(value, set()))
+        return bool(_dumps(value, {id(strategy): (object, ())}))
     except Exception:
         return False

@@ -15,6 +15,7 @@ from simbench import paths
 from simbench.errors import InputError
 from simbench.plugins import registry
 from simbench.process.interrupts import finishing
+from simbench.results.code_versions import changed_code_notes
 from simbench.results.folder import read_result
 from simbench.results.local_mlflow import database_path
 from simbench.results.result import Result, now
@@ -45,6 +46,9 @@ class Sweep:
             session.remark(f"Not loaded: {broken.cause}")
         if not all(identity.is_known for identity in plan.identities.values()):
             session.say("A strategy holds or reaches something that cannot be hashed, so its results are never reused.")
+        for experiment in dict.fromkeys(job.requested.get("experiment") for job in plan.jobs.values()):
+            for note in changed_code_notes(experiment):
+                session.remark(note)
         self.plan = plan
         self.session = session
         self.launcher = launcher_config(session.options, session.settings)
@@ -89,6 +93,7 @@ class Sweep:
                 if earlier and not self._is_announced and self._is_published(earlier):
                     earlier.updated = now()
                     earlier.save(self.folder)
+                    self._mark_code_in_index(only_after_edits=True)  # an edit may have been undone
                     shutil.rmtree(mailbox, ignore_errors=True)
                     return
                 announce()
@@ -262,6 +267,12 @@ class Sweep:
         return run_here(worker, self.pending)
 
     def _write_report(self, report: Report | None) -> None:
+        record = self.record
+        jobs = self.plan.jobs.values()
+        lacking = [job for job in jobs if job.label in record.failures or job.fingerprint in record.declined]
+        record.without_result = self.plan.refused_settings | {job.label: job.resolved for job in lacking}
+        record.updated = now()
+        self._save_running()  # so that the report knows which code ran last
         try:
             if report and self.done:
                 report(self.results, self.record, self.page, self.session.scratch)
@@ -316,3 +327,8 @@ class Sweep:
             session.index(lambda tracker: tracker.log_sweep(record))
             record.indexed_in = session.tracker.location if session.mlflow and not session.index_fault else None
             record.save(self.folder)
+            self._mark_code_in_index()
+
+    def _mark_code_in_index(self, only_after_edits: bool = False) -> None:
+        if any(job.plugins for job in self.plan.jobs.values()):
+            self.session.index(lambda tracker: tracker.mark_earlier_code(only_after_edits))

@@ -49,6 +49,7 @@ class Plan:
     command: Settings = field(default_factory=dict)  # the keys that steer the sweep; no job holds them
     identities: dict[int, Identity] = field(default_factory=dict)  # of the instances, by their id()
     swept_keys: dict[str, None] = field(default_factory=dict)  # in the order in which they were given
+    refused_settings: dict[str, Settings] = field(default_factory=dict)  # by label
 
     def add(self, combinations: Sequence[Settings], step: str = "") -> list[str | None]:
         """Plan a job for each set of overrides. Returns their fingerprints, with None for those that cannot run."""
@@ -84,6 +85,9 @@ class Plan:
             raise
         except SimbenchError as error:
             self.refused[label] = str(error)
+            self.refused_settings[label] = {
+                key: show(value) for key, value in (Scenario.from_settings(settings).settings() | settings).items()
+            }
             return None
         may_decline = isinstance(overrides.get("strategy"), Matched)
         planned = PlannedJob(

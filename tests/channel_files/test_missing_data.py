@@ -64,6 +64,74 @@ def test_empty_subcarriers_are_missing_data(links, band):
         run(f"{TAPS} bandwidth_mhz=20")
 
 
+def noise(rng, *shape):
+    return rng.normal(size=shape) + 1j * rng.normal(size=shape)
+
+
+def softnull_on(**variables):
+    np.savez("site.npz", **variables)
+    return run(f"{FILE} strategy=softnull drops=3")
+
+
+@pytest.fixture
+def sounded():
+    """An OFDM sounder's band, its frequencies, and which of them are empty."""
+    subcarriers = np.arange(-32, 32)
+    turns = np.exp(-2j * np.pi * subcarriers * 312.5e3 * 1e-8)[:, None, None]
+    band = 1e-3 * noise(np.random.default_rng(1), 4, 4) * turns
+    return band, 2.4e9 + subcarriers * 312.5e3, (subcarriers == 0) | (abs(subcarriers) > 28)
+
+
+@pytest.mark.parametrize("content", ["zeros", "rounding", "noise", "nan"])
+def test_whatever_an_empty_subcarrier_holds_is_missing_data(sounded, content):
+    band, frequencies, is_empty = sounded
+    band[is_empty] = {"noise": 2e-5 * noise(np.random.default_rng(2), 8, 4, 4), "nan": np.nan}.get(content, 0)
+    if content == "rounding":
+        band = np.fft.fft(np.fft.ifft(band, axis=0), axis=0)
+    result = softnull_on(H_rx_tx=band, f=frequencies)
+    assert round(result.sum_rate, 2) == 57.39
+    assert "2.39 to 2.39094, 2.4, 2.40906 to 2.40969 GHz" in " ".join(result.notes)
+
+
+@pytest.mark.parametrize("notch", ["over several points", "in some entries"])
+def test_a_real_notch_stays_data(sounded, notch):
+    band, frequencies, _ = sounded
+    if notch == "in some entries":
+        band[:, 0] *= 100
+        band[32, 0] /= 100
+    else:
+        band *= (1.001 - np.exp(-0.1j * np.arange(-32, 32)))[:, None, None]
+    result = softnull_on(H_rx_tx=band, f=frequencies)
+    assert result.sum_rate == pytest.approx(softnull_on(H_rx_tx=band[32]).sum_rate)
+
+
+def test_nan_in_a_part_of_a_frequency_is_refused(sounded):
+    band, frequencies, _ = sounded
+    band[3, 1, 2] = np.nan
+    with pytest.raises(simbench.InputError, match=r"first at \(4, 2, 3\)"):
+        softnull_on(H_rx_tx=band, f=frequencies)
+
+
+@pytest.mark.parametrize(
+    ("name", "points"),
+    [("fc", slice(None)), ("f0", slice(14, 17)), ("f_center", 15), ("freq_c", 15), ("operating_frequency", 15)],
+)
+def test_a_stated_carrier_counts_beside_a_sweep_or_one_matrix(sounded, name, points):
+    frequencies = np.linspace(2e9, 6e9, 41)
+    sweep = sounded[0][32] * np.exp(-2j * np.pi * (frequencies - 3.5e9) * 1e-10)[:, None, None]
+    vector = {} if points == 15 else {"f": frequencies[points]}
+    result = softnull_on(H_rx_tx=sweep[points], **vector, **{name: 3.5e9})
+    assert round(result.sum_rate, 2) == 51.10
+    assert f"The carrier is 3.5 GHz, as {name} in site.npz says." in result.notes
+
+
+def test_a_run_says_where_its_carrier_came_from(sounded):
+    band, frequencies, _ = sounded
+    result = softnull_on(H_rx_tx=band, f=frequencies, f0=frequencies[0], unusual_name=3.5e9)
+    assert "The carrier is 2.4 GHz, the default" in " ".join(result.notes)
+    assert "The carrier is 2.395 GHz, as carrier_ghz says" in notes("strategy=unmitigated carrier_ghz=2.395")
+
+
 def test_real_users_and_empty_drops_are_noted(links):
     np.savez("site.npz", **links)
     assert "Warning" not in notes()

@@ -71,30 +71,37 @@ def test_the_template_draws_no_note(cli):
     assert notes_of("mine") == []
 
 
+@pytest.mark.parametrize("trials", [2, 4])
 @pytest.mark.parametrize(
-    ("code", "call"),
+    ("making", "code", "generator"),
     [
-        ("np.random.seed(1)", "np.random.seed(1)"),
-        ("from numpy.random import seed as start\nstart(4)", "start(4)"),
-        ("import random\nrandom.seed(len('ab'))", "random.seed(len('ab'))"),
-        ("if problem is None:\n    import torch\n    torch.manual_seed(0)", "torch.manual_seed(0)"),
-        ("np.random.seed(rng.integers(99))", None),
-        ("drawn = int(rng.integers(99))\nnp.random.seed(drawn)", None),
-        ("if __name__ == '__main__':\n    np.random.seed(1)", None),
-        ("'np.random.seed(1)'  # np.random.seed(1)", None),
+        ("pass", "np.random.seed(1)", "NumPy"),
+        ("pass", "np.random.seed(1); problem.cache[0] = 0", "NumPy"),
+        ("pass", "import random; random.seed(len('ab'))", "Python"),
+        ("pass", "set_seed = lambda seed: np.random.seed(seed)\nset_seed(int(rng.integers(2**31)))", None),
+        ("np.random.seed(1)", "pass", None),
     ],
 )
-def test_a_fixed_seed_of_a_global_generator_is_noted(code, call):
-    write_plugin("reseeding", f"{code}\nreturn Design(ris=np.exp(2j * np.pi * np.random.rand(4)))")
-    expected = f"Warning: {Path('strategies/reseeding.py')} seeds the random generator itself, with `{call}`"
-    assert [note.partition(". The trials")[0] for note in notes_of("reseeding")] == ([expected] if call else [])
+def test_a_global_generator_that_is_seeded_alike_is_noted_in_every_run(making, code, generator, trials):
+    body = f"{code}\nreturn Design(ris=np.exp(2j * np.pi * np.random.rand(4)))"
+    write_plugin("reseeding", body, f"def __post_init__(self): {making}")
+    for _ in range(2):
+        notes = notes_of("reseeding", trials=trials + ("cache" in code))
+        assert [note.split()[8] for note in notes] == ([generator] if generator else [])
 
 
-def test_the_seed_of_another_strategy_in_the_same_file_is_not_blamed_on_this_one():
-    path = write_plugin("steady", uses_ris=False)
-    other = "class Other(Mine, name='other', uses_ris=False):\n    def seed(self): np.random.seed(1)\n"
-    path.write_text(path.read_text() + other)
-    assert (len(notes_of("steady")), len(notes_of("other"))) == (0, 1)
+@pytest.mark.parametrize("trials", [2, 4])
+def test_a_seed_for_work_that_the_trials_share_is_not_noted(trials):
+    body = "if not problem.cache: np.random.seed(5); problem.cache[0] = np.random.rand(4)\nreturn Design()"
+    write_plugin("once", body, uses_ris=False)
+    assert notes_of("once", trials=trials) == notes_of("once", trials=trials) == []
+
+
+def test_a_script_that_seeds_before_a_run_gets_the_generators_own_sequence():
+    write_plugin("drawing", "return Design(trace=[np.random.rand()])", uses_ris=False)
+    np.random.seed(77)  # noqa: NPY002
+    result = simbench.run("drawing", simbench.make_scenario(SMALL))
+    assert [design.trace[0] for _, design in result.designs] == list(np.random.RandomState(77).rand(3))
 
 
 def test_a_plugin_that_is_edited_during_a_sweep_is_marked_and_mlflow_tells_its_versions_apart(cli):

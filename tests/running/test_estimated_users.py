@@ -139,3 +139,24 @@ def test_runs_of_the_last_release_repeat_and_stand_beside_new_ones(cli):
     assert sorted(simbench.load_results()["rank"]) == [1, 2, 3]
     assert cli("report").status == 0
     assert Path("runs/report/user_rates.csv").read_text().count("PSN and Tx beams") == 2 * 2 * 6
+
+
+def test_a_key_that_hybrid_ignores_moves_none_of_its_draws(no_reports):
+    keys = {"ris": "2x2", "array": "4x1", "users.uplink": 2, "users.downlink": 2, "canceller.taps": 6, "drops": 3}
+    keys["csi.users_nmse_db"] = -10
+    options = {"iterations": 2, "users": 16}
+    table = simbench.sweep(keys | {"psn.drift_db": "off,-40"}, strategy={"name": "hybrid", **options})
+    alone = simbench.run("hybrid", simbench.make_scenario(keys | {"psn.drift_db": -40}), options=options)
+    assert table["sum_rate"].tolist() == [alone.sum_rate] * 2
+
+
+@pytest.mark.parametrize("key", ["csi.users_nmse_db", "csi.nmse_db"])
+def test_an_error_that_looks_like_a_ratio_is_warned_of(key):
+    (note,) = run(f"strategy=unmitigated {key}=0.01 trials=2 drops=2").notes
+    assert note.startswith(f"Warning: {key}=0.01")
+    assert note.endswith("give -20.")
+
+
+def test_rician_fading_points_to_its_key():
+    with pytest.raises(simbench.InputError, match=r"users\.k_factor_db"):
+        simbench.make_scenario({"users.fading": "rician"})

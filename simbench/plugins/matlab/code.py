@@ -1,4 +1,4 @@
-"""What the code in a .m file says: which functions it may call, and whether it reads the users or sets a seed."""
+"""What the code in a .m file says: which functions it may call, and whether it reads the users."""
 
 import re
 from functools import lru_cache
@@ -13,10 +13,6 @@ _TEXT = r"(?<![\w)\]}.'])'(?:[^'\n]|'')*'" + r'|"[^"\n]*"'
 _TEXT_OR_COMMENT = rf"({_TEXT})|[%#][^\n]*|\.\.\.[^\n]*\n"
 _NAME = r"(?<![\w.])[A-Za-z]\w*"
 _DEFINITION = r"(?m)^[ \t]*function\b[^\n;]*|(?<![\w.])\w+\s*=(?!=)|\[[^\[\]\n]*\]\s*=(?!=)"
-_SEEDING = (
-    r"(?<![\w.])(?:rng(?:\s*\(\s*[^\s)][^\n;)]*\)|[ \t]+\w+)"
-    r"""|rand[nigep]?\s*\(\s*['"](?:seed|state|twister)['"]\s*,[^\n;)]*\)|RandStream\.set\w+)"""
-)
 
 
 def text_of(path: Path) -> str:
@@ -50,9 +46,3 @@ def called_names(code: str) -> frozenset[str]:
 
 def may_read_users(code: str) -> bool:
     return bool(re.search(r"""\.\s*users\b|['"]users['"]|\bproblem\s*\.\s*\(""", code))
-
-
-def seeding_call(code: str) -> str:
-    """The first call that sets the state of the random generator, or nothing."""
-    found = re.search(_SEEDING, re.sub(_TEXT, lambda text: text[0] if text[0][1:-1].isalpha() else "''", code))
-    return found[0] if found else ""

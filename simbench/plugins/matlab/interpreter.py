@@ -68,6 +68,7 @@ class Interpreter:
         self.strategy: type | None = None  # the one whose path it has
         self.cache: object = None  # stands for the `problem.cache` that it holds
         self.findings: dict[Any, Any] = {}  # on that strategy's code, for each path that it has had in this job
+        self.next_draws: set[float] = set()  # what its generators gave after each design of this job
         self._last_output = ""
         self._turn = 0  # the number of the interpreter's latest message, and of our answer
         self._mailbox = Path(tempfile.mkdtemp(prefix="simbench-"))

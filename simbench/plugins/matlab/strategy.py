@@ -15,13 +15,12 @@ from simbench.config import values
 from simbench.design import Design
 from simbench.errors import DesignError, InputError, NotApplicable, PluginError, SimbenchError, broken_rule
 from simbench.plugins.matlab import structs
-from simbench.plugins.matlab.code import code_of, may_read_users, seeding_call
+from simbench.plugins.matlab.code import code_of, may_read_users
 from simbench.plugins.matlab.header import Header, Option
 from simbench.plugins.matlab.interpreter import RUNTIME, Ended, Interpreter, find_program, interpreter
 from simbench.plugins.matlab.search_path import SearchPath, shown
-from simbench.plugins.seeding import seeding_note
-from simbench.resuming.hashes import file_hash, text_hash
-from simbench.resuming.sources import Code
+from simbench.resuming.hashes import source_hash
+from simbench.resuming.sources import Code, named_files_hash
 from simbench.strategy import Problem, Strategy
 
 _INTERPRETER = Option("auto", values.TEXT, "matlab, octave or a program's path; auto takes the first found")
@@ -36,7 +35,7 @@ def strategy_class(header: Header, search_path: SearchPath, sources: Sequence[Pa
         "file": path,
         "header": header,
         "search_path": search_path,
-        "own_code": Code(text_hash(f"{each.name} {file_hash(each)}" for each in sources)[:16]),
+        "own_code": Code(named_files_hash(sources, map(source_hash, sources)), files=tuple(sources)),
     }
     class_line = {"name": path.stem.lower(), "label": header.label, "uses_ris": header.uses_ris}
     return type(path.stem, (MatlabStrategy,), members, **class_line)
@@ -85,6 +84,7 @@ class MatlabStrategy(Strategy):
                     reply = child.exchange(calls.answer(reply["call"], reply["argument"]))
                 if request["is_new_job"]:
                     child.findings.clear()
+                    child.next_draws.clear()
         except Ended as ended:
             raise PluginError(f"strategy {self.name} failed in {shown(self.file)}: {ended}") from None
         if "error" in reply:
@@ -97,6 +97,13 @@ class MatlabStrategy(Strategy):
             _ = scored_users.h_rx_ul  # this marks the design as made with the scored users in view
         design = self._as_design(reply["design"], problem, findings.reads_users)
         notes = [design.notes] if isinstance(design.notes, str) else list(design.notes)
+        next_draws = set(reply["next_draws"].flat)
+        if next_draws & child.next_draws:  # each call was given other seeds
+            notes.append(
+                f"Warning: {self.name} seeds the random generator itself, as `rng(0)` does. Its trials then share "
+                "their random draws, and the interval is too narrow. simbench seeds it for each trial."
+            )
+        child.next_draws |= next_draws
         return replace(design, notes=[*notes, *findings.notes, f"{self.name} ran in {child.name} {child.version}."])
 
     def _request(self, child: Interpreter, problem: Problem, rng: Generator) -> dict[str, Any]:
@@ -124,13 +131,9 @@ class MatlabStrategy(Strategy):
     def _findings(self, folders: Sequence[str], chosen_files: Sequence[str]) -> _Findings:
         search_path = self.search_path
         others = [(search_path.run_in or Path.cwd()) / each for each in folders if not _is_ours(Path(each))]
-        codes = {file: code_of(file) for file in search_path.reached(others)}
+        codes = map(code_of, search_path.reached(others))
         notes = search_path.notes(dict(zip(search_path.doubtful_names, chosen_files, strict=True)))
-        for file, code in codes.items():
-            is_toolbox = not any(map(file.is_relative_to, (search_path.project, *search_path.first_folders)))
-            if not is_toolbox and (call := seeding_call(code)):
-                notes.append(seeding_note(shown(file), call, "simbench seeds it for each trial."))
-        return _Findings(any(map(may_read_users, codes.values())), notes)
+        return _Findings(any(map(may_read_users, codes)), notes)
 
     def _as_design(self, struct: Any, problem: Problem, reads_users: bool) -> Design:
         try:

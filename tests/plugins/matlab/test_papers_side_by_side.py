@@ -11,7 +11,7 @@ from helpers import needs_octave, run, write_matlab
 
 import simbench
 from simbench import PluginError
-from simbench.plugins.matlab.code import called_names, code_of, seeding_call
+from simbench.plugins.matlab.code import called_names, code_of
 
 pytestmark = [pytest.mark.usefixtures("no_reports"), needs_octave]
 SETTING = "ris=4x4 trials=2 drops=3"
@@ -120,7 +120,9 @@ def test_code_that_seeds_the_generator_is_noted():
     write("strategies/paper/their_start.m", CALLING, "rng(0); P = exp(2j * pi * rand(G, 1));")
     write_matlab("paper", "design.ris = their_start(problem.hardware.ris_elements);")
     (warning,) = scored()[1]
-    assert "their_start.m seeds the random generator itself, with `rng(0)`" in warning
+    assert "paper seeds the random generator itself" in warning
+    write("strategies/paper/their_start.m", CALLING, "rng(randi(1e9)); P = exp(2j * pi * rand(G, 1));")
+    assert scored()[1] == []
 
 
 def test_an_empty_ris_is_noted():
@@ -224,17 +226,16 @@ def test_the_decibel_functions_are_supplied():
 
 
 @pytest.mark.parametrize(
-    ("source", "calls", "seeding"),
+    ("source", "calls"),
     [
-        ("y = a' * b';  % c(1), rng(1)", {"a", "b"}, ""),
-        ("disp('it''s 5% d'); e(1)", {"disp", "e"}, ""),
-        ("[u, v] = feval('f', ... g\n h); u(1)", {"feval", "f", "h"}, ""),
-        ("%{\nrng(1)\n%}\ns = rng(); disp('rng(1)')", {"rng", "disp"}, ""),
-        ("randn('state', 0);", {"randn", "state"}, "randn('state', 0)"),
-        ("rng default", {"rng", "default"}, "rng default"),
+        ("y = a' * b';  % c(1), rng(1)", {"a", "b"}),
+        ("disp('it''s 5% d'); e(1)", {"disp", "e"}),
+        ("[u, v] = feval('f', ... g\n h); u(1)", {"feval", "f", "h"}),
+        ("%{\nrng(1)\n%}\ns = rng(); disp('rng(1)')", {"rng", "disp"}),
+        ("randn('state', 0);", {"randn", "state"}),
+        ("rng default", {"rng", "default"}),
     ],
 )
-def test_code_is_told_from_comments_and_text(source, calls, seeding):
+def test_code_is_told_from_comments_and_text(source, calls):
     Path("a.m").write_text(source)
-    code = code_of(Path("a.m"))
-    assert (called_names(code), seeding_call(code)) == (calls, seeding)
+    assert called_names(code_of(Path("a.m"))) == calls

@@ -32,6 +32,7 @@ while true
         inputs = {with_functions(request.problem, cache), request.options};
         design = wrapper(inputs{1:request.inputs});  % on its own, so that a missing output is the error
         reply = struct('design', {design});
+        reply.next_draws = [rand(), randn()];  % they repeat if the strategy has set a seed
         reply.files = cellfun(@file_of, request.doubtful_names, 'UniformOutput', false);
         folders = path_folders();
         reply.folders = folders(~strncmp(folders, root, numel(root)));

@@ -45,7 +45,7 @@ def test_no_trial_inherits_a_state_and_the_instance_stays_as_it_is(make):
     result = simbench.run(strategy, simbench.make_scenario(SCENARIO))
     np.testing.assert_allclose([design.ris for _, design in result.designs], [np.exp(-1j * np.arange(4))] * 4)
     assert not strategy.theta.any()
-    notes = [note for note in result.notes if "the attribute lock of stepping holds a lock" in note]
+    notes = [note for note in result.notes if "the attribute lock, since its lock cannot be copied" in note]
     assert len(result.notes) == len(notes) == hasattr(strategy, "lock")
 
 
@@ -61,7 +61,8 @@ def test_a_list_in_the_class_body_stays_shared_and_a_change_to_it_is_noted():
         uses_ris=False,
     )
     (note,) = simbench.run(kind(), simbench.make_scenario(SCENARIO)).notes
-    assert (kind.seen, "changed seen, which stands in its class body" in note) == ([1] * 4, True)
+    assert kind.seen == [1] * 4
+    assert "share seen, which stands in its class body" in note
 
 
 # Ways to keep a number that a trial changes. Each sets attributes, and returns a function that takes a step.
@@ -249,11 +250,12 @@ def test_an_instance_keeps_its_cvxpy_problem_tied_to_its_parameters():
     assert strategy.wanted.value == 3
 
 
-def test_an_iterator_that_cannot_be_put_back_is_named_with_the_fix():
+def test_an_iterator_that_cannot_be_copied_is_named_with_the_fix():
     (note,) = simbench.run(
         in_instance(steps=(each for each in itertools.count())), simbench.make_scenario(SCENARIO)
     ).notes
-    assert ("the attribute steps of stepping holds a generator" in note, "in design()" in note) == (True, True)
+    assert note.startswith("Warning: The trials of stepping share the attribute steps")
+    assert "in design()" in note
 
 
 class TrainingLate(Strategy, name="training_late"):
@@ -267,6 +269,6 @@ class TrainingLate(Strategy, name="training_late"):
         return Design(ris=np.exp(1j * problem.cache["trained"]))
 
 
-def test_a_part_of_the_strategy_in_the_cache_is_not_undone_behind_its_back():
+def test_a_part_of_the_strategy_in_the_cache_serves_each_trial_rightly():
     result = simbench.run(TrainingLate(), simbench.make_scenario(SCENARIO))
     np.testing.assert_allclose([design.ris for _, design in result.designs], np.exp(1j))

@@ -1,0 +1,9 @@
+"""Each trial gets its own copy of the strategy. The rules, with the most important first:
+
+1. Nothing is written into an object of the user's, and none is rewound.
+2. A trial scores what a newly made instance would score, so the parts of a copy stay tied together.
+3. What the caller still holds behind a function is shared, and so is an object that cannot be copied.
+4. If the trials share something that could change a score, the run names the attribute.
+
+This code is frozen. For whatever else Python allows, docs/plugins.md states the limit.
+"""

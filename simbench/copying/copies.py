@@ -1,0 +1,123 @@
+"""The copies of one strategy for the trials of a job, and notes on what those trials share."""
+
+import io
+import types
+from collections.abc import Callable, Hashable, Iterator
+from contextlib import suppress
+from typing import Any
+
+from simbench.copying import holdings
+from simbench.copying.holdings import Objects, held_apart_from, held_by, state_of
+from simbench.copying.snapshot import Snapshot, is_resource
+from simbench.resuming.instances import Walk, is_library
+from simbench.strategy import Strategy
+
+_CONTAINERS = (list, dict, set, tuple, types.SimpleNamespace, types.CellType, types.FunctionType, Strategy)
+_IF_COLLECTING = "That is right for collecting values."
+
+
+class StrategyCopies:
+    """`remake` makes a new instance, if the recipe is known. It serves where a generator would run out."""
+
+    def __init__(self, given: Strategy, remake: Callable[[], Strategy] | None = None) -> None:
+        self._given = given
+        self._callers = holdings.the_callers(given)
+        in_class = holdings.class_values(given)
+        self._shared = self._callers | {id(each): each for each in in_class.values() if holdings.is_collection(each)}
+        self._uncopyable: dict[str, Any] = {}  # by attribute
+        self._next: Strategy | None = self._first_copy()
+        self._remake = remake if any(map(_runs_out, self._uncopyable.values())) else None
+        self._in_class_before = self._class_digests()
+        self._callers_before = self._callback_digests()
+        self._kept: list[Strategy] = []
+
+    def for_trial(self) -> Strategy:
+        twin = self._next or (self._remake or self._snapshot.new_copy)()
+        self._next = None
+        if hasattr(twin, "__del__"):  # it might close what the later trials share
+            self._kept.append(twin)
+        return twin
+
+    def is_tied_to(self, twin: Strategy, cache: dict[Hashable, Any]) -> bool:
+        """Whether the cache holds a part of this copy, which the next copy would not be tied to."""
+        own = held_apart_from([twin], self._shared)
+        cached = held_by(cache.values())
+        in_both = (own[key] for key in own.keys() & cached.keys())
+        return any(not isinstance(value, tuple | frozenset | types.FunctionType) for value in in_both)
+
+    def notes(self, name: str) -> list[str]:
+        shared = f"The trials of {name} share"
+        notes = {
+            attribute: f"{shared} {attribute}, which stands in its class body and has changed. {_IF_COLLECTING} If a "
+            "design depends on it, set it in __init__ or __post_init__, and change it through self."
+            for attribute, digest in self._class_digests().items()
+            if digest != self._in_class_before.get(attribute)
+        }
+        notes |= {
+            attribute: f"{shared} what lies behind the attribute {attribute}, since your program also holds it. "
+            f"{_IF_COLLECTING} If a design depends on it, each trial depends on those before."
+            for attribute, digest in self._callback_digests().items()
+            if digest is None or digest != self._callers_before.get(attribute)
+        }
+        notes |= {
+            attribute: f"{'Warning: ' * _runs_out(value)}{shared} the attribute {attribute}, since its "
+            f"{type(value).__name__} cannot be copied. If a design depends on its state, make it in design()."
+            for attribute, value in self._uncopyable.items()
+            if not (self._remake or holdings.only_collects(state_of(self._given)[attribute]))
+        }
+        return list(notes.values())
+
+    def _first_copy(self) -> Strategy:
+        given = self._given
+        with suppress(Exception):  # objects refuse in their own ways
+            self._snapshot = Snapshot(given, self._shared)
+            return self._snapshot.new_copy()
+        outside = set(holdings.held_outside(given, lambda value: not is_library(type(value).__module__)))
+        for attribute, root in state_of(given).items():
+            for value in self._uncopyable_in(root, outside, self._shared | {id(given): given}):
+                self._uncopyable.setdefault(attribute, value)
+                self._shared |= held_apart_from([value], {id(given): given})
+        self._snapshot = Snapshot(given, self._shared)
+        return self._snapshot.new_copy()
+
+    def _uncopyable_in(self, value: Any, outside: set[int], passed: Objects) -> list[Any]:
+        """The objects to share whole. Containers are opened, and so are the user's helpers that nobody else holds."""
+        with suppress(Exception):
+            Snapshot(value, passed).new_copy()
+            return []
+        is_helper = not (is_library(type(value).__module__) or id(value) in outside or is_resource(value))
+        if not (is_helper or isinstance(value, (*_CONTAINERS, types.MethodType))):
+            return [value]
+        inner = passed | {id(value): value}
+        found = [each for part in holdings.parts_of(value) for each in self._uncopyable_in(part, outside, inner)]
+        with suppress(Exception):
+            Snapshot(value, passed | {id(each): each for each in found}).new_copy()
+            return found
+        return [value]
+
+    def _class_digests(self) -> dict[str, str | None]:
+        return {name: _digest(value) for name, value in holdings.class_values(self._given).items()}
+
+    def _callback_digests(self) -> dict[str, str | None]:
+        """By attribute, of the caller's objects that can pass a value to a design."""
+        digests = {}
+        passed = {id(self._given): self._given}
+        for attribute, root in state_of(self._given).items() if self._callers else ():
+            reached = held_by([root], lambda value: not (id(value) in passed or holdings.only_collects(value)))
+            behind = [value for key, value in reached.items() if key in self._callers and not _is_link(value)]
+            digests[attribute] = _digest(behind)
+        return digests
+
+
+def _is_link(value: object) -> bool:
+    return isinstance(value, types.FunctionType | types.CellType | tuple) or holdings.only_collects(value)
+
+
+def _runs_out(value: object) -> bool:
+    return isinstance(value, Iterator) and not isinstance(value, io.IOBase)
+
+
+def _digest(value: object) -> str | None:
+    with suppress(Exception):  # whatever an object raises when it is asked for its state
+        return Walk().digest(value)
+    return None

@@ -1,0 +1,96 @@
+"""Which runs come from a plugin's current code. Tables, figures and MLflow all follow what is decided here.
+
+The current code is the one on disk. Where the plugin is absent, it is the code of its last sweep or run.
+"""
+
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from contextlib import suppress
+from functools import cache
+from pathlib import Path
+
+from simbench.config.layers import FAMILIES
+from simbench.errors import InputError
+from simbench.plugins import registry
+from simbench.results.folder import read_result
+from simbench.results.result import CodeVersion, Result
+from simbench.results.store import Store
+from simbench.resuming.on_disk import hashes_on_disk
+
+_Plugin = tuple[str, str, str]  # its family, its name, and the hash of an instance's state
+
+
+def mark_code_versions(results: Iterable[Result]) -> None:
+    """Fill in the `code` of each result."""
+    results = list(results)
+    on_disk = cache(_on_disk)
+    last_used = cache(lambda root: _last_used(Store(root) if root else None, results))
+    for result in results:
+        result.code = {}
+        for plugin in _plugins_of(result):
+            family, name, _ = plugin
+            digest = result.versions.get(f"{family}_source", "")
+            if hashes := on_disk(family, name):
+                # An instance has a hash of its own, beside that of its files.
+                is_current = result.versions.get(f"{family}_files", digest) in hashes
+                digest = hashes[0] if digest in hashes else digest
+            else:
+                root = result.folder.parents[1] if result.folder else None
+                is_current = digest == last_used(root).get(plugin, digest)
+            result.code[family] = CodeVersion(digest[:8], is_current)
+
+
+def _plugins_of(result: Result) -> list[_Plugin]:
+    names = {family: str(result.settings[family]) for family in FAMILIES}
+    return [
+        (family, name, result.inputs.get(f"{family}.state", ""))
+        for family, name in names.items()
+        if name != "design" and not registry.is_built_in_name(family, name)
+    ]
+
+
+def _on_disk(family: str, name: str) -> list[str]:
+    found = registry.strategies() if family == "strategy" else registry.channel_models()
+    with suppress(InputError, OSError):
+        return hashes_on_disk(found.get(name))
+    return []
+
+
+def _last_used(store: Store | None, given: Sequence[Result]) -> dict[_Plugin, str]:
+    """Each plugin's hash in its last sweep or run. A sweep that reuses an old result makes that code the last."""
+    results = [*(store.results() if store else ()), *(result for result in given if not result.folder)]
+    swept = {run: record.updated for record in (store.sweeps() if store else ()) for run in record.results}
+    results.sort(key=lambda result: (max(swept.get(result.id, ""), result.created), result.created))
+    return {
+        plugin: result.versions.get(f"{plugin[0]}_source", "") for result in results for plugin in _plugins_of(result)
+    }
+
+
+def mark_superseded(results: Sequence[Result]) -> None:
+    """Mark each version of earlier code whose every job was run again by later code. Any other version stays whole."""
+    versions: dict[tuple[object, ...], list[Result]] = defaultdict(list)
+    for result in sorted(results, key=lambda result: (not result.is_earlier_code, result.created), reverse=True):
+        versions[result.strategy, result.settings["channel"], *result.code.values()].append(result)
+    covered: set[str] = set()
+    for runs in versions.values():
+        jobs = {str(sorted((run.settings | run.inputs).items())) for run in runs}
+        for run in runs:
+            run.is_superseded = run.is_earlier_code and jobs <= covered
+        covered |= jobs
+
+
+def changed_code_notes(experiment: object) -> list[str]:
+    """For `experiment=RUN/config.yaml`, if that run's plugins have been edited since."""
+    folder = Path(str(experiment)).expanduser().parent
+    if not experiment or not (folder / "result.json").is_file():
+        return []
+    with suppress(InputError):
+        stored = read_result(folder.resolve())
+        mark_code_versions([stored])
+        return [
+            f"Warning: the code of {family}={stored.settings[family]} has changed since the run in {folder}, so the "
+            "rates may differ from the stored ones."
+            for family, version in stored.code.items()
+            if not version.is_current
+        ]
+    return []

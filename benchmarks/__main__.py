@@ -12,6 +12,8 @@ BENCHMARKS = {
     "large_network": last_release.large_network,
     "studies": studies.studies,
     "coverage": coverage.intervals,
+    "site_coverage": coverage.random_sites,
+    "random_sites": evaluation.random_sites,
     "null": solvers.null,
     "ideal": solvers.ideal,
     "relaxation": solvers.relaxation,

@@ -21,8 +21,15 @@ def _uplink(overrides: str) -> Estimate:
 
 def intervals() -> Iterator[str]:
     cases = [f"strategy={name}{_NEEDED.get(name, '')}" for name in BUILT_IN_STRATEGIES if name != "file"]
-    for case in (*cases, "strategy=raibfd ris=6x6 ris.bits=4"):
-        found = Parallel(n_jobs=-1)(delayed(_uplink)(f"{case} seed={seed}") for seed in range(SEEDS))
-        mean = np.mean([each.mean for each in found])
-        covering = sum(each.low <= mean <= each.high for each in found)
-        yield at_least(f"intervals of `{case}` that cover", covering, SEEDS, _LEAST_COVERING)
+    yield from map(_coverage, (*cases, "strategy=raibfd ris=6x6 ris.bits=4"))
+
+
+def random_sites() -> Iterator[str]:
+    yield _coverage("strategy=softnull channel=rician")
+
+
+def _coverage(case: str) -> str:
+    found = Parallel(n_jobs=-1)(delayed(_uplink)(f"{case} seed={seed}") for seed in range(SEEDS))
+    mean = np.mean([each.mean for each in found])
+    covering = sum(each.low <= mean <= each.high for each in found)
+    return at_least(f"intervals of `{case}` that cover", covering, SEEDS, _LEAST_COVERING)

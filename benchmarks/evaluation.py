@@ -85,3 +85,11 @@ def many_drops() -> Iterator[str]:
         seconds, peak_gb = in_own_process(f"strategy=simrp ris=16x16 drops=5000{keys}")
         yield at_most(f"`simrp{keys}`, 50,000 drops", "5,000 drops", seconds, base, 10)
         yield within("its peak memory", peak_gb, 0.3, "GB")
+
+
+def random_sites() -> Iterator[str]:
+    case = "strategy=simrp_newton drops=1"
+    fixed, _ = in_own_process(f"{case} trials=1000")
+    seconds, _ = in_own_process(f"{case} trials=1000 channel=rician")
+    yield at_most("`simrp_newton` on 1,000 random sites", "the fixed site", seconds, fixed, 1.5)
+    yield within("its peak memory on 10,000", in_own_process(f"{case} trials=10000 channel=rician")[1], 0.3, "GB")

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 from benchmarks.measure import timed_python, within
 
-_LIMIT_S = 600
+_LIMITS_S = {"fading_si": 180, "assumptions": 600, "sensitivity": 600}
 
 # The workers are stopped first, since a process counts only once it has been waited for.
 _STUDY = """
@@ -19,8 +19,8 @@ print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss * (1 if sys.platfor
 
 
 def studies() -> Iterator[str]:
-    for name in ("assumptions", "sensitivity"):
+    for name, limit_s in _LIMITS_S.items():
         with tempfile.TemporaryDirectory() as folder:
             seconds, output = timed_python(folder, "-c", _STUDY, name)
-        yield within(f"`study {name}` on two cores", seconds, _LIMIT_S, "s")
+        yield within(f"`study {name}` on two cores", seconds, limit_s, "s")
         yield within(f"peak memory of a worker in `study {name}`", float(output.split()[-1]) / 1e9, 2, "GB")

@@ -11,7 +11,6 @@ from warnings import warn
 import numpy as np
 from numpy.random import Generator
 
-from simbench.arrays import read_only
 from simbench.channels import Site, Users
 from simbench.channels.factory import Channels
 from simbench.config.command import steers_command
@@ -25,7 +24,7 @@ from simbench.plugins.registry import make_channels, make_strategy, renew
 from simbench.reporting import load_drawing, load_matplotlib, write_sweep_report
 from simbench.reporting.frames import comparison_frame, results_frame, results_with
 from simbench.reporting.grouping import best_first
-from simbench.results.export import all_users
+from simbench.results.export import all_users, checked_trial
 from simbench.results.result import Result
 from simbench.results.selection import select
 from simbench.results.session import Session
@@ -62,14 +61,22 @@ def make_scenario(settings: Mapping[str, Any] | None = None, /, **more: Any) -> 
     return _channels(Scenario.from_settings(compose_settings(given))).scenario
 
 
-def draw_channels(scenario: Scenario) -> tuple[Site, Users]:
-    """The true site, and the users of every drop in the order in which they are scored. Never train on them."""
+def draw_channels(scenario: Scenario, trial: int | None = None) -> tuple[Site, Users]:
+    """The true site, and the users of every drop in the order in which they are scored. Never train on them.
+
+    With `trial`, counted from 0, they are those of that trial alone. A model that draws its sites needs it.
+    """
     channels = _channels(scenario)
-    return channels.site.map(np.copy), all_users(channels)
+    trial = checked_trial(channels, trial)
+    site = channels.site if trial is None else channels.site_in(trial)
+    return site.map(np.copy), all_users(channels, trial)
 
 
 def training_problem(scenario: Scenario, drops: int, seed: int = 0) -> Problem:
-    """A Problem to train on, whose users and errors no run ever scores. Each `seed` gives others."""
+    """A Problem to train on, whose users and errors no run ever scores. Each `seed` gives others.
+
+    If the channel model draws its sites, each `seed` also gives another site, which no run scores.
+    """
     renew("channel", [scenario.channel])
     problem, warnings = make_training_problem(scenario, drops, seed)
     for text in warnings:
@@ -192,11 +199,22 @@ def _warn(text: str) -> None:
     warn(text, stacklevel=4)
 
 
-def evaluate(design: Design, scenario: Scenario | None = None) -> Result:
-    """Score a design of your own. A drop axis, if it has one, runs over all drops of `draw_channels`."""
+def evaluate(design: Design | Sequence[Design], scenario: Scenario | None = None) -> Result:
+    """Score a design of your own, or a list with one for each trial.
+
+    A drop axis, if a design has one, runs over the drops of `draw_channels`: all of them, or those of its trial.
+    """
     channels = _channels(scenario or make_scenario())
-    design = checked(design, Hardware.of(channels.scenario), channels.total_drops, "design")
-    return run_job(Job(_Given(design), channels))
+    trials = channels.scenario.trials
+    served = [range(channels.total_drops)]
+    if isinstance(design, list | tuple):
+        if len(design) != trials:
+            raise InputError(f"evaluate() takes one design, or one for each of the {trials} trials, not {len(design)}.")
+        served = [channels.trial_drops(trial) for trial in range(trials)]
+    hardware = Hardware.of(channels.scenario)
+    given = zip(served, design if isinstance(design, list | tuple) else [design], strict=True)
+    designs = {drops.start: checked(each, hardware, len(drops), "design") for drops, each in given}
+    return run_job(Job(_Given(designs), channels))
 
 
 def check(
@@ -272,7 +290,7 @@ def _is_scenario_key(key: str) -> bool:
 
 
 def _channels(scenario: Scenario) -> Channels:
-    renew("channel", [scenario.channel])
+    renew("channel", [] if scenario.channel_model else [scenario.channel])
     return make_channels(scenario)
 
 
@@ -289,20 +307,29 @@ def _strategy(strategy: str | Strategy, options: Mapping[str, Any]) -> Strategy:
     return strategy
 
 
+class _Shared(dict[int, Design]):
+    """Nothing changes these designs, so the trials need no copies of them."""
+
+    def __deepcopy__(self, _memo: object) -> "_Shared":
+        return self
+
+
 class _Given(Strategy):
     is_outside = True
 
-    def __init__(self, whole: Design) -> None:
-        fixed: dict[str, Any] = {name: read_only(array) for name, array in whole.arrays.items()}
-        self.whole = replace(whole, **fixed)  # so that the trials need no copies of them
+    def __init__(self, designs: Mapping[int, Design]) -> None:
+        """`designs` are listed by their first drops."""
+        self.designs = _Shared(designs)
 
     def settings(self) -> Settings:
-        digest = text_hash(array.tobytes().hex() for array in self.whole.arrays.values())
-        return {"strategy": "design", "strategy.hash": digest[:8]}
+        arrays = (array for design in self.designs.values() for array in design.arrays.values())
+        return {"strategy": "design", "strategy.hash": text_hash(array.tobytes().hex() for array in arrays)[:8]}
 
     def design(self, problem: Problem, rng: Generator) -> Design:
-        drops = slice(problem.drops.start, problem.drops.stop)
+        first = problem.trial_drops.start if len(self.designs) > 1 else 0
+        whole = self.designs[first]
+        drops = slice(problem.drops.start - first, problem.drops.stop - first)
         per_drop: dict[str, Any] = {
-            name: array[drops] for name, array in self.whole.arrays.items() if array.ndim > ARRAY_AXES[name]
+            name: array[drops] for name, array in whole.arrays.items() if array.ndim > ARRAY_AXES[name]
         }
-        return replace(self.whole, **per_drop)
+        return replace(whole, **per_drop)

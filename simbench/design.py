@@ -16,7 +16,7 @@ ARRAY_AXES = {
     "user_power": 1,
     "taps": 2,
 }  # without the optional drop axis
-FLAGS = {"fdd": False, "ideal_adc": False, "self_interference": True}  # the defaults, in design.npz's order
+FLAGS = {"fdd": False, "ideal_adc": False, "self_interference": True, "tdd": False}  # with their defaults
 
 
 class Tap(NamedTuple):
@@ -49,6 +49,7 @@ class Design:
             power control, and excludes `tx_basis`.
         user_power: (Ku,) each uplink user's share of its power, from 0 to 1.
         taps: at most `canceller.taps` Taps, or an array with one in each row. Weights have modulus 1 or less.
+        tdd: each direction gets half of the time, and there is no self-interference.
     """
 
     ris: Array | None = None
@@ -64,6 +65,7 @@ class Design:
     precoder: Array | None = None
     user_power: Array | None = None
     taps: Sequence[Tap] | Array | None = None
+    tdd: bool = False
 
     @property
     def arrays(self) -> dict[str, Array]:
@@ -79,6 +81,10 @@ class Design:
         return 0 if self.taps is None else len(self.taps)
 
     @property
+    def is_half_duplex(self) -> bool:
+        return self.fdd or self.tdd
+
+    @property
     def is_bound(self) -> bool:
         """Whether it claims something that no radio has."""
-        return self.ideal_adc or not (self.self_interference or self.fdd)
+        return self.ideal_adc or not (self.self_interference or self.is_half_duplex)

@@ -69,6 +69,7 @@ class Hardware:
     user_power_control: bool = False
     users_nmse: float = 0.0  # each estimated link's error power over its own
     receiver: Literal["sic", "mmse"] = "sic"
+    has_random_site: bool = False  # each trial has a site of its own
 
     @classmethod
     def of(cls, scenario: Scenario) -> "Hardware":
@@ -107,6 +108,7 @@ class Hardware:
             user_power_control=scenario.users.power_control,
             users_nmse=from_db(scenario.csi.users_nmse_db),
             receiver=scenario.rx.receiver,
+            has_random_site=scenario.has_random_site,
         )
 
     @property
@@ -136,7 +138,7 @@ class Hardware:
     @property
     def trials_share_cache(self) -> bool:
         """Whether all trials see the same site, and so share `problem.cache`."""
-        return not (self._has(Unknown.SITE_ESTIMATE) or self.probes)
+        return not (self._has(Unknown.SITE_ESTIMATE) or self.probes or self.has_random_site)
 
     def _has(self, unknown: Unknown) -> bool:
         return any(getattr(self, hides.rating) for hides in HIDING_KEYS.values() if hides.unknown is unknown)

@@ -1,25 +1,31 @@
 """Choices that a strategy makes from the rate it expects."""
 
 from collections.abc import Callable, Sequence
+from copy import copy
 from dataclasses import replace
 from functools import cache, partial
 
 import numpy as np
 
-from simbench.arrays import Array, complex_normal, phasor
+from simbench.arrays import Array, complex_normal, phasor, power
 from simbench.channels import Band, Site, Users
 from simbench.channels.estimation import estimate, estimate_users, with_nmse, with_same_errors
 from simbench.channels.factory import Truth, phase_drift
 from simbench.design import Design
+from simbench.evaluation.checks import has_full_rank
 from simbench.evaluation.evaluator import Transmission, score
 from simbench.evaluation.links import at_chains
+from simbench.evaluation.probe import RELATIVE_ERROR
 from simbench.hardware import Hardware
+from simbench.solvers.nulls.few_antennas import antenna_sets, best_rows, nulling_rows
+from simbench.solvers.nulls.psn import orthogonal_psn
 from simbench.solvers.taps.array_parts import ArrayPart, part_sizes, parts_of_size
 from simbench.strategy import Problem
 
 _IMAGINED_SITES = 4
 _DROPS_PER_SITE = 25
 _MAX_CANDIDATES = 8
+_MAX_REPEATS = 32
 
 
 def rng_for_cache(problem: Problem, rng: np.random.Generator) -> np.random.Generator:
@@ -115,6 +121,14 @@ class Planner:
         )
         self._seed = rng.integers(2**63)
 
+    def without_power_control(self) -> "Planner":
+        """A planner that is many times as quick under power control, to sort out poor designs."""
+        quick = copy(self)
+        quick.problem = replace(
+            self.problem, hardware=replace(self.problem.hardware, power_control=False, user_power_control=False)
+        )
+        return quick
+
     def rate(self, design: Design, measured: Array | None = None) -> float:
         """The expected sum rate. `measured` is as for `expected_rates`."""
         return float(expected_rates(self.problem, design, np.random.default_rng(self._seed), measured).mean())
@@ -142,6 +156,50 @@ class Planner:
         best_size = max((parts_of_size(coupling, *size)[0] for size in part_sizes(coupling, hardware)), key=rate_of)
         best = max(parts_of_size(coupling, len(best_size.rx), len(best_size.tx)), key=rate_of)
         return rate_of(best), best
+
+
+def with_measured_site(problem: Problem, probes: int, through_psn: bool) -> Problem:
+    """A problem without a RIS, whose H_rx_tx is measured if that is more exact than its estimate.
+
+    It spends up to `probes`, and the hardware that it returns has the rest. Through a PSN, one measurement takes as
+    many probes as it needs to give Mr independent rows.
+    """
+    hardware = problem.hardware
+    antennas = hardware.rx_antennas
+    rows = (
+        orthogonal_psn(antennas, antennas, hardware.psn_bits, np.random.default_rng(0))
+        if through_psn
+        else np.eye(antennas)
+    )
+    combiners = np.array_split(rows, -(-antennas // hardware.psn_chains)) if through_psn else [None]
+    repeats = min(probes // len(combiners), _MAX_REPEATS)
+    level = power(problem.site.h_rx_tx).mean()
+    if not repeats or hardware.csi_nmse * level + hardware.echo_ratio <= RELATIVE_ERROR * level / repeats:
+        return problem
+    rounds = [np.hstack([problem.probe(Design(combiner=part)) for part in combiners]) for _ in range(repeats)]
+    channels = np.linalg.solve(rows, np.mean(rounds, axis=0))
+    sites = [replace(problem.site, h_rx_tx=channel) for channel in channels]
+    left = hardware.probes - repeats * len(combiners)
+    return replace(
+        problem,
+        site=replace(problem.site, h_rx_tx=channels.mean(axis=0)),
+        band=Band(problem.band.frequencies_ghz.mean(), problem.band.offsets_mhz, lambda: sites),
+        hardware=replace(hardware, csi_nmse=RELATIVE_ERROR / repeats, echo_ratio=0, probes=left),
+    )
+
+
+def on_few_antennas(problem: Problem, users: Users, rng: np.random.Generator, per_drop: bool) -> list[Design]:
+    """Designs without a RIS that leave only Kd Tx antennas on, each with a PSN that nulls those and their noise."""
+    hardware = problem.hardware
+    channel = np.array([site.h_rx_tx for site in problem.band.sites])
+    designs = []
+    for antennas in antenna_sets(hardware):
+        rows = nulling_rows(channel[..., antennas], hardware, rng)
+        combiners = best_rows(rows, channel[..., antennas], users.h_rx_ul, hardware, per_drop)
+        combiners[~has_full_rank(combiners)] = rows[-hardware.psn_chains :]
+        basis = np.eye(hardware.tx_antennas)[:, antennas]
+        designs.append(Design(combiner=combiners if per_drop else combiners[0], tx_basis=basis))
+    return designs
 
 
 def _as_measured(band: Band, design: Design, measured: Array) -> list[Site]:

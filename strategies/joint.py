@@ -2,14 +2,21 @@
 
 import math
 from copy import deepcopy
-from dataclasses import dataclass, replace
+from dataclasses import KW_ONLY, dataclass, replace
+from typing import Any
 
 import numpy as np
 from numpy.random import Generator
 
 from simbench import Design, Hardware, Problem, Site, Strategy, Users, option
 from simbench.arrays import Array, hermitian, phasor, power
-from simbench.planning import expected_rates, expected_rates_by_basis, rng_for_cache
+from simbench.planning import (
+    expected_rates,
+    expected_rates_by_basis,
+    on_few_antennas,
+    rng_for_cache,
+    with_measured_site,
+)
 from simbench.solvers import (
     RATE_LABEL,
     Ascent,
@@ -43,14 +50,47 @@ def is_coupled_and_estimated(site: Site, hardware: Hardware) -> bool:
     return site.h_ris_ris is not None and bool(hardware.csi_nmse)
 
 
+def _best_of_each_drop(matrices: list[Any], rates: Array) -> Array:
+    """`rates` is (designs, drops). A design's matrix may lack the drop axis."""
+    drops = rates.shape[1]
+    stacked = np.array([np.broadcast_to(matrix, (drops, *matrix.shape[-2:])) for matrix in matrices])
+    return stacked[rates.argmax(axis=0), range(drops)]
+
+
 @dataclass
 class Joint(Strategy, name="joint", ignores="canceller.*"):
     """Tunes the RIS, the PSN and the precoder to each drop's users for the true sum rate. Our own."""
 
     iterations: int = option(60, "most ascent steps in each stage", low=1)
     tolerance: float = option(1e-3, "least gain of a step, in bit/s/Hz", low=0)
+    _: KW_ONLY
+    switch_off: bool = option(True, "under Tx noise, also try leaving only one Tx antenna on for each downlink user")
 
     def design(self, problem: Problem, rng: Generator) -> Design:
+        hardware = problem.hardware
+        if not (self.switch_off and hardware.tx_noise_ratio and hardware.downlink_users < hardware.tx_antennas):
+            return self._on_all_antennas(problem, rng)
+        own_rng = rng.spawn(1)[0]
+        key = "measured", problem.trial_drops.start
+        if key not in problem.cache:
+            probes = hardware.probes // (4 if hardware.ris_elements else 2)
+            problem.cache[key] = with_measured_site(problem.without_ris(), probes, through_psn=True)
+        measured = replace(problem.cache[key], users=problem.users.without_ris())
+        usual = self._on_all_antennas(
+            replace(problem, hardware=replace(hardware, probes=measured.hardware.probes)), rng
+        )
+        designs = on_few_antennas(measured, measured.users, own_rng, per_drop=True)
+        designs += [usual] if usual.ris is None else []
+        rates = np.array([expected_rates(measured, design, deepcopy(own_rng)) for design in designs])
+        expected = rates.max(axis=0).mean()
+        if usual.ris is not None and usual.diagnostics["expected_sum_rate"] >= expected:
+            return usual
+        combiner = _best_of_each_drop([design.combiner for design in designs], rates)
+        basis = _best_of_each_drop([design.tx_basis for design in designs], rates)
+        diagnostics = {"expected_sum_rate": expected, "ris_in_use": 0.0}
+        return Design(combiner=combiner, tx_basis=basis, diagnostics=diagnostics)
+
+    def _on_all_antennas(self, problem: Problem, rng: Generator) -> Design:
         hardware = problem.hardware
         if problem.site.is_linear and not (hardware.probes or hardware.csi_nmse or hardware.power_control):
             return self._retuned(problem, rng)

@@ -53,6 +53,11 @@ class Raibfd(Strategy, name="raibfd", ignores=(*LINK_BUDGET, *UNSEEN, "canceller
     alternations: int = option(500, "most alternations", low=1)
     momentum: bool = option(True, "extrapolate the RIS between alternations")
     step: Literal["auto", "rcg", "newton"] = option("auto", "the RIS step of an alternation; rcg is the published")
+    published: bool = option(False, "the method as published: solver=rcg, step=rcg and momentum=false")
+
+    def __post_init__(self) -> None:
+        if self.published and not (self.solver in ("auto", "rcg") and self.step in ("auto", "rcg")):
+            raise ValueError("strategy.published=true chooses the solver and the step. Leave those options out.")
 
     def ignored_keys(self, scenario: Scenario) -> tuple[str, ...]:
         """Choosing Md weighs the rates."""
@@ -62,6 +67,7 @@ class Raibfd(Strategy, name="raibfd", ignores=(*LINK_BUDGET, *UNSEEN, "canceller
         problem, notes = problem.uncoupled(self.name)
         # All nulls are alike on the model, but not on a site that departs from it.
         method = replace(self, step="rcg") if notes and self.step == "auto" else self
+        method = replace(self, solver="rcg", step="rcg", momentum=False) if self.published else method
         design = method._design(problem, rng)
         return replace(design, notes=[*notes, *design.notes])
 

@@ -26,7 +26,9 @@ class Wmmse(Strategy, name="wmmse", uses_ris=False):
         if "channel" not in problem.cache:
             problem.cache["channel"] = self._self_interference(problem)
         channel, error_variance = problem.cache["channel"]
-        objective = FullDuplexRate(channel, error_variance, problem.users, problem.hardware)
+        objective = FullDuplexRate(
+            channel, error_variance, problem.users, problem.hardware, problem.hardware.users_nmse
+        )
         weights, amplitudes = self._best(objective, self._starts(problem, objective))
         if problem.hardware.tx_noise_ratio:
             thinned = [(each, amplitudes) for each in on_fewer_antennas(objective, weights, amplitudes)]

@@ -8,7 +8,7 @@ from simbench.arrays import Array
 from simbench.channel_files import matrices as file_matrices
 from simbench.channel_files.carrier import stated_carrier_ghz
 from simbench.channel_files.missing_data import measured_frequencies, notes_on_users
-from simbench.channel_files.named_variables import read_band, read_site, read_users, stack_sites
+from simbench.channel_files.named_variables import OF_TRIALS, read_band, read_site, read_users, stack_sites
 from simbench.channel_files.options import FileOptions
 from simbench.channel_files.ports import cut_site
 from simbench.channels.matrices import Site, Users
@@ -109,6 +109,8 @@ def _main_variable(file: Variables, options: FileOptions) -> str:
             raise file.error("port lists need channel.variable=NAME, the matrix that they index.")
         file.notes.append(f"The port lists index {matrices[0]}, the file's only matrix.")
         return matrices[0]
+    if not file.find("H_rx_tx") and file.find(f"H_rx_tx{OF_TRIALS}"):
+        raise file.error("it has a site for each trial, but channel=file takes one. Export one, with trial=N.")
     if not file.find("H_rx_tx") and not file.cells("H_rx_tx"):
         raise file.error(
             "the variable H_rx_tx is missing. Name another with channel.variable=NAME, "

@@ -13,6 +13,7 @@ from simbench.channels.matrices import stack_sites as stack_sites
 from simbench.files.variables import Axis, Pattern, Variables
 
 BAND_OFFSETS = "band_offset_mhz"
+OF_TRIALS = "_trials"  # ends the name of a matrix that has a first axis over the trials
 
 Reader = Callable[[str, tuple[int | None, int | None], str], Array]  # a name, its shape, and that shape in words
 

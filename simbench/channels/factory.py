@@ -44,6 +44,7 @@ class Purpose(IntEnum):
     RIS_DRIFT = 8
     PSN_DRIFT = 9
     USERS_ESTIMATION = 10
+    SITE = 11
 
 
 @dataclasses.dataclass(frozen=True)
@@ -83,6 +84,10 @@ class Channels:
         with self._in_model():
             self.scenario = dataclasses.replace(model.adapt(scenario), channel_options=model.options())
             stored = model.stored_users()
+        self.has_random_site = type(model).trial_site is not ChannelModel.trial_site
+        self.scenario = dataclasses.replace(
+            self.scenario, has_random_site=self.has_random_site, channel_model=scenario.channel_model
+        )
         if stored:
             trials = min(self.scenario.trials, stored.drops)
             self.scenario = dataclasses.replace(self.scenario, trials=trials, drops=-(-stored.drops // trials))
@@ -91,10 +96,9 @@ class Channels:
         self.total_drops = stored.drops if stored else self.scenario.trials * self.scenario.drops
         self._require_path_loss()
         parts = PROBED_FREQUENCIES if self.scenario.bandwidth_mhz else 1
-        middles_mhz = ((np.arange(parts) + 0.5) / parts - 0.5) * self.scenario.bandwidth_mhz
-        self._middles = Band(
-            self.scenario.carrier_ghz, middles_mhz, lambda: self._sites_at(self._middles.frequencies_ghz)
-        )
+        self._middles_mhz = ((np.arange(parts) + 0.5) / parts - 0.5) * self.scenario.bandwidth_mhz
+        self._sites: dict[float, Site] = {}  # by frequency, of the fixed site or of one trial
+        self._sites_trial = 0
 
     @contextmanager
     def _in_model(self) -> Iterator[None]:
@@ -111,19 +115,41 @@ class Channels:
         key = (trial, purpose, 1) if self.for_training else (trial, purpose)
         return np.random.default_rng(np.random.SeedSequence(self.scenario.seed, spawn_key=key))
 
-    @cached_property
+    @property
     def site(self) -> Site:
-        """The true site at the carrier."""
-        return self._site_at(self.scenario.carrier_ghz)
+        """The true site at the carrier, if all trials have the same one."""
+        return self.site_in(self._only_trial())
 
-    @cached_property
+    @property
     def band(self) -> list[Site]:
+        """That site at each frequency of the band."""
+        return self.band_in(self._only_trial())
+
+    def _only_trial(self) -> int:
+        if self.has_random_site and self.scenario.trials > 1:
+            raise InputError(
+                f"channel={self.scenario.channel} draws a new site in each trial. Choose one with trial=N, from 0 to "
+                f"{self.scenario.trials - 1}."
+            )
+        return 0
+
+    def site_in(self, trial: int) -> Site:
+        """The true site at the carrier."""
+        return self._site_at(trial, self.scenario.carrier_ghz)
+
+    def band_in(self, trial: int) -> list[Site]:
         """The true site at each frequency of the band."""
-        return self._sites_at(band_ghz(self.scenario))
+        return self._sites_at(trial, scored_offsets_mhz(self.scenario.bandwidth_mhz))
+
+    @property
+    def has_own_users(self) -> bool:
+        """Whether they come from a file or a plugin."""
+        return bool(self.stored) or not type(self.model).users.__module__.startswith("simbench.")
 
     def notes(self) -> list[str]:
         """What the user should know about these channels."""
-        blocks = {"H_rx_tx": self.site.h_rx_tx, "H_rx_ris": self.site.h_rx_ris, "H_ris_tx": self.site.h_ris_tx}
+        site = self.site_in(0)
+        blocks = {"H_rx_tx": site.h_rx_tx, "H_rx_ris": site.h_rx_ris, "H_ris_tx": site.h_ris_tx}
         zeros = [
             f"Warning: {name} is all zero, which no real site is. The isolation and the rates are then too high."
             if name == "H_rx_tx"
@@ -139,7 +165,7 @@ class Channels:
     def _missing_loss_notes(self) -> list[str]:
         if self.stored:
             return path_loss.missing_loss_notes(self.stored)
-        if type(self.model).users.__module__.startswith("simbench."):  # simbench's own users have their path loss
+        if not self.has_own_users:  # simbench's own users have their path loss
             return []
         return path_loss.missing_loss_notes(self.draw_users(_SAMPLED_DROPS, np.random.default_rng(0)))
 
@@ -150,8 +176,8 @@ class Channels:
         ris_size = (scenario.ris.shape.size,)
         psn_size = (scenario.psn.chains, scenario.rx.shape.size)
         return Truth(
-            site=self.site,
-            band=self._with_echoes(trial, self.band, offsets_mhz),
+            site=self.site_in(trial),
+            band=self._with_echoes(trial, self.band_in(trial), offsets_mhz),
             offsets_mhz=offsets_mhz,
             ris_error=self.ris_error(trial),
             tap_error=np.sqrt(from_db(scenario.canceller.error_db) / 2) * tap_drift,
@@ -161,20 +187,24 @@ class Channels:
 
     def probed_band(self, trial: int) -> Band:
         """The true site at the frequencies that a strategy is told of."""
-        band = self._middles
-        offsets_mhz = band.offsets_mhz
-        return Band(self.scenario.carrier_ghz, offsets_mhz, lambda: self._with_echoes(trial, band.sites, offsets_mhz))
+        offsets_mhz = self._middles_mhz
+        return Band(
+            self.scenario.carrier_ghz,
+            offsets_mhz,
+            lambda: self._with_echoes(trial, self._sites_at(trial, offsets_mhz), offsets_mhz),
+        )
 
     def estimate(self, trial: int) -> Site:
-        site = estimate(self.site, self.scenario.csi.error, self.stream(trial, Purpose.ESTIMATION))
+        site = estimate(self.site_in(trial), self.scenario.csi.error, self.stream(trial, Purpose.ESTIMATION))
         return with_nmse(site, from_db(self.scenario.csi.nmse_db), self.stream(trial, Purpose.NMSE))
 
     def estimated_band(self, trial: int) -> Band:
         def sites() -> list[Site]:
-            estimated = self.estimate(trial)
-            return [with_same_errors(site, self.site, estimated).map(read_only) for site in self._middles.sites]
+            true, estimated = self.site_in(trial), self.estimate(trial)
+            middles = self._sites_at(trial, self._middles_mhz)
+            return [with_same_errors(site, true, estimated).map(read_only) for site in middles]
 
-        return Band(self.scenario.carrier_ghz, read_only(self._middles.offsets_mhz), sites)
+        return Band(self.scenario.carrier_ghz, read_only(self._middles_mhz), sites)
 
     def _with_echoes(self, trial: int, sites: Sequence[Site], offsets_mhz: Array) -> Sequence[Site]:
         if not self.scenario.echoes.count:
@@ -182,8 +212,18 @@ class Channels:
         echoes = Echoes.draw(self.scenario, self.stream(trial, Purpose.ECHOES))
         return [echoes.added_to(site, offset) for site, offset in zip(sites, offsets_mhz, strict=True)]
 
-    def _sites_at(self, frequencies_ghz: Array) -> list[Site]:
-        return [self._site_at(float(each)) for each in frequencies_ghz] if len(frequencies_ghz) > 1 else [self.site]
+    def _sites_at(self, trial: int, offsets_mhz: Array) -> list[Site]:
+        return [self._site_at(trial, float(ghz)) for ghz in self.scenario.carrier_ghz + offsets_mhz / 1000]
+
+    def _site_at(self, trial: int, frequency_ghz: float) -> Site:
+        if self.has_random_site and trial != self._sites_trial:
+            self._sites = {}
+            self._sites_trial = trial
+        if frequency_ghz not in self._sites:
+            with self._in_model():
+                site = self.model.trial_site(self.scenario, frequency_ghz, self.stream(trial, Purpose.SITE))
+            self._sites[frequency_ghz] = self._checked_site(site)
+        return self._sites[frequency_ghz]
 
     def _require_path_loss(self) -> None:
         """Users from a file, or from a model that has a path loss of its own, would ignore the key."""
@@ -219,14 +259,14 @@ class Channels:
         trials = self.scenario.trials
         return range(trial * self.total_drops // trials, (trial + 1) * self.total_drops // trials)
 
-    @property
+    @cached_property
     def chunk_drops(self) -> int:
         """As many drops as bounded memory allows at a time."""
         scenario = self.scenario
         rx, tx = scenario.rx.shape.size, scenario.tx.shape.size
         users = scenario.users.uplink + scenario.users.downlink
         entries = (scenario.ris.shape.size + rx + tx) * (users + rx) * (2 if scenario.bandwidth_mhz else 1)
-        entries *= 1 if self.site.is_linear else 4  # each drop then has a linearised site of its own
+        entries *= 1 if self.site_in(0).is_linear else 4  # each drop then has a linearised site of its own
         return min(max(_CHUNK_ENTRIES // entries, 1), _MAX_CHUNK_DROPS, scenario.drops)
 
     def chunks(self, trial: int) -> Iterator[tuple[range, Users]]:
@@ -269,10 +309,8 @@ class Channels:
             users = dataclasses.replace(users, h_dl_ul=np.array(links))
         return users
 
-    def _site_at(self, frequency_ghz: float) -> Site:
+    def _checked_site(self, site: Site) -> Site:
         rx, tx, ris = self.scenario.rx.shape.size, self.scenario.tx.shape.size, self.scenario.ris.shape.size
-        with self._in_model():
-            site = self.model.site(self.scenario, frequency_ghz)
         self._check(site, Site, [(rx, tx), (rx, ris), (ris, tx), (ris, ris)])
         site = Site(**{name: np.asarray(matrix, complex) for name, matrix in site.matrices.items()})  # type: ignore[arg-type]
         among_ris = site.h_ris_ris if site.h_ris_ris is not None and site.h_ris_ris.any() else None

@@ -1,6 +1,6 @@
 """The contract of a channel model."""
 
-from abc import ABC, abstractmethod
+from abc import ABC
 from typing import Literal
 
 from numpy.random import Generator
@@ -9,18 +9,26 @@ from simbench.channels.matrices import Site, Users
 from simbench.channels.saleh_valenzuela import draw_users
 from simbench.config.options import Plugin
 from simbench.config.scenario import Scenario
+from simbench.errors import InputError
 
 UnusedRis = Literal["removed", "absorbing", "invisible"]
 
 
 class ChannelModel(Plugin, ABC):
-    """A source of channels: a dataclass whose fields are its `channel.*` options. Only `site` is required."""
+    """A source of channels: a dataclass whose fields are its `channel.*` options. It needs `site` or `trial_site`."""
 
     key = "channel"
 
-    @abstractmethod
     def site(self, scenario: Scenario, frequency_ghz: float) -> Site:
         """The self-interference channels at one frequency, in the scenario's sizes."""
+        raise InputError(f"channel={scenario.channel}: a channel model must define site() or trial_site().")
+
+    def trial_site(self, scenario: Scenario, frequency_ghz: float, rng: Generator) -> Site:
+        """Define it to draw a new site in each trial. It then takes the place of `site`.
+
+        `rng` starts from the same state at each frequency of a trial, so the same draws hold across the band.
+        """
+        return self.site(scenario, frequency_ghz)
 
     def users(self, scenario: Scenario, drops: int, rng: Generator) -> Users:
         """Fresh drops of the users; by default from the Saleh-Valenzuela model."""

@@ -41,6 +41,7 @@ _CASES = {
     "probes and power control": "ris=3x3 csi.probes=4 csi.nmse_db=-30 echoes.count=2 tx.power_control=true",
     "too few taps, across a band": "ris=3x3 array=4x1 canceller.taps=9 csi.probes=1 echoes.count=1 bandwidth_mhz=20",
     "a tap for each antenna pair": "ris=2x2 array=3x1 canceller.taps=9",
+    "a new site in each trial": "channel=rician ris=3x3 array=4x1",
     "interference between users": "ris=3x3 users.interference=true users.path_loss=umi",
     "estimated users, a linear receiver and Rician fading": "ris=3x3 array=4x1 csi.users_nmse_db=-20 rx.receiver=mmse "
     "users.k_factor_db=10 users.fading=rayleigh",

@@ -11,7 +11,7 @@ from simbench.errors import InputError
 from simbench.files.variables import write_variables
 from simbench.plugins.registry import make_channels
 from simbench.results import atomic
-from simbench.results.export import channel_variables, problem_variables, run_variables
+from simbench.results.export import channel_variables, checked_trial, problem_variables, run_variables
 from simbench.results.selection import select
 from simbench.results.session import Session
 from simbench.resuming.hashes import text_hash
@@ -32,6 +32,9 @@ def run_export(arguments: Arguments) -> int:
     suffix = "." + choice("mat", "npz").parse("format", overrides.pop("format", "mat"))
     overwrite = BOOLEAN.parse("overwrite", overrides.pop("overwrite", False))
     for_training = BOOLEAN.parse("training", overrides.pop("training", False))
+    trial = overrides.pop("trial", None)
+    if trial is not None and for_training:
+        raise InputError("trial=N chooses among the scored trials. For another site to train on, give another seed.")
     settings = compose_settings(overrides)
     session = Session(settings)
     if hydra_overrides(settings):
@@ -48,11 +51,15 @@ def run_export(arguments: Arguments) -> int:
         scenario = Scenario.from_settings(settings)
         problem, warnings = make_training_problem(scenario, scenario.trials * scenario.drops, scenario.seed)
         variables = problem_variables(problem)
+        if problem.hardware.has_random_site:
+            warnings.append("This is one site that no run scores. Each seed gives another, so train on many.")
         name = f"training_{text_hash([str(scenario.settings())])[:10]}"
     else:
         channels = make_channels(Scenario.from_settings(settings))
-        variables = channel_variables(channels)
-        name = f"channels_{text_hash([str(channels.scenario.settings())])[:10]}"
+        variables = channel_variables(channels, checked_trial(channels, trial))
+        name = f"channels_{text_hash([str(channels.scenario.settings())])[:10]}" + (
+            f"_trial{checked_trial(channels, trial)}" if trial else ""
+        )
     path = files[0] if files else session.store.root / "exports" / f"{name}{suffix}"
     if path.exists() and not overwrite:
         raise InputError(f"{path} exists. Name another file, or add overwrite=true.")

@@ -5,6 +5,7 @@ from typing import Any
 
 from simbench.config.layers import Settings
 from simbench.config.scenario import KEYS
+from simbench.config.values import show
 
 # Never read these from the defaults, which may change.
 _IN_EVERY_RUN = {name: declared.before for name, declared in KEYS.items() if declared.before is not None}
@@ -18,7 +19,10 @@ _WITH_PLUGIN: dict[tuple[str, str], Settings] = {
     },
     ("strategy", "hybrid"): {"strategy.phases": "tuned", "strategy.search": "legacy", "strategy.antennas": "all"},
     ("strategy", "taps"): {"strategy.antennas": "by_count"},
-    ("strategy", "raibfd"): {"strategy.step": "rcg"},
+    ("strategy", "raibfd"): {"strategy.step": "rcg", "strategy.published": False},
+    ("strategy", "psn_null"): {"strategy.switch_off": False},
+    ("strategy", "joint"): {"strategy.switch_off": False},
+    ("strategy", "joint_no_ris"): {"strategy.switch_off": False},
     ("strategy", "file"): {"strategy.drop_axis": None},
 }
 
@@ -29,3 +33,9 @@ def with_added_keys(stored: Mapping[str, Any]) -> Settings:
         if stored.get(family) == name:
             added |= options
     return dict(stored) | {key: value for key, value in added.items() if key not in stored}
+
+
+def is_added_option(family: str, name: str, option: str, value: Any) -> bool:
+    """Whether `with_added_keys` would have given it."""
+    added = _WITH_PLUGIN.get((family, name), {})
+    return f"{family}.{option}" in added and show(added[f"{family}.{option}"]) == show(value)

@@ -24,6 +24,7 @@ from omegaconf.errors import OmegaConfBaseException
 from simbench import paths
 from simbench.config.command import steers_command
 from simbench.config.layers import Settings, flatten, nest, overlay
+from simbench.config.options import Plugin
 from simbench.config.scenario import check_keys, defaults
 from simbench.config.source import ForgivingSource, composed_settings, config_name, path_of
 from simbench.config.values import show
@@ -146,7 +147,9 @@ def _resolved(settings: Settings) -> Settings:
     """With interpolations such as `${users.uplink}` filled in. In paths and names, `${` is text."""
     everything = overlay(defaults(), settings)
     values = {
-        key: v for key, v in everything.items() if not (steers_command(key) or key.endswith((".path", ".variable")))
+        key: v
+        for key, v in everything.items()
+        if not (steers_command(key) or key.endswith((".path", ".variable")) or isinstance(v, Plugin))
     }
     for key in [key for key, value in values.items() if "${" in str(value)]:
         try:

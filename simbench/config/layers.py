@@ -49,10 +49,14 @@ def overlay(base: Mapping[str, Any], top: Mapping[str, Any]) -> Settings:
     """`top` over `base`. A new plugin drops the old one's options, `array` resets both arrays, and `~key` a key."""
     merged = dict(base)
     for family in FAMILIES:
-        if family in top and family in base and str(top[family]).lower() != str(base[family]).lower():
+        if family in top and family in base and not _is_same_plugin(top[family], base[family]):
             merged = without(family, merged)
     gone = {key[1:] for key in top if key.startswith("~")} | ({"tx.shape", "rx.shape"} if "array" in top else set())
     return {key: value for key, value in merged.items() if not gone & {key, key.partition(".")[0]}} | dict(top)
+
+
+def _is_same_plugin(first: object, second: object) -> bool:
+    return first.lower() == second.lower() if isinstance(first, str) and isinstance(second, str) else first is second
 
 
 def with_runs_dir(settings: Mapping[str, Any]) -> Settings:

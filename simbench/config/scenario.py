@@ -10,6 +10,7 @@ from typing import Any, Literal
 from simbench.config.command import COMMAND_KEYS, steers_command
 from simbench.config.keys import Hides, Key, Unknown, key, keys_of, parsed
 from simbench.config.layers import FAMILIES, LEAVES, Settings, flatten, options_of, overlay
+from simbench.config.options import Plugin
 from simbench.config.values import BOOLEAN, TEXT, Shape, choice, integer, interval, number, plain, shape, show
 from simbench.errors import BadSetting, InputError, suggestion
 
@@ -191,6 +192,8 @@ class Scenario:
     echoes: Reflectors = Reflectors()
     canceller: Canceller = Canceller()
     given: frozenset[str] = dataclasses.field(default=frozenset(), compare=False, repr=False)  # the keys that were set
+    has_random_site: bool = dataclasses.field(default=False, compare=False)  # as the channel model says
+    channel_model: Plugin | None = None  # an instance that a script gave in place of a name
     # fmt: on
 
     @classmethod
@@ -200,9 +203,13 @@ class Scenario:
         raw = dict(settings)
         if "array" in raw:
             raw = dict.fromkeys(("tx.shape", "rx.shape"), _ARRAY.parse("array", raw["array"])) | raw
+        model = raw["channel"] if isinstance(raw.get("channel"), Plugin) else None
+        if model:
+            raw |= _settings_of_model(model, raw)
         channel = str(raw.get("channel", KEYS["channel"].default)).strip().lower()
         options = options_of("channel", raw)
-        return cls(**parsed(cls, raw), channel=channel, channel_options=options, given=frozenset(raw))
+        return cls(
+**parsed(cls, raw), channel=channel, channel_options=options, given=frozenset(raw), channel_model=model,)
 
     def settings(self) -> Settings:
         """Every key with its value, as `from_settings` reads them."""
@@ -219,7 +226,8 @@ class Scenario:
 
     def updated(self, changes: Mapping[str, Any]) -> "Scenario":
         """A copy with some keys changed: `scenario.updated({"adc.enob": 8})`."""
-        changed = Scenario.from_settings(overlay(self.settings(), flatten(changes)))
+        settings = self.settings() | ({"channel": self.channel_model} if self.channel_model else {})
+        changed = Scenario.from_settings(overlay(settings, flatten(changes)))
         named = {*flatten(changes), *(("tx.shape", "rx.shape") if "array" in changes else ())}
         return dataclasses.replace(changed, given=self.given | named)
 
@@ -288,6 +296,18 @@ KEYS = {
 }
 HIDING_KEYS = {name: declared.hides for name, declared in KEYS.items() if declared.hides}
 KINDS = {name: KEYS[name].kind for name in ("array", *_FIELD_KEYS)}
+
+
+def _settings_of_model(model: Plugin, raw: Mapping[str, Any]) -> Settings:
+    own = model.settings()
+    if "channel" not in own:
+        raise BadSetting(f"channel={type(model).__name__}: must be a name, or an instance of a ChannelModel.")
+    for name, value in options_of("channel", raw).items():
+        if show(value) != show(own.get(f"channel.{name}", ...)):
+            raise BadSetting(
+                f"channel.{name}={show(value)}: an instance brings its own options. Make another instance."
+            )
+    return own
 
 
 def defaults() -> Settings:

@@ -4,41 +4,43 @@ import io
 import types
 from collections.abc import Callable, Hashable, Iterator
 from contextlib import suppress
-from typing import Any
+from typing import Any, Generic, TypeVar
 
+from simbench.config.options import Plugin
 from simbench.copying import holdings
 from simbench.copying.holdings import Objects, held_apart_from, held_by, state_of
 from simbench.copying.snapshot import Snapshot, is_resource
 from simbench.resuming.instances import Walk, is_library
-from simbench.strategy import Strategy
 
-_CONTAINERS = (list, dict, set, tuple, types.SimpleNamespace, types.CellType, types.FunctionType, Strategy)
+P = TypeVar("P", bound=Plugin)
+
+_CONTAINERS = (list, dict, set, tuple, types.SimpleNamespace, types.CellType, types.FunctionType, Plugin)
 _IF_COLLECTING = "That is right for collecting values."
 
 
-class StrategyCopies:
+class PluginCopies(Generic[P]):
     """`remake` makes a new instance, if the recipe is known. It serves where a generator would run out."""
 
-    def __init__(self, given: Strategy, remake: Callable[[], Strategy] | None = None) -> None:
+    def __init__(self, given: P, remake: Callable[[], P] | None = None) -> None:
         self._given = given
         self._callers = holdings.the_callers(given)
         in_class = holdings.class_values(given)
         self._shared = self._callers | {id(each): each for each in in_class.values() if holdings.is_collection(each)}
         self._uncopyable: dict[str, Any] = {}  # by attribute
-        self._next: Strategy | None = self._first_copy()
+        self._next: P | None = self._first_copy()
         self._remake = remake if any(map(_runs_out, self._uncopyable.values())) else None
         self._in_class_before = self._class_digests()
         self._callers_before = self._callback_digests()
-        self._kept: list[Strategy] = []
+        self._kept: list[P] = []
 
-    def for_trial(self) -> Strategy:
+    def for_trial(self) -> P:
         twin = self._next or (self._remake or self._snapshot.new_copy)()
         self._next = None
         if hasattr(twin, "__del__"):  # it might close what the later trials share
             self._kept.append(twin)
         return twin
 
-    def is_tied_to(self, twin: Strategy, cache: dict[Hashable, Any]) -> bool:
+    def is_tied_to(self, twin: P, cache: dict[Hashable, Any]) -> bool:
         """Whether the cache holds a part of this copy, which the next copy would not be tied to."""
         own = held_apart_from([twin], self._shared)
         cached = held_by(cache.values())
@@ -67,7 +69,7 @@ class StrategyCopies:
         }
         return list(notes.values())
 
-    def _first_copy(self) -> Strategy:
+    def _first_copy(self) -> P:
         given = self._given
         with suppress(Exception):  # objects refuse in their own ways
             self._snapshot = Snapshot(given, self._shared)

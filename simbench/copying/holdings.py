@@ -13,8 +13,8 @@ from typing import Any
 
 import numpy as np
 
+from simbench.config.options import Plugin
 from simbench.resuming.instances import attributes_of, is_library
-from simbench.strategy import Strategy
 
 Objects = dict[int, Any]  # by their id()
 
@@ -40,7 +40,7 @@ def _globals_of_library(module: str) -> Objects:
     return {id(value): value for value in vars(sys.modules[module]).values()} if is_known else {}
 
 
-def class_values(strategy: Strategy) -> dict[str, Any]:
+def class_values(strategy: Plugin) -> dict[str, Any]:
     """The values in the bodies of the user's classes that no attribute of the instance hides."""
     found: dict[str, Any] = {}
     for kind in reversed(type(strategy).__mro__):
@@ -59,7 +59,7 @@ def is_collection(value: object) -> bool:
     return isinstance(value, list | dict | set)
 
 
-def state_of(strategy: Strategy) -> dict[str, Any]:
+def state_of(strategy: Plugin) -> dict[str, Any]:
     """The attributes that a copy gets. `self.theta -= step` would also change an array in the class body."""
     in_class = class_values(strategy).items()
     copied = {name: value for name, value in in_class if not (is_collection(value) or is_constant(value))}
@@ -69,7 +69,7 @@ def state_of(strategy: Strategy) -> dict[str, Any]:
 def parts_of(value: Any) -> list[Any]:
     """The objects that it refers to. A function's globals are left out, since they belong to the program."""
     kind = type(value)
-    if issubclass(kind, Strategy):
+    if issubclass(kind, Plugin):
         return list(state_of(value).values())
     if kind is types.FunctionType:
         return [value.__closure__, value.__defaults__, value.__kwdefaults__, vars(value)]
@@ -117,7 +117,7 @@ def _is_callback(value: object) -> bool:
     return isinstance(value, _FUNCTIONS)
 
 
-def the_callers(strategy: Strategy) -> Objects:
+def the_callers(strategy: Plugin) -> Objects:
     """What lies behind the strategy's functions, and is also held by something outside the strategy."""
     data = held_by([strategy], lambda value: not _is_callback(value))
     data = {key: value for key, value in data.items() if not _is_callback(value)}
@@ -132,14 +132,12 @@ def _closes_over(value: object, data: Objects) -> bool:
     return not held_by([value], lambda part: isinstance(part, links)).keys().isdisjoint(data)
 
 
-def held_outside(strategy: Strategy, is_asked: Callable[[Any], bool]) -> Objects:
+def held_outside(strategy: Plugin, is_asked: Callable[[Any], bool]) -> Objects:
     """Of the objects that `is_asked` picks, those with more references than the strategy's own objects make."""
+    gc.collect(1)  # new garbage must not count as a holder; a full collection would take too long
     held = held_by([strategy])
     asked = [key for key in held if is_asked(held[key])]
-    if not asked:
-        return {}
-    gc.collect()  # garbage must not count as a holder
-    inside = Counter(id(part) for value in held.values() for part in parts_of(value))
+    inside = Counter(id(part) for value in held.values() for part in parts_of(value)) if asked else Counter()
     held[0] = object()  # nobody else holds it, so it shows the references that the counting itself makes
     outside = {key: sys.getrefcount(held[key]) - inside[key] for key in (0, *asked)}
     return {key: held[key] for key in asked if outside[key] > outside[0]}

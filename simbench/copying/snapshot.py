@@ -14,10 +14,10 @@ from typing import Any
 
 import numpy as np
 
+from simbench.config.options import Plugin
 from simbench.copying.holdings import CACHED_FUNCTION, SCALARS, Objects, is_constant, state_of
 from simbench.copying.memory import copies_of, is_plain_array, is_torch_tensor
 from simbench.resuming.instances import is_library
-from simbench.strategy import Strategy
 
 _OF_A_FUNCTION = ("__defaults__", "__kwdefaults__", "__name__", "__qualname__", "__module__", "__doc__")
 
@@ -74,7 +74,7 @@ class Snapshot(pickle.Pickler):
     def reducer_override(self, value: Any) -> Any:
         """Pickle's recipe for the objects that it would refuse, or look up by name."""
         kind = type(value)
-        if issubclass(kind, Strategy):
+        if issubclass(kind, Plugin):
             return object.__new__, (kind,), state_of(value), None, None, _set_attributes
         if kind is types.FunctionType:
             state = {name: getattr(value, name) for name in _OF_A_FUNCTION} | vars(value)
@@ -106,7 +106,7 @@ def is_resource(value: object) -> bool:
     """Whether a copy would be useless or harmful: it cleans up as it ends, like a file, or it is drawn on."""
     kind = type(value)
     is_drawing = str(kind.__module__).startswith("matplotlib.") and hasattr(kind, "savefig")
-    return is_drawing or (hasattr(kind, "__del__") and not issubclass(kind, Strategy))
+    return is_drawing or (hasattr(kind, "__del__") and not issubclass(kind, Plugin))
 
 
 def copies_itself(value: Any) -> bool:
@@ -117,7 +117,7 @@ def copies_itself(value: Any) -> bool:
     if is_torch_tensor(value):
         return not value._backward_hooks
     is_cvxpy = any(str(base.__module__).startswith("cvxpy.") for base in kind.__mro__)
-    return hasattr(kind, "__deepcopy__") and not (is_cvxpy or issubclass(kind, (Strategy, CACHED_FUNCTION)))
+    return hasattr(kind, "__deepcopy__") and not (is_cvxpy or issubclass(kind, (Plugin, CACHED_FUNCTION)))
 
 
 def _contents_of(cell: types.CellType) -> dict[str, Any]:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from simbench.arrays import Array, hermitian, row_energy, untracked
-from simbench.design import ARRAY_AXES, Design
+from simbench.design import ARRAY_AXES, FLAGS, Design
 from simbench.errors import DesignError, broken_rule
 from simbench.hardware import Hardware, round_phases
 from simbench.metrics import LOGGED
@@ -27,14 +27,14 @@ def checked(design: Any, hardware: Hardware, drops: int, strategy: str) -> Desig
         arrays = {name: _numeric(name, array, drops) for name, array in design.arrays.items()}
         if "precoder" in arrays and "tx_basis" in arrays:
             raise DesignError("a precoder excludes tx_basis; give one of them")
+        if design.fdd and design.tdd:
+            raise DesignError("fdd excludes tdd; give one of them")
         chains = arrays["combiner"].shape[-2] if "combiner" in arrays else hardware.rx_antennas
         rules: dict[str, Any] = {"ris": _ris, "combiner": _combiner, "tx_basis": _tx_basis, "precoder": _precoder}
         rules |= {"user_power": _user_power, "taps": partial(_taps, chains=chains)}
         return Design(
             **{name: rules[name](array, hardware) for name, array in arrays.items()},
-            fdd=bool(design.fdd),
-            ideal_adc=bool(design.ideal_adc),
-            self_interference=bool(design.self_interference),
+            **dict[str, Any]((flag, bool(getattr(design, flag))) for flag in FLAGS),
             **_logs(design),
         )
     except DesignError as error:

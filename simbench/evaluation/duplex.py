@@ -1,4 +1,4 @@
-"""What changes when a design splits the band instead of sharing it."""
+"""What changes when a design splits the band or the time, and is not full duplex."""
 
 import dataclasses
 
@@ -6,6 +6,7 @@ from simbench.channels import Users
 from simbench.hardware import Hardware
 
 FDD_BAND_SHARE = 0.5
+TDD_TIME_SHARE = 0.5
 # Amplitudes go with the wavelength: 1760 and 1855 MHz beside a carrier of 2400 MHz, and in proportion elsewhere.
 _UPLINK_GAIN = 2400 / 1760
 _DOWNLINK_GAIN = 2400 / 1855

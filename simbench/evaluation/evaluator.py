@@ -12,7 +12,7 @@ from simbench.channels import Site, Users
 from simbench.channels.factory import Truth
 from simbench.design import Design
 from simbench.evaluation.downlink import precoder
-from simbench.evaluation.duplex import FDD_BAND_SHARE, in_fdd_bands
+from simbench.evaluation.duplex import FDD_BAND_SHARE, TDD_TIME_SHARE, in_fdd_bands
 from simbench.evaluation.links import Links, at_chains
 from simbench.evaluation.power_control import with_best_powers
 from simbench.hardware import Hardware
@@ -45,6 +45,8 @@ class Transmission:
         if design.fdd:
             estimate = estimate and in_fdd_bands(estimate, hardware)[0]
             users, hardware = in_fdd_bands(users, hardware)
+        if design.tdd:  # no user sends while another receives
+            users = dataclasses.replace(users, h_dl_ul=None)
         if design.ideal_adc:
             hardware = dataclasses.replace(hardware, enob=math.inf)
         if design.ris is not None and truth.ris_error is not None:
@@ -52,12 +54,12 @@ class Transmission:
         self.truth = truth
         self.as_probed = design
         self.drifted = design = _drifted(design, truth)
-        interfering = truth.band if design.self_interference and not design.fdd else []
+        interfering = truth.band if design.self_interference and not design.is_half_duplex else []
         self.at_antennas = [site.self_interference(design.ris) for site in interfering]
         couplings = at_chains(design, self.at_antennas, truth.offsets_mhz, truth.tap_error)
         links = Links.of(design, truth.site, users, hardware, couplings, estimate)
         self.links, self.weights = _at_their_powers(design, links)
-        self.band_share = FDD_BAND_SHARE if design.fdd else 1
+        self.band_share = FDD_BAND_SHARE if design.fdd else TDD_TIME_SHARE if design.tdd else 1
         self.combiner_energy = hardware.rx_antennas * (1 if design.combiner is None else design.combiner.shape[-2])
 
         self.sent_mw: Array = np.full(users.drops, hardware.tx_power_mw)

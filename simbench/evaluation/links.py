@@ -60,7 +60,7 @@ class Links:
 
         signal = signal_of(users)
         between_mw = None if users.h_dl_ul is None else hardware.user_power_mw * power(users.h_dl_ul)
-        noise = thermal_noise(design.combiner, hardware, has_taps=bool(design.tap_count) and not design.fdd)
+        noise = thermal_noise(design.combiner, hardware, has_taps=bool(design.tap_count) and not design.is_half_duplex)
         from_users_mw = None if between_mw is None else between_mw.sum(axis=-1)
         links = cls(hardware, users.downlink(site, design.ris), signal, noise, couplings, from_users_mw, between_mw)
         if estimate is not None:

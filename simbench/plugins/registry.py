@@ -1,6 +1,7 @@
 """Finding strategies and channel models: built in, in the current folder, and in installed packages."""
 
 import importlib
+import re
 import threading
 import traceback
 from collections.abc import Callable, Iterable, Mapping
@@ -15,9 +16,11 @@ from typing import Any, Generic, TypeVar, cast
 from simbench import paths
 from simbench.channels import ChannelModel
 from simbench.channels.factory import Channels
+from simbench.config.added_keys import is_added_option
 from simbench.config.layers import FAMILIES, options_of
 from simbench.config.options import Plugin
 from simbench.config.scenario import Scenario, defaults
+from simbench.copying.copies import PluginCopies
 from simbench.environment import working_in
 from simbench.errors import BadSetting, InputError, suggestion
 from simbench.files.limits import file_version
@@ -38,6 +41,7 @@ BUILT_IN_STRATEGIES = (
     "ideal",
     "joint",
     "joint_no_ris",
+    "partial_null",
     "psn_null",
     "rafdd",
     "raibfd",
@@ -46,14 +50,22 @@ BUILT_IN_STRATEGIES = (
     "simrp_newton",
     "softnull",
     "taps",
+    "tdd",
     "unmitigated",
     "wmmse",
 )
 # Users' plugins may have had these names before they were built in, and keep them.
-_LATER_STRATEGIES = ("joint_no_ris", "psn_null", "random_ris")
-RESERVED_STRATEGIES = tuple(name for name in BUILT_IN_STRATEGIES if name not in _LATER_STRATEGIES)
-_CHANNEL_MODULES = {"dipoles": "channels.dipoles", "file": "channel_files.model", "near_field": "channels.near_field"}
+_LATER_STRATEGIES = ("joint_no_ris", "partial_null", "psn_null", "random_ris", "tdd")
+_LATER_CHANNELS = ("rician",)
+_CHANNEL_MODULES = {
+    "dipoles": "channels.dipoles",
+    "file": "channel_files.model",
+    "near_field": "channels.near_field",
+    "rician": "channels.rician",
+}
 BUILT_IN_CHANNELS = tuple(_CHANNEL_MODULES)
+RESERVED_STRATEGIES = tuple(name for name in BUILT_IN_STRATEGIES if name not in _LATER_STRATEGIES)
+_RESERVED_CHANNELS = tuple(name for name in BUILT_IN_CHANNELS if name not in _LATER_CHANNELS)
 
 _last_seen: dict[tuple[Path, str], "Registry[Any]"] = {}  # by the current folder, and the family
 _loaded_states: dict[str, object] = {}  # by family: the state of its folder when it was last renewed
@@ -112,6 +124,12 @@ class Registry(Generic[P]):
 
     def create(self, name: str, options: Mapping[str, Any]) -> P:
         plugin = self.get(name)
+        # A stored run reads with the options that the built-in plugin has gained. A user's own of that name lacks them.
+        options = {
+            option: value
+            for option, value in options.items()
+            if option in plugin.option_fields() or not is_added_option(self.base.key, name, option, value)
+        }
         try:
             return plugin.from_options(options)
         except BadSetting as error:
@@ -190,8 +208,12 @@ def _strategies(folder: Path, _folder_state: object) -> Registry[Strategy]:
     is_checkout = (folder.parent / "simbench" / "strategy.py").exists()
     local = [path for path in _sources(folder) if not is_checkout or path.stem not in BUILT_IN_STRATEGIES]
     _load_matlab(registry, folder)
-    _load_outside(registry, folder, local)
-    for name in _LATER_STRATEGIES:
+    return _giving_way(_load_outside(registry, folder, local), _LATER_STRATEGIES)
+
+
+def _giving_way(registry: Registry[P], names: Iterable[str]) -> Registry[P]:
+    """With each of these built-in plugins hidden by a user's own of that name."""
+    for name in names:
         built_in, *own = registry.entries[name]
         registry.entries[name] = own or [built_in]
     return registry
@@ -213,11 +235,14 @@ def _load_matlab(registry: Registry[Strategy], folder: Path) -> None:
 
 @lru_cache(maxsize=1)
 def _channel_models(folder: Path, _folder_state: object) -> Registry[ChannelModel]:
-    registry = Registry(ChannelModel)  # type: ignore[type-abstract]
+    registry = Registry(ChannelModel)
     for name in BUILT_IN_CHANNELS:
         registry.load(name, BUILT_IN, partial(importlib.import_module, f"simbench.{_CHANNEL_MODULES[name]}"))
     # A folder of this name often holds data scripts, which must not be run.
-    return _load_outside(registry, folder, [path for path in _sources(folder) if b"ChannelModel" in path.read_bytes()])
+    sources = [
+        path for path in _sources(folder) if re.search(rb"ChannelModel|simbench\.channels\.rician", path.read_bytes())
+    ]
+    return _giving_way(_load_outside(registry, folder, sources), _LATER_CHANNELS)
 
 
 def strategies() -> Registry[Strategy]:
@@ -240,7 +265,7 @@ def renew(family: str, names: Iterable[str] | None = None) -> None:
     A notebook lives through many edits, and a plugin may load its data as it is imported. With `names`, nothing
     happens if they are all built in.
     """
-    built_in = RESERVED_STRATEGIES if family == "strategy" else BUILT_IN_CHANNELS
+    built_in = RESERVED_STRATEGIES if family == "strategy" else _RESERVED_CHANNELS
     if names is not None and all(name.strip().lower() in built_in for name in names):
         return
     folder = paths.absolute(Path.cwd()) / ("strategies" if family == "strategy" else "channels")
@@ -288,7 +313,10 @@ def runnable_strategies() -> list[str]:
 
 
 def make_channels(scenario: Scenario, for_training: bool = False) -> Channels:
-    model = channel_models().create(scenario.channel, scenario.channel_options)
+    if scenario.channel_model:  # a copy, since a model may keep what it finds in `adapt`
+        model = cast(ChannelModel, PluginCopies(scenario.channel_model).for_trial())
+    else:
+        model = channel_models().create(scenario.channel, scenario.channel_options)
     return Channels(scenario, model, for_training)
 
 

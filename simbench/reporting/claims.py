@@ -8,6 +8,7 @@ from typing import Any
 from simbench.config.values import show
 from simbench.reporting.grouping import group_by
 from simbench.reporting.ranking import difference
+from simbench.reporting.ris_gain import ris_gain_table
 from simbench.reporting.sensitivity import lead_tables
 from simbench.reporting.tables import Table
 from simbench.reporting.wording import TYPED, Wording
@@ -164,5 +165,7 @@ CLAIM_SETS = {"paper": paper_claims}
 
 def claim_tables(results: Sequence[Result], sweep: SweepRecord | None, wording: Wording = TYPED) -> list[Table]:
     """What a study sets out to test: a paper's claims, or the orderings over its variations."""
+    if sweep and sweep.claims == "ris_gain":
+        return [ris_gain_table(results, sweep, wording)]
     stated = [CLAIM_SETS[sweep.claims](results)] if sweep and sweep.claims else []
     return stated + lead_tables(results, sweep, wording)

@@ -136,7 +136,7 @@ def _draw(axes: Axes, plot: Plot, looks: Looks) -> list[dict[str, Any]]:
         telling = swept_keys([result for result in plot.results if result.strategy == first.strategy])
         telling += changed_settings(first.settings)
         named = [key for key in variants if key in settings and key in telling]
-        words = [labels.legend_text(key, settings[key]) for key in named]
+        words = labels.legend_texts(first, settings, named)
         label = ", ".join([FORMAL.run(first, beside=named), *words])
         points = _points(plot, line)
         if not points:

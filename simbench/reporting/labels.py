@@ -2,13 +2,13 @@
 
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import PurePath
 from typing import Any
 
 from simbench import metrics
-from simbench.config.scenario import KEYS
 from simbench.config.values import show
+from simbench.results.naming import DECLARED_KEYS as KEYS
 from simbench.results.naming import shortest_form
 from simbench.results.result import Result
 
@@ -22,6 +22,7 @@ _STRATEGIES = {
     "ideal": "Ideal IBFD",
     "joint": "Joint design",
     "joint_no_ris": "Joint design, no RIS",
+    "partial_null": "Partial null",
     "psn_null": "PSN and Tx beams",
     "random_ris": "Random RIS",
     "rafdd": "RAFDD",
@@ -30,11 +31,20 @@ _STRATEGIES = {
     "simrp_newton": "SIMRP-Newton",
     "softnull": "SoftNull",
     "taps": "Analog taps",
+    "tdd": "TDD",
     "unmitigated": "Unmitigated",
     "wmmse": "WMMSE",
 }
 _WORDS = {"inf": "∞", "umi": "UMi", "free_space": "free-space", "near_field": "near-field", "dipoles": "dipole"}
-_WORDS |= {"sic": "SIC", "mmse": "MMSE", "rayleigh": "Rayleigh", "clusters": "clustered"}
+_WORDS |= {
+    "sic": "SIC",
+    "mmse": "MMSE",
+    "rayleigh": "Rayleigh",
+    "clusters": "clustered",
+    "rician": "Rician",
+    "ones": "all-ones",
+}
+IMPROVED_RAIBFD = "RAIBFD is an improved version, with a better start and quicker steps than the published one."
 
 
 def _in_words(name: str) -> str:
@@ -45,7 +55,20 @@ def _in_words(name: str) -> str:
     return re.sub(r"\bdb(m?)\b", r"dB\1", words)
 
 
+def is_improved_raibfd(result: Result) -> bool:
+    return result.strategy == "raibfd" and not _is_published(result)
+
+
+def _is_published(result: Result) -> bool:
+    by_parts = [result.settings.get(f"strategy.{option}") for option in ("solver", "momentum")] == ["rcg", False]
+    return bool(
+        result.settings.get("strategy.published") or (by_parts and result.settings["strategy.step"] != "newton")
+    )
+
+
 def strategy_label(result: Result) -> str:
+    if result.strategy == "raibfd" and _is_published(result):
+        return "RAIBFD, as published"
     return result.label or _STRATEGIES.get(result.strategy) or _in_words(result.strategy).capitalize()
 
 
@@ -75,7 +98,7 @@ def in_sentence(label: str) -> str:
 
 
 def value_text(key: str, value: Any) -> str:
-    is_off = key in KEYS and KEYS[key].default == "off" and value in ("inf", "-inf")
+    is_off = key in KEYS and (KEYS[key].default == "off" or key == "channel.k_factor_db") and value in ("inf", "-inf")
     return "off" if is_off else show(shortest_form(key, value))
 
 
@@ -86,6 +109,12 @@ def printed_value(key: str, value: Any) -> str:
         return " to ".join(dict.fromkeys(map(show, value)))
     text = PurePath(value).name if key.endswith(".path") else value_text(key, value)
     return _WORDS.get(text) or re.sub(r"^-(?=\d)", "−", re.sub(r"^(\d+)x(\d+)$", r"\1×\2", text))
+
+
+def legend_texts(result: Result, settings: Mapping[str, Any], keys: Iterable[str]) -> list[str]:
+    """Of those keys that the run has, and that its strategy's label does not show already."""
+    in_label = ("strategy.published",) if result.strategy == "raibfd" else ()
+    return [legend_text(key, settings[key]) for key in keys if key in settings and key not in in_label]
 
 
 def legend_text(key: str, value: Any) -> str:

@@ -22,7 +22,9 @@ _BUILT_IN = {
     "wmmse": ("#777777", ">"),
     "hybrid": ("#CC3311", "h"),
     "fdd": ("#664400", "d"),
-    "psn_null": ("#44AA99", "H"),
+    "psn_null": ("#AADD00", "H"),
+    "partial_null": ("#FF9DA7", "v"),
+    "tdd": ("#004D40", "^"),
     "joint_no_ris": ("#AA44DD", "8"),
     "random_ris": ("#AAAAAA", "."),
 }

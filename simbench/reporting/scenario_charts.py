@@ -134,7 +134,7 @@ def _draw_distributions(
 
 def geometry_chart(results: Sequence[Result]) -> Chart | None:
     settings = results[0].settings
-    if settings["channel"] not in ("near_field", "dipoles"):
+    if settings["channel"] not in ("near_field", "dipoles", "rician"):
         return None
     scenario = Scenario.from_settings(without("strategy", settings))
     rx, tx, ris = layout(scenario)

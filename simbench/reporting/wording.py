@@ -49,7 +49,7 @@ class _Formal(Wording):
     def run(self, result: Result, keys: Iterable[str] = (), beside: Collection[str] = ()) -> str:
         keys = naming_keys(keys)
         settings = displayed(result, keys)
-        options = [labels.legend_text(key, settings[key]) for key in keys if key in settings]
+        options = labels.legend_texts(result, settings, keys)
         name = ", ".join([labels.strategy_label(result), *options])
         return name + earlier_code_mark(result, [*keys, *beside]) + result.suffix
 

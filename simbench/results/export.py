@@ -7,11 +7,12 @@ import numpy as np
 
 from simbench import design_variables
 from simbench.arrays import Array
-from simbench.channel_files.named_variables import BAND_OFFSETS, as_variables, stack_sites
+from simbench.channel_files.named_variables import BAND_OFFSETS, OF_TRIALS, as_variables, stack_sites
 from simbench.channels import Site, Users
 from simbench.channels.factory import Channels, band_ghz
 from simbench.config.layers import Settings, without
 from simbench.config.scenario import Scenario
+from simbench.config.values import integer
 from simbench.errors import InputError, SimbenchError
 from simbench.evaluation.evaluator import Transmission
 from simbench.files.limits import COMPLEX_BYTES, MAX_UNPACKED_BYTES
@@ -33,21 +34,39 @@ def require_room(channels: Channels, drops: int) -> None:
         )
 
 
-def all_users(channels: Channels) -> Users:
-    """Every drop of every trial, in order."""
-    require_room(channels, channels.total_drops)
-    chunks = [
-        users.matrices.values() for trial in range(channels.scenario.trials) for _, users in channels.chunks(trial)
-    ]
+def all_users(channels: Channels, trial: int | None = None) -> Users:
+    """Every drop in order: of one trial, or of all."""
+    trials = range(channels.scenario.trials) if trial is None else [trial]
+    require_room(channels, sum(len(channels.trial_drops(number)) for number in trials))
+    chunks = [users.matrices.values() for number in trials for _, users in channels.chunks(number)]
     return Users(*map(np.concatenate, zip(*chunks, strict=True)))
 
 
-def channel_variables(channels: Channels) -> dict[str, Any]:
-    """The true channels."""
+def checked_trial(channels: Channels, trial: Any) -> int | None:
+    return None if trial is None else integer(0, channels.scenario.trials - 1).parse("trial", trial)
+
+
+def channel_variables(channels: Channels, trial: int | None = None) -> dict[str, Any]:
+    """The true channels of one trial, or of all. Sites that differ between the trials get a first axis over those."""
     scenario = channels.scenario
-    variables = as_variables(channels.site) | as_variables(all_users(channels))
+    users = as_variables(all_users(channels, trial))
+    if trial is not None or not channels.has_random_site or scenario.trials == 1:
+        return _site_variables(channels, trial or 0) | users
+    first = _site_variables(channels, 0)
+    if (size := scenario.trials * sum(matrix.nbytes for matrix in first.values())) > MAX_UNPACKED_BYTES:
+        raise InputError(f"The sites of all trials take {size / 2**30:,.1f} GiB. Export one, with trial=N.")
+    sites = [_site_variables(channels, number) for number in range(scenario.trials)]
+    stacked = {name + OF_TRIALS: np.stack([site[name] for site in sites]) for name in first if name != BAND_OFFSETS}
+    trial_of_drop = np.concatenate([np.full(len(channels.trial_drops(n)), n + 1.0) for n in range(scenario.trials)])
+    offsets = {name: first[name] for name in first if name == BAND_OFFSETS}
+    return stacked | offsets | users | {"trial": trial_of_drop}
+
+
+def _site_variables(channels: Channels, trial: int) -> dict[str, Array]:
+    scenario = channels.scenario
+    variables = as_variables(channels.site_in(trial))
     if scenario.bandwidth_mhz:
-        variables |= _band_variables(1000 * (band_ghz(scenario) - scenario.carrier_ghz), channels.band)
+        variables |= _band_variables(1000 * (band_ghz(scenario) - scenario.carrier_ghz), channels.band_in(trial))
     return variables
 
 

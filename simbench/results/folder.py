@@ -12,7 +12,7 @@ import yaml
 from simbench.config.added_keys import with_added_keys
 from simbench.config.layers import Settings, nest, without
 from simbench.config.scenario import Scenario
-from simbench.design import ARRAY_AXES, FLAGS, Design
+from simbench.design import ARRAY_AXES, Design
 from simbench.errors import InputError
 from simbench.metrics import USER_METRICS
 from simbench.results import atomic
@@ -35,6 +35,7 @@ _ADDED = (
 )
 # In the releases that did not note it, these built-in strategies never looked at the scored users.
 _BLIND_TO_USERS = ("adaptive", "raibfd", "simrp", "simrp_newton", "softnull", "taps", "unmitigated")
+_IN_INDEX = ("fdd", "ideal_adc", "self_interference")  # the flags in design.npz's `index`
 _USER_RATES = "user_rates.npz"
 _CSV_BLOCK_ROWS = 100_000
 
@@ -89,8 +90,11 @@ def _write_drops(result: Result, path: Path) -> None:
 
 
 def _write_designs(result: Result, path: Path) -> None:
-    index = [(drops.start, drops.stop, *(getattr(design, flag) for flag in FLAGS)) for drops, design in result.designs]
+    index = [
+        (drops.start, drops.stop, *(getattr(design, flag) for flag in _IN_INDEX)) for drops, design in result.designs
+    ]
     arrays: dict[str, Any] = {"index": np.array(index, dtype=np.int64)}
+    arrays["tdd"] = np.array([design.tdd for _, design in result.designs])
     for number, (_, design) in enumerate(result.designs):
         arrays |= {f"{name}_{number}": array for name, array in design.arrays.items()}
         arrays[f"trace_{number}"] = np.array(design.trace, dtype=float)
@@ -109,7 +113,8 @@ def _read_details(folder: Path) -> Details:
                     range(first, stop),
                     Design(
                         **{name: stored.get(f"{name}_{number}") for name in ARRAY_AXES},
-                        **dict[str, Any](zip(FLAGS, map(bool, flags), strict=True)),
+                        **dict[str, Any](zip(_IN_INDEX, map(bool, flags), strict=True)),
+                        tdd="tdd" in stored and bool(stored["tdd"][number]),
                         trace=stored[f"trace_{number}"].tolist(),
                     ),
                 )

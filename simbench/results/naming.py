@@ -6,6 +6,7 @@ from functools import cache
 from typing import Any
 
 from simbench import paths
+from simbench.channels.rician import OPTION_KEYS
 from simbench.config.layers import FAMILIES, Settings, flatten
 from simbench.config.scenario import KEYS, Scenario
 from simbench.config.values import plain, show
@@ -13,6 +14,7 @@ from simbench.config.yaml_text import read_yaml
 from simbench.plugins import registry
 
 TESTBED = "testbed"
+DECLARED_KEYS = KEYS | OPTION_KEYS  # those that have labels
 
 
 @cache

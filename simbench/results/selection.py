@@ -53,6 +53,7 @@ def _value(result: Result, key: str) -> Any:
 def canonical(key: str, value: Any) -> str:
     """One spelling for each value, so that 16X16 finds 16x16 and 1e-2 finds 0.01."""
     value = KINDS[key].parse(key, value) if key in KINDS else value
+    value = "-inf" if key == "channel.k_factor_db" and value == "off" else value
     try:
         # Rounded, since a float's last digits may be those of a sum: 0.6000000000000001.
         return show(value if isinstance(value, int) else float(f"{number().convert(value):.14g}"))

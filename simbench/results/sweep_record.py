@@ -9,7 +9,7 @@ from simbench.results import atomic
 from simbench.results.result import now
 
 Status = Literal["RUNNING", "FINISHED", "FAILED", "KILLED"]
-CLAIM_SET_NAMES = ("paper",)
+CLAIM_SET_NAMES = ("paper", "ris_gain")
 VARIATION = "variation"
 ROWS = ("step", VARIATION)
 

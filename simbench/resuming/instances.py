@@ -16,7 +16,7 @@ from typing import Any
 
 import numpy as np
 
-from simbench.arrays import untracked
+from simbench.arrays import Array, untracked
 from simbench.config.options import Plugin
 from simbench.resuming import imports
 from simbench.resuming.hashes import text_hash
@@ -82,6 +82,10 @@ def told_apart(plugins: Sequence[Plugin]) -> list[Identity]:
     ]
 
 
+def _array_hash(array: Array) -> str:
+    return hashlib.sha256(np.ascontiguousarray(array).reshape(-1).view(np.uint8).data).hexdigest()
+
+
 def attributes_of(plugin: Plugin) -> dict[str, Any]:
     state: Any = object.__getstate__(plugin)
     in_dictionary, in_slots = state if isinstance(state, tuple) else (state, None)
@@ -126,7 +130,7 @@ class Walk:
         if type(value) in (set, frozenset):
             return sorted(value, key=repr)
         if type(value) is np.ndarray and not value.dtype.hasobject:
-            return [str(value.dtype), value.shape, hashlib.sha256(value.tobytes()).hexdigest()]
+            return [str(value.dtype), value.shape, _array_hash(value)]
         if isinstance(value, os.PathLike):
             return [os.fspath(value)]
         if isinstance(value, ModuleType):

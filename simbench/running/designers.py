@@ -15,7 +15,7 @@ from simbench.arrays import read_only
 from simbench.channels import Users
 from simbench.channels.factory import Channels, Purpose
 from simbench.config.options import working_folder
-from simbench.copying.copies import StrategyCopies
+from simbench.copying.copies import PluginCopies
 from simbench.design import Design
 from simbench.environment import working_in
 from simbench.errors import NotApplicable, blaming, broken_rule
@@ -92,7 +92,7 @@ class StrategyDesigner(Designer):
         super().__init__(job, SharedDesigns(job.scored_channels.chunk_drops, channels=job.scored_channels))
         self._name = job.settings["strategy"]
         self._logs_inputs = logs_inputs
-        self._copies = StrategyCopies(job.strategy, job.remake)
+        self._copies = PluginCopies(job.strategy, job.remake)
         self._seeds = SeedWatch()
         self._is_plugin = not is_built_in(type(job.strategy))
         self._cache: dict[Hashable, Any] = {}

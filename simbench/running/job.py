@@ -12,7 +12,7 @@ from simbench.config.scenario import Scenario
 from simbench.plugins.registry import make_channels, make_strategy
 from simbench.resuming import sources
 from simbench.resuming.hashes import paths_hash, text_hash
-from simbench.resuming.instances import Identity
+from simbench.resuming.instances import Identity, identify
 from simbench.strategy import Strategy, uses_ris
 
 
@@ -23,8 +23,11 @@ class Job:
     strategy_hash: str = ""  # of its code, if the class came from another process
     identity: Identity | None = None  # of an instance that a script gave
     remake: Callable[[], Strategy] | None = None  # makes a new instance, for a strategy that was given by name
+    channel_identity: Identity | None = None  # of a channel model's instance; it is found if left out
 
     def __post_init__(self) -> None:
+        if (model := self.channels.scenario.channel_model) and not self.channel_identity:
+            object.__setattr__(self, "channel_identity", identify(model))
         # Hashed after the run, a file edited meanwhile would pass the old result off as current.
         _ = self.fingerprint
 
@@ -72,19 +75,23 @@ class Job:
             for name, value in plugin.options().items()
             if (digest := paths_hash(value))
         }
-        return named | ({"strategy.state": self.identity.state} if self.identity and self.identity.state else {})
+        return named | {f"{family}.state": each.state for family, each in self._identities.items() if each.state}
 
-    @cached_property
-    def _codes(self) -> tuple[sources.Code, sources.Code]:
-        strategy = self.identity.code if self.identity else sources.plugin_code(type(self.strategy))
-        return strategy, sources.plugin_code(type(self.channels.model))
+    @property
+    def _identities(self) -> dict[str, Identity]:
+        given = {"strategy": self.identity, "channel": self.channel_identity}
+        return {family: identity for family, identity in given.items() if identity}
 
     @cached_property
     def versions(self) -> dict[str, str]:
-        strategy, channel = self._codes
+        strategy, channel = (
+            identity.code if identity else sources.plugin_code(type(plugin))
+            for plugin, identity in ((self.strategy, self.identity), (self.channels.model, self.channel_identity))
+        )
         digests = {"strategy_source": self.strategy_hash or strategy.digest, "channel_source": channel.digest}
-        if self.identity and self.identity.files_digest:
-            digests["strategy_files"] = self.identity.files_digest
+        digests |= {
+            f"{family}_files": each.files_digest for family, each in self._identities.items() if each.files_digest
+        }
         return {**strategy.libraries, **channel.libraries} | sources.versions() | digests
 
     @property

@@ -36,11 +36,13 @@ class SiteKnowledge:
     def add(self, transmission: Transmission, trial: int) -> None:
         if not transmission.leaks or not transmission.sent_mw.any():
             return
-        site = self._channels.site
+        site = self._channels.site_in(trial)
         design = transmission.design
         weights = transmission.weights
         chains = len(site.h_rx_tx) if design.combiner is None else design.combiner.shape[-2]
-        fixed_beams_mw = self._quietest_beams(chains) * transmission.combiner_energy * transmission.sent_mw.sum()
+        fixed_beams_mw = (
+            self._quietest_beams(site.h_rx_tx, chains) * transmission.combiner_energy * transmission.sent_mw.sum()
+        )
         direct_mw = _si_mw(Design(combiner=design.combiner), site, weights)  # with no RIS and no taps to cancel it
         self._si_mw[trial] += (
             _si_mw(design, site, weights),
@@ -57,11 +59,10 @@ class SiteKnowledge:
         is_suspect = advantage_db > _MOST_UNDER_ESTIMATE_DB and uninformed_db - true_db > _MOST_UNDER_UNINFORMED_DB
         return advantage_db if is_suspect else None
 
-    def _quietest_beams(self, chains: int) -> float:
+    def _quietest_beams(self, h_rx_tx: Array, chains: int) -> float:
         """The mean coupling between the quietest DFT beams of the two arrays: the luckiest that fixed beams can be."""
         scenario = self._channels.scenario
         streams = scenario.users.downlink
-        h_rx_tx = self._channels.site.h_rx_tx
         levels = []
         for rx_beams, tx_beams in zip(_dft_beams(scenario.rx.shape), _dft_beams(scenario.tx.shape), strict=True):
             coupling = power(rx_beams @ h_rx_tx @ tx_beams)

@@ -177,9 +177,24 @@ class Tally:
             )
         if self.is_plugin:
             notes += self._missing_ris_notes()
+        if channels.has_own_users and any(design.fdd for _, design in self.designs):
+            notes.append(
+                f"{self.job.settings['strategy']} gets the paper's lower carriers on these users too: their channels "
+                "are scaled up by 2.7 dB on the uplink, and by 2.2 dB on the downlink."
+            )
+        if self.job.strategy.is_outside and channels.has_random_site and self._has_one_setting():
+            notes.append(
+                f"Warning: channel={self.scenario.channel} draws a new site in each trial, but one design serves them "
+                "all. If it was made for one site, give a design for each trial."
+            )
         if self.may_know_truth:
             notes.append(OUTSIDE_NOTE)
         return notes
+
+    def _has_one_setting(self) -> bool:
+        first, *others = (design.arrays for _, design in self.designs)
+        are_equal = (np.array_equal(array, other.get(name, ())) for other in others for name, array in first.items())
+        return bool(first and others) and all(are_equal)
 
     def _missing_ris_notes(self) -> list[str]:
         """A solver that fails without an exception, as CVXPY does, leaves None where the phases should be."""

@@ -11,6 +11,7 @@ from simbench.evaluation.checks import has_full_rank
 from simbench.evaluation.downlink import precoder
 from simbench.evaluation.duplex import FDD_BAND_SHARE, in_fdd_bands
 from simbench.hardware import round_phases
+from simbench.solvers.nulls.few_antennas import antenna_sets
 from simbench.solvers.nulls.levenberg_marquardt import NullProblem, gauss_newton
 from simbench.solvers.nulls.nulling import joint_null
 from simbench.solvers.nulls.probed_null import BandNull, band_null
@@ -51,6 +52,7 @@ __all__ = [
     "Stage",
     "TapModel",
     "alternate",
+    "antenna_sets",
     "ascend",
     "ascend_on_grid",
     "band_null",

@@ -1,14 +1,14 @@
-"""Sending a strategy's instance to another process. Plain pickling would cut each view from its array."""
+"""Sending a plugin's instance to another process. Plain pickling would cut each view from its array."""
 
 import io
 import pickle
 import sys
 from typing import Any
 
+from simbench.config.options import Plugin
 from simbench.copying.holdings import held_by, state_of
 from simbench.copying.memory import is_plain_array, layout_in, overlapping, view_of
 from simbench.copying.snapshot import copies_itself
-from simbench.strategy import Strategy
 
 _CVXPY_COUNTER = "cvxpy.lin_ops.lin_utils"
 
@@ -19,34 +19,34 @@ class CannotTravel(Exception):
     """The instance would not arrive as it is. The message names the attribute."""
 
 
-def pack(strategy: Strategy) -> bytes:
-    state = state_of(strategy)
-    views = _views(strategy)
+def pack(plugin: Plugin) -> bytes:
+    state = state_of(plugin)
+    views = _views(plugin)
     try:
-        return _dumps((_next_cvxpy_id(), strategy), views)
+        return _dumps((_next_cvxpy_id(), plugin), views)
     except Exception as error:  # objects refuse in their own ways
-        culprit = next((name for name, value in state.items() if not _can_be_pickled(value, strategy)), None)
+        culprit = next((name for name, value in state.items() if not _can_be_pickled(value, plugin)), None)
         what = f"its attribute {culprit}" if culprit else "its class"
         raise CannotTravel(f"{what} cannot be pickled ({error})") from None
 
 
-def unpack(parcel: bytes) -> Strategy:
-    next_id, strategy = pickle.loads(parcel)
+def unpack(parcel: bytes) -> Any:
+    next_id, plugin = pickle.loads(parcel)
     if next_id > _next_cvxpy_id() > 0:  # CVXPY knows variables by number, so new ones must not repeat the sender's
         sys.modules[_CVXPY_COUNTER].ID_COUNTER.count = next_id
-    return strategy
+    return plugin
 
 
 def _next_cvxpy_id() -> int:
     return sys.modules[_CVXPY_COUNTER].ID_COUNTER.count if _CVXPY_COUNTER in sys.modules else 0
 
 
-def _views(strategy: Strategy) -> Recipes:
+def _views(plugin: Plugin) -> Recipes:
     """For the arrays that overlap in memory. Memory that a tensor shares has no such remedy."""
     attributes: dict[int, str] = {}
     held: dict[int, Any] = {}
-    for name, root in state_of(strategy).items():
-        found = held_by([root], lambda value: value is not strategy and not copies_itself(value))
+    for name, root in state_of(plugin).items():
+        found = held_by([root], lambda value: value is not plugin and not copies_itself(value))
         attributes |= dict.fromkeys(found, name)
         held |= found
     recipes: Recipes = {}
@@ -70,9 +70,9 @@ def _dumps(value: object, recipes: Recipes) -> bytes:
     return file.getvalue()
 
 
-def _can_be_pickled(value: object, strategy: Strategy) -> bool:
-    """By itself, without the strategy that it may lead back to."""
+def _can_be_pickled(value: object, plugin: Plugin) -> bool:
+    """By itself, without the plugin that it may lead back to."""
     try:
-        return bool(_dumps(value, {id(strategy): (object, ())}))
+        return bool(_dumps(value, {id(plugin): (object, ())}))
     except Exception:
         return False

@@ -242,17 +242,17 @@ class Sweep:
         parcels: dict[int, bytes] = {}
         staying = {}
         for fingerprint, job in list(self.pending.items()):
-            if not job.instance:
-                continue
-            strategy, identity = job.instance
+            packed = {}
             try:
-                parcels[id(strategy)] = parcels.get(id(strategy)) or pack(strategy)
-                self.pending[fingerprint] = replace(job, instance=None, parcel=(parcels[id(strategy)], identity))
+                for family, (plugin, identity) in job.instance.items():
+                    parcels[id(plugin)] = parcels.get(id(plugin)) or pack(plugin)
+                    packed[family] = parcels[id(plugin)], identity
+                self.pending[fingerprint] = replace(job, instance={}, parcel=packed)
             except CannotTravel as cause:
                 del self.pending[fingerprint]
                 staying[fingerprint] = (
-                    f"{job.resolved['strategy']} cannot be sent to a worker: {cause}. Make that object in design(), or "
-                    "give the strategy by name."
+                    f"{job.resolved[family]} cannot be sent to a worker: {cause}. Make that object where it is used, "
+                    f"or give the {family} by name."
                 )
         return staying
 

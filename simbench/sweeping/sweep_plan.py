@@ -2,10 +2,12 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any
 
 from simbench.config.command import steers_command
-from simbench.config.layers import Settings, without
+from simbench.config.layers import FAMILIES, Settings, options_of
+from simbench.config.options import Plugin
 from simbench.config.scenario import Scenario
 from simbench.config.values import show
 from simbench.errors import BadSetting, InputError, SimbenchError
@@ -14,7 +16,6 @@ from simbench.results.naming import as_overrides
 from simbench.results.sweep_record import Panel
 from simbench.resuming.instances import Identity, told_apart
 from simbench.running.job import Job
-from simbench.strategy import Strategy
 from simbench.sweeping.axes import Matched, axes_of, combinations
 
 
@@ -26,16 +27,25 @@ class PlannedJob:
     fingerprint: str = ""
     design_key: str = ""
     may_decline: bool = False
-    instance: tuple[Strategy, Identity] | None = None  # a strategy that a script gave, and its hashes there
+    instance: dict[str, tuple[Any, Identity]] = field(
+        default_factory=dict
+    )  # by family: what a script gave, with its hashes
     plugins: tuple[str, ...] = ()  # its strategy and channel model, if they are not built in
     stored: str = ""  # the folder of a result that is reused if the first trial still gives its rates
-    parcel: tuple[bytes, Identity] | None = None  # stands for `instance` on the way to another process
+    parcel: dict[str, tuple[bytes, Identity]] = field(
+        default_factory=dict
+    )  # stands for `instance` on the way to a worker
 
     def build(self) -> Job:
-        if not self.instance:
-            return Job.from_settings(self.requested)
-        strategy, identity = self.instance
-        return Job(strategy, registry.make_channels(Scenario.from_settings(self.requested)), identity=identity)
+        model, channel_identity = self.instance.get("channel", (self.requested["channel"], None))
+        strategy, identity = self.instance.get("strategy", (None, None))
+        scenario = Scenario.from_settings(self.requested | {"channel": model})
+        remake = None
+        if strategy is None:
+            strategy = registry.make_strategy(self.requested)
+            remake = partial(type(strategy).from_options, options_of("strategy", self.requested))
+        channels = registry.make_channels(scenario)
+        return Job(strategy, channels, identity=identity, remake=remake, channel_identity=channel_identity)
 
 
 @dataclass
@@ -58,9 +68,8 @@ class Plan:
         keys = dict.fromkeys(key for overrides in combinations for key in overrides if not steers_command(key))
         varying = [key for key in keys if len({str(overrides.get(key)) for overrides in combinations}) > 1]
         self.swept_keys |= dict.fromkeys(varying)
-        named = [each | given.settings() if (given := _instance(each)) else each for each in combinations]
-        composed = compose_all(named)
-        instances = {id(given): given for each in combinations if (given := _instance(each))}
+        composed = compose_all([overrides | _settings_of_instances(overrides) for overrides in combinations])
+        instances = {id(given): given for overrides in combinations for given in _instances(overrides).values()}
         self.identities = dict(zip(instances, told_apart(list(instances.values())), strict=True)) | self.identities
         self.command = self.command or {key: value for key, value in composed[0].items() if steers_command(key)}
         return [
@@ -70,13 +79,11 @@ class Plan:
 
     def _add(self, overrides: Settings, composed: Settings, varying: Sequence[str], step: str) -> str | None:
         settings = {key: value for key, value in composed.items() if not steers_command(key)}
-        given = _instance(overrides)
-        instance = (given, self.identities[id(given)]) if given else None
-        differences = without("strategy", overrides) if given else overrides
-        entrant = given.settings() if given else {"strategy": settings["strategy"]}
-        if instance and instance[1].state:
-            entrant["strategy.state"] = instance[1].state[:8]
-        label = as_overrides(entrant | {key: differences[key] for key in varying if key in differences})
+        instance = {family: (given, self.identities[id(given)]) for family, given in _instances(overrides).items()}
+        named = {"strategy": settings["strategy"]}
+        for family, (given, identity) in instance.items():
+            named |= given.settings() | ({f"{family}.state": identity.state[:8]} if identity.state else {})
+        label = as_overrides(named | {key: overrides[key] for key in varying if key not in instance})
         if step:
             label += f" ({step})"
         try:
@@ -114,8 +121,14 @@ def plan_sweep(given: Mapping[str, Any]) -> Plan:
     return plan
 
 
-def _instance(overrides: Settings) -> Strategy | None:
-    return given if isinstance(given := overrides.get("strategy"), Strategy) else None
+def _instances(overrides: Settings) -> dict[str, Plugin]:
+    return {family: given for family in FAMILIES if isinstance(given := overrides.get(family), Plugin)}
+
+
+def _settings_of_instances(overrides: Settings) -> Settings:
+    if "channel" in _instances(overrides):  # this refuses options beside the instance
+        Scenario.from_settings({key: value for key, value in overrides.items() if key.partition(".")[0] == "channel"})
+    return {key: value for given in _instances(overrides).values() for key, value in given.settings().items()}
 
 
 def _own_options_only(jobs: list[Settings]) -> list[Settings]:

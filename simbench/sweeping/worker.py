@@ -8,13 +8,14 @@ from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
+from simbench.config.options import Plugin
 from simbench.environment import SAFE_PATH, temporarily, working_in
 from simbench.errors import InputError, NotApplicable, SimbenchError
 from simbench.results import atomic
 from simbench.results.folder import read_result
 from simbench.results.result import Result
 from simbench.results.store import Store
-from simbench.resuming.instances import identify
+from simbench.resuming.instances import Identity, identify
 from simbench.running.rechecking import recheck_job
 from simbench.running.trials import SharedDesigns, run_job
 from simbench.sweeping.parcels import unpack
@@ -34,19 +35,20 @@ def _as_sent(jobs: Sequence[PlannedJob]) -> Iterator[PlannedJob]:
     A class travels by name, and this process imports its file, which may have been edited since the script did.
     """
     for job in jobs:
-        if job.parcel:
-            parcel, identity = job.parcel
-            try:
-                with working_in():
-                    strategy = unpack(parcel)
-            except Exception:  # its module cannot be imported here
-                continue
-            if identity.by_value and identity.by_value not in _verified_instances:
-                if identify(strategy).by_value != identity.by_value:
-                    continue
-                _verified_instances.add(identity.by_value)
-            job = replace(job, instance=(strategy, identity), parcel=None)
-        yield job
+        try:
+            with working_in():
+                instance = {family: (unpack(parcel), identity) for family, (parcel, identity) in job.parcel.items()}
+        except Exception:  # its module cannot be imported here
+            continue
+        if all(_is_same_code(*given) for given in instance.values()):
+            yield replace(job, instance=job.instance | instance, parcel={})
+
+
+def _is_same_code(plugin: Plugin, sent: Identity) -> bool:
+    if sent.by_value and sent.by_value not in _verified_instances and identify(plugin).by_value != sent.by_value:
+        return False
+    _verified_instances.add(sent.by_value)
+    return True
 
 
 @dataclass(frozen=True)

@@ -21,7 +21,7 @@ class Liar(Strategy, name="liar", ignores=["adc.*"]):
 
 def test_a_false_claim_to_ignore_a_key_is_caught_and_does_no_harm():
     failed = [verdict.detail for verdict in checking.check_strategy(Liar()) if verdict.status == "FAILED"]
-    assert len(failed) == 2
+    assert len(failed) == 3
     assert "changes with adc.enob=4;" in failed[0]
     assert {change.partition("=")[0] for change in checking._OTHER_VALUES.split()} == set(IGNORABLE)
     scenario = simbench.make_scenario(trials=2, drops=2)

@@ -36,6 +36,20 @@ def test_the_planners_models_have_the_evaluators_rates_and_gradients_at_the_new_
     )
 
 
+def test_the_gradients_of_wmmse_hold_with_estimated_users():
+    site, users, hardware = world(f"ris=none {LEVELS} tx.power_dbm=0", drops=1)
+    weights, amplitudes = gaussian(np.random.default_rng(0), 1, 8, 3) / 6, np.array([[0.3, 0.6, 0.9]])
+    rate = FullDuplexRate(site.h_rx_tx[None], 0, users, hardware, users_nmse=0.1)
+    model = rate(weights, amplitudes)
+    by_weights = numerical_gradient(
+        lambda x: rate(x.view(complex).reshape(1, 8, 3), amplitudes).rate[0], weights.view(float).ravel()
+    )
+    by_users = numerical_gradient(lambda x: rate(weights, x[None]).rate[0], amplitudes[0])
+    bits = 2 / np.log(2)
+    np.testing.assert_allclose(bits * (model.pull - model.bend @ weights).view(float).ravel(), by_weights, atol=1e-5)
+    np.testing.assert_allclose(bits * (model.user_pull - model.user_bend * amplitudes)[0], by_users, atol=1e-5)
+
+
 @pytest.mark.parametrize("drift", ["ris.drift_db", "psn.drift_db"])
 def test_expected_rates_foresee_the_drift_that_no_probe_shows(drift):
     scenario = simbench.make_scenario({drift: -30, "csi.probes": 1, "adc.enob": 6}, trials=30, drops=10)

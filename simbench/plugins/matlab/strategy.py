@@ -84,6 +84,7 @@ class MatlabStrategy(Strategy):
                     reply = child.exchange(calls.answer(reply["call"], reply["argument"]))
                 if request["is_new_job"]:
                     child.findings.clear()
+                if problem.drops.start == 0:
                     child.next_draws.clear()
         except Ended as ended:
             raise PluginError(f"strategy {self.name} failed in {shown(self.file)}: {ended}") from None
@@ -110,6 +111,8 @@ class MatlabStrategy(Strategy):
         """What runtime/simbench_serve.m needs for one call. `child` then counts as set up for this strategy."""
         search_path = self.search_path
         cache = problem.cache.setdefault(self.file, object())
+        # Persistent and global variables must not carry one trial's site into the next.
+        has_new_site = problem.hardware.has_random_site and problem.drops.start == problem.trial_drops.start
         request = {
             "name": self.file.stem,
             "inputs": self.header.inputs,
@@ -121,7 +124,7 @@ class MatlabStrategy(Strategy):
             "first_folders": [str(folder) for folder in search_path.first_folders],
             "last_folders": [str(folder) for folder in search_path.last_folders],
             "doubtful_names": search_path.doubtful_names,
-            "is_new_job": problem.drops.start == 0 or child.strategy is not type(self),
+            "is_new_job": problem.drops.start == 0 or has_new_site or child.strategy is not type(self),
             "is_new_cache": child.cache is not cache,
         }
         child.strategy = type(self)

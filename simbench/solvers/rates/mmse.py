@@ -34,10 +34,13 @@ class FullDuplexRate:
     """The evaluator's sum rate without a RIS or a PSN, as a function of W and q.
 
     `channel` is G (frequencies, Mr, Mt), and its entries have errors of `error_variance`. A call takes the precoder
-    W (drops, Mt, Kd) and the users' amplitudes q (drops, Ku).
+    W (drops, Mt, Kd) and the users' amplitudes q (drops, Ku). If `users` are estimates with this `users_nmse`, what
+    their errors leave of the other users' signals counts as noise.
     """
 
-    def __init__(self, channel: Array, error_variance: float, users: Users, hardware: Hardware) -> None:
+    def __init__(
+        self, channel: Array, error_variance: float, users: Users, hardware: Hardware, users_nmse: float = 0.0
+    ) -> None:
         up, down = (math.sqrt(mw / hardware.noise_power_mw) for mw in (hardware.user_power_mw, hardware.tx_power_mw))
         self.hardware = hardware
         self.channel = down * channel
@@ -45,12 +48,18 @@ class FullDuplexRate:
         self.uplink, self.downlink = up * users.h_rx_ul, down * users.h_dl_tx
         shape = (users.drops, hardware.downlink_users, hardware.uplink_users)
         self.between = np.zeros(shape) if users.h_dl_ul is None else power(up * users.h_dl_ul)
+        # For each user, the variance of its link's errors, times the share of the streams that are another user's.
+        share = users_nmse / (1 + users_nmse)
+        self.downlink_error = share * (1 - 1 / hardware.downlink_users) * power(self.downlink).mean(axis=2)
+        self.uplink_error = share * (1 - 1 / hardware.uplink_users) * power(self.uplink).mean(axis=1)
 
     def take(self, drops: Array) -> Self:
         part = copy.copy(self)
         part.uplink = self.uplink[drops]
         part.downlink = self.downlink[drops]
         part.between = self.between[drops]
+        part.downlink_error = self.downlink_error[drops]
+        part.uplink_error = self.uplink_error[drops]
         return part
 
     def __call__(self, weights: Array, amplitudes: Array) -> Quadratic:
@@ -66,8 +75,11 @@ class FullDuplexRate:
         diagonal(received)[...] = 0
         tx_noise = self.hardware.tx_noise_ratio * np.einsum("bkt,bt->bk", power(channel), row_energy(weights))
         noise = 1 + row_energy(received) + tx_noise + np.einsum("bku,bu->bk", self.between, amplitudes**2)
+        noise += self.downlink_error * row_energy(weights).sum(axis=1, keepdims=True)
         noise_cost = power(own) / noise / (noise + power(own))  # −d(rate)/d(noise)
         bend = (hermitian(channel) * noise_cost[:, None]) @ channel
+        error_cost = (noise_cost * self.downlink_error).sum(axis=1, keepdims=True)
+        diagonal(bend)[...] += error_cost / (1 + self.hardware.tx_noise_ratio)  # `__call__` raises the whole diagonal
         pull = hermitian(channel) * (own / noise)[:, None]
         rate = np.log2(1 + power(own) / noise).sum(axis=1)
         return Quadratic(rate, bend, pull, np.einsum("bk,bku->bu", noise_cost, self.between), np.zeros(1))
@@ -89,7 +101,8 @@ class FullDuplexRate:
         if evm or left:
             noise = evm_left * (channel * antennas[:, None, None]) @ hermitian(channel)
             noise += left * leaks @ hermitian(leaks)
-        diagonal(noise)[...] += (1 + ratio * inputs + (evm_left + left) * unknown)[:, None]
+        from_errors = (self.uplink_error * amplitudes**2).sum(axis=1, keepdims=True)
+        diagonal(noise)[...] += (1 + ratio * inputs + (evm_left + left) * unknown + from_errors)[:, None]
         whitened = np.linalg.solve(noise, signal[:, None])
         gram = hermitian(signal)[:, None] @ whitened
         diagonal(gram)[...] += 1
@@ -105,7 +118,8 @@ class FullDuplexRate:
         user_bend = (self.uplink.conj() * (noise_cost @ self.uplink)).real + input_cost[..., None] * power(self.uplink)
         user_pull = (whitened.mean(axis=1).conj() * self.uplink).real.sum(axis=1)
         rate = np.linalg.slogdet(gram).logabsdet.mean(axis=1) / math.log(2)
-        return Quadratic(rate, bend, np.zeros(1), user_bend.sum(axis=1), user_pull)
+        by_errors = self.uplink_error * diagonal(noise_cost).real.sum(axis=1, keepdims=True)
+        return Quadratic(rate, bend, np.zeros(1), user_bend.sum(axis=1) + by_errors, user_pull)
 
 
 def weighted_mmse(

@@ -21,14 +21,16 @@ from simbench.errors import InputError, SimbenchError
 from simbench.evaluation.checks import checked
 from simbench.hardware import Hardware
 from simbench.plugins.registry import make_channels, make_strategy, renew
-from simbench.reporting import load_drawing, load_matplotlib, write_sweep_report
+from simbench.reporting import check_style, load_drawing, load_matplotlib, write_sweep_report
 from simbench.reporting.frames import comparison_frame, results_frame, results_with
 from simbench.reporting.grouping import best_first
+from simbench.reporting.plots import relabelled
 from simbench.results.export import all_users, checked_trial
 from simbench.results.result import Result
 from simbench.results.selection import select
 from simbench.results.session import Session
 from simbench.results.store import Store
+from simbench.results.sweep_record import SweepRecord
 from simbench.resuming.hashes import text_hash
 from simbench.resuming.instances import Identity, identify, told_apart
 from simbench.running.job import Job
@@ -170,6 +172,7 @@ def study(
 def _run_plan(plan: "Plan", mlflow: bool) -> "DataFrame":
     from simbench.sweeping.sweep import Sweep
 
+    plan.style = check_style(plan.style, plan.folder)
     running = Sweep(plan, Session(plan.command, _warn, mlflow))
     running.run(write_sweep_report, _show_progress, load_drawing)
     if running.skipped:
@@ -267,10 +270,13 @@ def comparison_table(results: "DataFrame | Iterable[Result]", metric: str = "sum
     return comparison_frame(*results_with(metric, results))
 
 
-def figures(results: "DataFrame | Iterable[Result]", metric: str = "sum_rate") -> dict[str, "Figure"]:
+def figures(
+    results: "DataFrame | Iterable[Result]", metric: str = "sum_rate", style: Any = None
+) -> dict[str, "Figure"]:
     """The report's figures by name, for Results or for rows of a table. A study's rows give the study's figures.
 
     `metric` takes the place of the sum rate: any metric or diagnostic, or a column that you have added to the table.
+    `style` is a mapping of Matplotlib's settings, a style file or a style's name. It goes over a study's own.
     """
     load_matplotlib()
     from simbench.reporting.charts import make_charts
@@ -278,10 +284,11 @@ def figures(results: "DataFrame | Iterable[Result]", metric: str = "sum_rate") -
     chosen, metric = results_with(metric, results)
     stores = {result.folder.parents[1] for result in chosen if result.folder}
     ids = {result.id for result in chosen}
-    studies = [
-        record for root in stores for record in Store(root).sweeps() if record.figures and set(record.results) == ids
-    ]
-    charts, _ = make_charts(chosen, studies[-1].figures if studies else {}, metric=metric)
+    records = [record for root in stores for record in Store(root).sweeps() if set(record.results) == ids]
+    studies = [record for record in records if record.name != "sweep" or record.figures]
+    study = studies[-1] if studies else SweepRecord("", "", "", [], "")
+    style = [*study.style, *check_style(style)]
+    charts, _ = make_charts(relabelled(chosen, study.labels), study.figures, metric=metric, style=style)
     return {chart.name: chart.figure for chart in charts}
 
 

@@ -1,6 +1,6 @@
 """Array types and the small operations that every numerical module needs."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from functools import cache
 from typing import Any
 
@@ -10,6 +10,10 @@ from numpy.typing import NDArray
 Array = NDArray[Any]
 
 MAX_ISOLATION_DB = 300.0  # about where double precision ends
+
+
+class Unrounded(float):
+    """An entry of a design's trace at which some phases were not yet on the hardware's grid."""
 
 
 def untracked(value: Any) -> Any:
@@ -100,3 +104,8 @@ def read_only(values: Array) -> Array:
     copy = np.array(values, order="C")
     copy.flags.writeable = False
     return copy
+
+
+def converted(trace: Iterable[float], convert: Callable[[float], float]) -> list[float]:
+    """The trace in another unit. Its `Unrounded` entries stay marked."""
+    return [Unrounded(convert(value)) if isinstance(value, Unrounded) else convert(value) for value in trace]

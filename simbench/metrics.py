@@ -18,6 +18,7 @@ class Metric:
 
 RATE_UNIT = "bit/s/Hz"
 UNSERVED_RATE = 0.1  # a user with less counts as unserved
+DESIGN_TIME = "seconds_per_design"
 USER_METRICS = ("min_user_rate", "unserved_share")
 METRICS = {
     "sum_rate": Metric("Sum rate", RATE_UNIT, "sum rate", has_interval=True),
@@ -27,7 +28,8 @@ METRICS = {
     "min_user_rate": Metric("Weakest user's rate", RATE_UNIT, has_interval=True, is_reserved=False),
     "unserved_share": Metric("Share of unserved users", has_interval=True, is_reserved=False),
     "adc_chains": Metric("ADCs"),
-    "design_seconds": Metric("Design time", "s"),
+    "design_seconds": Metric("Total design time of all trials", "s"),
+    DESIGN_TIME: Metric("Time of one design", "s", has_interval=True, is_reserved=False),
     "psn_orthogonality_error": Metric("PSN orthogonality error"),
     "sent_dbm": Metric("Tx power used", "dBm", is_reserved=False),
     "taps": Metric("Taps", is_reserved=False),

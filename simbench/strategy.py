@@ -17,8 +17,9 @@ from simbench.design import Design
 from simbench.errors import DesignError
 from simbench.hardware import Hardware
 
-# The others give a design its shape, or its random draws.
-IGNORABLE = [key for key in KINDS if key not in ("array", "ris", "tx.shape", "rx.shape", "trials", "drops", "seed")]
+# The others give a design its shape, its random draws or its time.
+_NEVER_IGNORED = ("array", "ris", "tx.shape", "rx.shape", "trials", "drops", "seed", "timing")
+IGNORABLE = [key for key in KINDS if key not in _NEVER_IGNORED]
 
 # For `ignores`: what a design on the site alone does not depend on; and one made at the carrier, without probes.
 LINK_BUDGET = ("adc.*", "noise.*", "tx.power_*", "tx.evm_db", "users.*", "csi.users_nmse_db", "rx.receiver")

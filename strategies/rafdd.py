@@ -3,7 +3,7 @@ from dataclasses import dataclass
 from numpy.random import Generator
 
 from simbench import UNSEEN, Design, Problem, Strategy, option
-from simbench.arrays import phasor
+from simbench.arrays import converted, phasor
 from simbench.solvers import FDD_BAND_SHARE, RATE_LABEL, in_fdd_bands, maximise_sum_rate
 
 _IN_FULL_DUPLEX_ONLY = ("adc.*cancellation_db", "psn.*", "canceller.*", "*.power_control", "users.interference")
@@ -19,5 +19,5 @@ class Rafdd(Strategy, name="rafdd", ignores=(*UNSEEN, *_IN_FULL_DUPLEX_ONLY, "rx
     def design(self, problem: Problem, rng: Generator) -> Design:
         users, hardware = in_fdd_bands(problem.users, problem.hardware)
         best = maximise_sum_rate(problem.site, users, hardware, self.iterations, self.tolerance)
-        trace = [FDD_BAND_SHARE * rate for rate in best.trace]
+        trace = converted(best.trace, lambda rate: FDD_BAND_SHARE * rate)
         return Design(ris=phasor(best.points), fdd=True, trace=trace, trace_label=RATE_LABEL)

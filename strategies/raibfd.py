@@ -8,7 +8,7 @@ from typing import Literal
 from numpy.random import Generator
 
 from simbench import LINK_BUDGET, UNSEEN, Design, Hardware, NotApplicable, Problem, Scenario, Strategy, option
-from simbench.arrays import Array, from_db, isolation_db
+from simbench.arrays import Array, converted, from_db, isolation_db
 from simbench.planning import choose_effective_antennas, rng_for_cache
 from simbench.solvers import (
     Relaxation,
@@ -31,7 +31,7 @@ _SOLVERS = {
     "cvxpy": "CVXPY with SCS, for the semidefinite relaxation",
     "low_rank": "L-BFGS, for the relaxation in low-rank form",
     "newton": "Gauss-Newton, which found a null and needed no relaxation",
-    "rcg": "no relaxation, and a random start",
+    "rcg": "RCG from a random start, with no relaxation",
 }
 
 
@@ -161,7 +161,7 @@ class Raibfd(Strategy, name="raibfd", ignores=(*LINK_BUDGET, *UNSEEN, "canceller
             momentum=self.momentum,
             takes_newton=self._takes_newton(problem, count),
         )
-        trace = [isolation_db(cost / unit_cost) for cost in costs]
+        trace = converted(costs, lambda cost: isolation_db(cost / unit_cost))
         basis = weakest_directions(site.self_interference(ris), count)
         diagnostics = {"effective_antennas": count, "design_isolation_db": trace[-1]}
         return Design(ris=ris, tx_basis=basis, trace=trace, diagnostics=diagnostics)

@@ -14,13 +14,14 @@ Usage
   simbench -m KEY=A,B [...]          sweep over values; finished jobs are skipped
   simbench study NAME|FILE [...]     run a study, and draw its figures
   simbench report [SWEEP|RUN ...]    figures, rankings and report.html; KEY=VALUE filters, metric=NAME draws another
-  simbench ui [SWEEP|RUN ...]        open those runs in MLflow, or all; `ui latest` is the last sweep, port=N a port
+  simbench ui [SWEEP|RUN ...]        open those runs in MLflow, or all; port=N chooses the port
   simbench sync                      index result folders into MLflow
   simbench export [RUN] [FILE]       channels or a run, as .mat or .npz; training=true gives drops to train on
   simbench new NAME                  write strategies/NAME.py, a working strategy; NAME.m for MATLAB or Octave
   simbench new channel=NAME          write channels/NAME.py, a working channel model
   simbench check NAME [KEY=VALUE]    test a strategy with those keys held fixed, or with channel=NAME a model
   simbench list                      strategies and their options, channel models, studies
+As a SWEEP or RUN, `latest` is whatever ran last: a sweep, a study or a single run.
 Every command takes runs_dir=FOLDER. A plain MLflow needs the store's name:
   mlflow ui --backend-store-uri sqlite:///runs/mlflow.db
 

@@ -7,7 +7,7 @@ from simbench.cli.listing import list_studies
 from simbench.cli.settings_view import jobs_text, show_settings
 from simbench.cli.terminal import progress_bar, remark, say, show_table
 from simbench.errors import InputError
-from simbench.reporting import load_drawing, write_sweep_report
+from simbench.reporting import check_style, load_drawing, write_sweep_report
 from simbench.reporting.claims import claim_tables
 from simbench.reporting.comparison import comparison_tables
 from simbench.reporting.grouping import by_scenario
@@ -36,6 +36,7 @@ def run_study(arguments: Arguments) -> int:
 
 
 def _run(plan: Plan, arguments: Arguments) -> int:
+    plan.style = check_style(plan.style, plan.folder)
     sweep = Sweep(plan, Session(plan.command, remark))
     if arguments.cfg:
         text = jobs_text({job.label: job.resolved for job in plan.jobs.values()}, arguments.package)

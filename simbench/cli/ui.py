@@ -32,6 +32,10 @@ _OWN_KEYS = ("runs_dir", "port", "tracking.uri", "tracking.experiment")
 _PORTS_TO_TRY = 20
 _START_SECONDS = 120
 _STOP_SECONDS = 20
+_ADVICE = (
+    "Use the charts to see the sum rate against the swept keys. MLflow's Compare page chooses its own axes.\n"
+    'If the columns are lost, open this view again from the "Views" menu.'
+)
 
 
 def run_ui(arguments: Arguments) -> int:
@@ -70,7 +74,7 @@ def run_ui(arguments: Arguments) -> int:
     try:
         if _starts(server, port):
             address = f"http://{HOST}:{port}{runs_table}"
-            say(f"Open {address}\nCharts: {address}&compareRunsMode=CHART\nPress Ctrl-C to stop.")
+            say(f"Open {address}\nCharts: {address}&compareRunsMode=CHART\n{_ADVICE}\nPress Ctrl-C to stop.")
             server.wait()
     except KeyboardInterrupt:
         return 0
@@ -85,7 +89,8 @@ def _share_view(session: Session, chosen: Chosen | None) -> str:
     colours_of = _colours_of if session.tracker.is_own else None
     if not chosen:
         return session.tracker.share_view(session.experiment, colours_of)
-    address, notes = RunsView(session.tracker).of_results(chosen.results, chosen.metric, colours_of)
+    title = chosen.sweep.typed_command.removeprefix("simbench ") if chosen.sweep else f"{len(chosen.results)} runs"
+    address, notes = RunsView(session.tracker).of_results(chosen.results, chosen.metric, colours_of, title)
     for note in notes:
         remark(note)
     return address

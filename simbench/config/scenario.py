@@ -194,6 +194,8 @@ class Scenario:
     given: frozenset[str] = dataclasses.field(default=frozenset(), compare=False, repr=False)  # the keys that were set
     has_random_site: bool = dataclasses.field(default=False, compare=False)  # as the channel model says
     channel_model: Plugin | None = None  # an instance that a script gave in place of a name
+    timing: bool = key(False, BOOLEAN,
+        "time each design from an empty cache, for seconds_per_design", "Timing", "timing {}", before=False)
     # fmt: on
 
     @classmethod

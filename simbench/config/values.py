@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -193,3 +193,28 @@ def show(value: Any) -> str:
     if isinstance(value, list):
         return f"[{','.join(map(show, value))}]"
     return str(value).lower() if value is None or isinstance(value, bool) else str(value)
+
+
+def without_rounding_error(values: Sequence[Any]) -> list[Any]:
+    """np.arange, like any sum of floats, leaves 0.6000000000000001, and 5.55e-17 in the place of 0."""
+    cleaned = [float(f"{value:.15g}") if isinstance(value, float) else value for value in values]
+    if len(values) < 3 or not all(type(value) in (int, float) and abs(value) < 1e15 for value in cleaned):
+        return cleaned
+    steps = np.diff(cleaned)
+    if not (steps[0] and np.allclose(steps, steps[0], rtol=1e-9, atol=0)):
+        return cleaned
+    digits = 10 - math.floor(math.log10(abs(steps[0])))
+    return [round(value, digits) + 0 for value in cleaned]  # adding 0 turns -0.0 into 0.0
+
+
+def sort_key(value: Any) -> tuple[float, float, str]:
+    """Orders numbers by value, shapes by size and ranges by their ends, with other words last."""
+    text = show(value)
+    if isinstance(value, list | tuple) and value:
+        return sort_key(value[0])[0], sort_key(value[-1])[0], text
+    if shape := re.fullmatch(r"(\d+)x(\d+)", text):
+        return int(shape[1]) * int(shape[2]), 0, text
+    try:
+        return float(text), 0, text
+    except ValueError:
+        return -math.inf if text == "none" else math.inf, 0, text

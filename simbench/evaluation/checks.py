@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from simbench.arrays import Array, hermitian, row_energy, untracked
+from simbench.arrays import Array, Unrounded, hermitian, row_energy, untracked
 from simbench.design import ARRAY_AXES, FLAGS, Design
 from simbench.errors import DesignError, broken_rule
 from simbench.hardware import Hardware, round_phases
@@ -200,7 +200,7 @@ def _taps(taps: Array, hardware: Hardware, chains: int) -> Array | None:
 
 def _logs(design: Design) -> dict[str, Any]:
     try:
-        trace = tuple(float(value) for value in untracked(design.trace))
+        trace = tuple(value if isinstance(value, Unrounded) else float(value) for value in untracked(design.trace))
         diagnostics = {str(name): float(untracked(value)) for name, value in design.diagnostics.items()}
     except (TypeError, ValueError, AttributeError):
         raise DesignError("trace must list real numbers, and diagnostics must map names to real numbers") from None

@@ -6,6 +6,7 @@ import sys
 from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
+from typing import Any
 
 from simbench.results.result import Result
 from simbench.results.sweep_record import SweepRecord
@@ -31,6 +32,16 @@ def load_drawing() -> None:
     load_matplotlib()
     for module in ("simbench.reporting.report", "matplotlib.backends.backend_agg", "matplotlib.backends.backend_pdf"):
         importlib.import_module(module)
+
+
+def check_style(style: object, folder: Path = Path()) -> list[Any]:
+    """A study's style as its record stores it, or an error that says what is wrong with it."""
+    if style is None:
+        return []
+    load_matplotlib()
+    from simbench.reporting.user_style import checked_style
+
+    return checked_style(style, folder)
 
 
 def write_sweep_report(results: Sequence[Result], record: SweepRecord, page: Path, scratch: Path) -> None:

@@ -1,7 +1,6 @@
 """Choosing the figures for a set of runs, and saving them."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
@@ -17,6 +16,8 @@ from simbench.reporting.grouping import (
     swept_keys,
     values_of,
 )
+from simbench.reporting.labels import method_notes
+from simbench.reporting.plots import planned_plots
 from simbench.reporting.radio_charts import band_chart, budget_chart, probes_chart
 from simbench.reporting.scenario_charts import (
     cdf_chart,
@@ -29,7 +30,8 @@ from simbench.reporting.scenario_charts import (
 from simbench.reporting.sensitivity_chart import sensitivity_chart
 from simbench.reporting.style import DASHES, Chart, styled
 from simbench.reporting.summary import shared_setting
-from simbench.reporting.tables import as_csv
+from simbench.reporting.tables import as_csv, latex_figure
+from simbench.reporting.user_style import Style, as_settings
 from simbench.results import atomic
 from simbench.results.result import Result
 from simbench.results.store import slug
@@ -38,10 +40,16 @@ from simbench.results.sweep_record import VARIATION, Panel
 PRINT_DPI = 300
 MAX_LINES = 14
 MAX_FIGURES_PER_KEY = 4
+MAX_NAMED_KEYS = 8
 
 
 def make_charts(
-    results: Sequence[Result], planned: Mapping[str, Sequence[Panel]], *, brief: bool = False, metric: str = SUM_RATE
+    results: Sequence[Result],
+    planned: Mapping[str, Sequence[Panel]],
+    *,
+    brief: bool = False,
+    metric: str = SUM_RATE,
+    style: Style | None = None,
 ) -> tuple[list[Chart], list[str]]:
     """A study's `planned` figures, or else one for each swept key, and those of one scenario. Also what was left out.
 
@@ -49,50 +57,40 @@ def make_charts(
     """
     results = latest_of_each(results)
     notes: list[str] = []
-    with styled():
+    with styled(as_settings(style or [])):
         charts = list(_planned(results, planned, metric) if planned else _for_swept_keys(results, metric, notes))
         shown = best_first(main := main_scenario(results))[:MAX_LINES]
-        if metric != SUM_RATE and not charts and (chart := metric_chart(shown, metric)):
+        always = [key for key in swept_keys(results) if not key.startswith("strategy.")][:MAX_NAMED_KEYS]
+        if metric != SUM_RATE and not charts and (chart := metric_chart(shown, metric, always)):
             charts.append(chart)
         if brief and charts:
             return charts, notes
         if len(shown) < len(results):
-            notes.append(
-                f"Figures of one scenario show {len(shown)} of the {len(main)} runs at {shared_setting(main, ())}."
-            )
-        kinds = [split_chart, budget_chart, band_chart, probes_chart]
-        drawn = (
-            draw(shown)
-            for draw in kinds + ([] if brief else [cdf_chart, user_rates_chart, geometry_chart, phases_chart])
-        )
-        charts += [chart for chart in drawn if chart]
-        traced = group_by((result for result in shown if len(result.trace) > 1), lambda result: result.trace_label)
-        if traced and not brief:
-            charts.append(curve_chart("convergence", [Plot(ITERATION, "", group) for group in traced.values()]))
+            setting = shared_setting(main, (), always)
+            notes.append(f"Figures of one scenario show {len(shown)} of the {len(main)} runs at {setting}.")
+        charts += _of_one_scenario(shown, always, brief)
     first_of_each = {chart.name: chart for chart in reversed(charts)}
     return [chart for chart in charts if first_of_each[chart.name] is chart], notes
 
 
+def _of_one_scenario(results: Sequence[Result], always: Sequence[str], brief: bool) -> Iterator[Chart]:
+    kinds = [split_chart, budget_chart, band_chart, probes_chart]
+    for draw in kinds + ([] if brief else [cdf_chart, user_rates_chart, geometry_chart, phases_chart]):
+        if chart := draw(results, always):
+            chart.caption = " ".join([chart.caption, *method_notes(() if draw is geometry_chart else results)])
+            yield chart
+    traced = group_by((result for result in results if len(result.trace) > 1), lambda result: result.trace_label)
+    if traced and not brief:
+        yield curve_chart("convergence", [Plot(ITERATION, "", group) for group in traced.values()], always)
+
+
 def _planned(results: Sequence[Result], planned: Mapping[str, Sequence[Panel]], metric: str) -> Iterator[Chart]:
-    by_fingerprint = {result.fingerprint: result for result in results}
-
-    def found(fingerprints: Sequence[str]) -> list[Result]:
-        return [by_fingerprint[key] for key in fingerprints if key in by_fingerprint]
-
-    for name, panels in planned.items():
-        plots = []
-        if metric != SUM_RATE and any(panel.y == SUM_RATE for panel in panels):
-            name = name.replace(SUM_RATE, metric) if SUM_RATE in name else f"{name}_{metric}"
-            panels = [replace(panel, y=metric) if panel.y == SUM_RATE else panel for panel in panels]
-        for panel in panels:
-            if runs := found(panel.fingerprints):
-                steps = {step: found(jobs) for step, jobs in panel.steps.items()}
-                if panel.x != VARIATION:
-                    plots.append(Plot(panel.x, panel.y, runs, panel.title, panel.along, steps, panel.reference))
-                elif chart := sensitivity_chart(name if len(panels) == 1 else f"{name}_{panel.y}", steps, panel.y):
-                    yield chart
-        if plots:
-            yield curve_chart(name, plots)
+    for name, plots in planned_plots(results, planned, metric):
+        for plot in (plot for plot in plots if plot.x == VARIATION):
+            if chart := sensitivity_chart(name if len(plots) == 1 else f"{name}_{plot.y}", plot.steps, plot.y):
+                yield chart
+        if curves := [plot for plot in plots if plot.x != VARIATION]:
+            yield curve_chart(name, curves)
 
 
 def _for_swept_keys(results: Sequence[Result], metric: str, notes: list[str]) -> Iterator[Chart]:
@@ -144,8 +142,9 @@ def _lines_to_draw(plot: Plot) -> list[list[Result]]:
 
 
 def save_chart(chart: Chart, folder: Path) -> Path:
-    """Write the figure as PDF and PNG, and its data as CSV. Returns the PNG's path."""
+    """Write the figure as PDF and PNG, its data as CSV, and its LaTeX. Returns the PNG's path."""
     name = slug(chart.name)
+    atomic.write_text(folder / f"fig_{name}.tex", latex_figure(name, chart.caption, chart.is_wide))
     atomic.write_text(folder / f"{name}.csv", as_csv(chart.data))
     for suffix in ("pdf", "png"):
         with atomic.replacing(folder / f"{name}.{suffix}") as scratch:

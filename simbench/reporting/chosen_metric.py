@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 
 from simbench.errors import BadSetting, suggestion
+from simbench.metrics import DESIGN_TIME
 from simbench.results.result import Result
 
 SUM_RATE = "sum_rate"
@@ -17,12 +18,17 @@ def known_metric(name: str, results: Sequence[Result]) -> str:
     if found := next((each for each in spellings if each in known), None):
         return found
     listed = ", ".join(each for each in known if not each.endswith("_ci95"))
-    raise BadSetting(f"metric={name}: none of these runs has it. They have {listed}.{suggestion(name, known)}")
+    hint = " Run them with timing=true." if name == DESIGN_TIME else suggestion(name, known)
+    raise BadSetting(f"metric={name}: none of these runs has it. They have {listed}.{hint}")
 
 
 def metric_texts(metric: str, results: Sequence[Result]) -> dict[str, str]:
-    """Each run's value with its interval, by the run's id, in one number format. A run that lacks it has a dash."""
+    """Each run's value with its interval, by the run's id. A run that lacks it has a dash."""
     largest = max((abs(result.metrics.get(metric, 0)) for result in results), default=0)
-    decimals = 2 if metric == SUM_RATE or not 0 < largest < 1 else 2 - math.floor(math.log10(largest))
-    number_format = ".3g" if largest >= 1e6 or decimals > 5 else f".{decimals}f"
-    return {each.id: each.estimate(metric).text(number_format) if metric in each.metrics else "-" for each in results}
+
+    def text(result: Result) -> str:
+        size = result.metrics[metric] if metric == DESIGN_TIME else largest  # times run over several decades
+        decimals = 2 if metric == SUM_RATE or not 0 < size < 1 else 2 - math.floor(math.log10(size))
+        return result.estimate(metric).text(".3g" if size >= 1e6 or decimals > 5 else f".{decimals}f")
+
+    return {result.id: text(result) if metric in result.metrics else "-" for result in results}

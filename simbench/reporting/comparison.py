@@ -1,15 +1,24 @@
 """A sweep along one axis as one table: each strategy's sum rate, or another metric, against the swept key."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from simbench.metrics import RATES
 from simbench.reporting import labels
 from simbench.reporting.attempts import Attempts
-from simbench.reporting.axes import Axis, axes_of
+from simbench.reporting.axes import Axis, axes_of, axis_along
 from simbench.reporting.chosen_metric import SUM_RATE, metric_texts
-from simbench.reporting.grouping import CODE_KEYS, group_by, latest_of_each, swept_keys, values_of
+from simbench.reporting.grouping import (
+    CODE_KEYS,
+    described,
+    group_by,
+    latest_of_each,
+    naming_keys,
+    swept_keys,
+    values_of,
+)
+from simbench.reporting.plots import planned_plots
 from simbench.reporting.summary import fairness_marks, mark_notes, shared_setting
 from simbench.reporting.tables import Table
 from simbench.reporting.wording import TYPED, Wording
@@ -28,20 +37,21 @@ class Comparison:
     rows: list[list[Result | None]]  # a run for each value; the best mean sum rate comes first
 
     @classmethod
-    def of(cls, results: Sequence[Result]) -> "Comparison | None":
-        """None unless the runs sweep just one axis. Beside it, strategies may differ in their options."""
+    def of(cls, results: Sequence[Result], key: str = "") -> "Comparison | None":
+        """Along `key`. Without one, the runs must sweep just one axis, apart from the strategies' options."""
         results = latest_of_each(results)
         axes = [axis for axis in axes_of(results) if axis.key not in CODE_KEYS.values()]
         found = [axis for axis in axes if not axis.key.startswith("strategy.")]
         found = found or [axis for axis in axes if not axis.key.endswith(".sha256")]
+        found = [axis_along(key, results)] if key else found
         if len(found) != 1 or found[0].key.endswith(".sha256"):
             return None
         (axis,) = found
-        key = axis.key
         options = [each for each in swept_keys(results) if each not in axis.keys]
         entries = group_by(results, lambda result: (result.strategy, values_of(result, options))).values()
-        if len(axis.keys) > 1 and max(map(len, entries)) == 1:  # runs that merely differ, and no sweep
+        if not key and len(axis.keys) > 1 and max(map(len, entries)) == 1:  # runs that merely differ, and no sweep
             return None
+        key = axis.key
         ordered = sorted((each.settings[key] for each in results if key in each.settings), key=labels.sort_key)
         values = {labels.value_text(key, value): value for value in ordered}
         rows = []
@@ -53,8 +63,11 @@ class Comparison:
     def name_of(self, row: Sequence[Result | None], wording: Wording = TYPED) -> str:
         """A mark that all of a row's runs have follows its name."""
         runs = [run for run in row if run]
-        name = wording.run(runs[0], self.options)
-        return name if _is_marked_alike(row) else name.removesuffix(runs[0].suffix)
+        name = wording.run(runs[0], self.options).removesuffix(runs[0].suffix)
+        settings = described(runs[0])
+        others = {key: settings[key] for key in self.options if key in settings and not naming_keys([key])}
+        name = f"{name}, {wording.setting(others)}" if others else name
+        return name + runs[0].suffix * _is_marked_alike(row)
 
 
 def _place_of_row(runs: Sequence[Result]) -> tuple[bool, float]:
@@ -71,11 +84,15 @@ def compared_key(results: Sequence[Result]) -> str | None:
 
 
 def comparison_tables(
-    results: Sequence[Result], wording: Wording = TYPED, metric: str = SUM_RATE, sweep: SweepRecord | None = None
+    results: Sequence[Result],
+    wording: Wording = TYPED,
+    metric: str = SUM_RATE,
+    sweep: SweepRecord | None = None,
+    key: str = "",
 ) -> list[Table]:
-    """One table, or none if the runs are no sweep along one axis."""
+    """One table along `key`, or without one, none if the runs are no sweep along one axis."""
     results = latest_of_each(results)
-    if not (comparison := Comparison.of(results)):
+    if not (comparison := Comparison.of(results, key)):
         return []
     axis = comparison.axis
     texts = metric_texts(metric, results)
@@ -107,6 +124,20 @@ def comparison_tables(
     notes = [*_notes(comparison, results, metric, wording), *mark_notes(results, wording)]
     label = slug(f"{metric}_vs_{axis.key.replace('.', '_')}")
     return [Table(wording.titled(title, setting) if setting else title, header, rows, notes, label=label)]
+
+
+def panel_tables(results: Sequence[Result], sweep: SweepRecord, wording: Wording, metric: str) -> list[Table]:
+    """One for each of a study's panels over one key. It is labelled with its figure's name."""
+    tables = []
+    for name, plots in planned_plots(results, sweep.figures, metric):
+        for number, plot in enumerate(plots, 1):
+            if plot.is_over_a_key and plot.x_values and plot.x != "strategy":
+                label = slug(name) + (f"_{number}" if len(plots) > 1 else "")
+                tables += [
+                    replace(each, label=label)
+                    for each in comparison_tables(plot.results, wording, plot.y, sweep, plot.x)
+                ]
+    return tables
 
 
 def _notes(comparison: Comparison, results: Sequence[Result], metric: str, wording: Wording) -> list[str]:

@@ -1,6 +1,5 @@
 """How keys, metrics and values are worded in figures and tables."""
 
-import math
 import re
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import PurePath
@@ -8,11 +7,16 @@ from typing import Any
 
 from simbench import metrics
 from simbench.config.values import show
+from simbench.config.values import sort_key as sort_key
 from simbench.results.naming import DECLARED_KEYS as KEYS
 from simbench.results.naming import shortest_form
 from simbench.results.result import Result
 
 METRICS = {name: metric.axis for name, metric in metrics.METRICS.items()}
+METRICS |= {
+    f"{prefix}user_rate": f"Rate of one {link}user ({metrics.RATE_UNIT})"
+    for prefix, link in (("", ""), ("ul_", "uplink "), ("dl_", "downlink "))
+}
 _STRATEGIES = {
     "adaptive": "Adaptive null",
     "design": "Given design",
@@ -44,7 +48,12 @@ _WORDS |= {
     "rician": "Rician",
     "ones": "all-ones",
 }
-IMPROVED_RAIBFD = "RAIBFD is an improved version, with a better start and quicker steps than the published one."
+_SIZE_LABELS = {
+    "ris": "RIS elements",
+    "array": "Antennas in each array",
+    "tx.shape": "Tx antennas",
+    "rx.shape": "Rx antennas",
+}
 
 
 def _in_words(name: str) -> str:
@@ -55,8 +64,10 @@ def _in_words(name: str) -> str:
     return re.sub(r"\bdb(m?)\b", r"dB\1", words)
 
 
-def is_improved_raibfd(result: Result) -> bool:
-    return result.strategy == "raibfd" and not _is_published(result)
+def method_notes(results: Iterable[Result]) -> list[str]:
+    """What a caption must say of the methods that it shows."""
+    is_improved = any(result.strategy == "raibfd" and not _is_published(result) for result in results)
+    return ["RAIBFD is an improved version of the published method."] * is_improved
 
 
 def _is_published(result: Result) -> bool:
@@ -67,9 +78,8 @@ def _is_published(result: Result) -> bool:
 
 
 def strategy_label(result: Result) -> str:
-    if result.strategy == "raibfd" and _is_published(result):
-        return "RAIBFD, as published"
-    return result.label or _STRATEGIES.get(result.strategy) or _in_words(result.strategy).capitalize()
+    label = result.label or _STRATEGIES.get(result.strategy) or _in_words(result.strategy).capitalize()
+    return f"{label}, as published" if result.strategy == "raibfd" and _is_published(result) else label
 
 
 def metric_label(metric: str) -> str:
@@ -128,14 +138,8 @@ def legend_text(key: str, value: Any) -> str:
     return KEYS[key].legend.format(text).replace("∞-bit", "continuous")
 
 
-def sort_key(value: Any) -> tuple[float, float, str]:
-    """Orders numbers by value, shapes by size and ranges by their ends, with other words last."""
-    text = show(value)
-    if isinstance(value, list | tuple) and value:
-        return sort_key(value[0])[0], sort_key(value[-1])[0], text
-    if shape := re.fullmatch(r"(\d+)x(\d+)", text):
-        return int(shape[1]) * int(shape[2]), 0, text
-    try:
-        return float(text), 0, text
-    except ValueError:
-        return -math.inf if text == "none" else math.inf, 0, text
+def size_label(key: str, values: Sequence[Any], must_differ: bool = True) -> str:
+    """The label of an axis that counts elements. It is empty unless these are shapes that differ in their sizes."""
+    if key not in _SIZE_LABELS or (must_differ and len({sort_key(value)[0] for value in values}) < len(set(values))):
+        return ""
+    return _SIZE_LABELS[key]

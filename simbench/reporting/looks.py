@@ -22,7 +22,7 @@ _BUILT_IN = {
     "wmmse": ("#777777", ">"),
     "hybrid": ("#CC3311", "h"),
     "fdd": ("#664400", "d"),
-    "psn_null": ("#AADD00", "H"),
+    "psn_null": ("#66CC00", "H"),
     "partial_null": ("#FF9DA7", "v"),
     "tdd": ("#004D40", "^"),
     "joint_no_ris": ("#AA44DD", "8"),
@@ -32,6 +32,7 @@ _BUILT_IN = {
 _OTHER_COLOURS = ("#EE3377", "#117733", "#AA4499", "#33BBEE", "#EE7733", "#44AA99", "#004488")
 _OTHER_MARKERS = ("h", "d", "H", "8")
 _COLOURS = (*_OTHER_COLOURS, *(colour for colour, _ in _BUILT_IN.values()))
+_VARIANT_COLOURS = ("#0072B2", "#D55E00", "#117733", "#CC79A7", "#000000", "#56B4E9", "#882255", "#DDCC77", "#AA44DD")
 _MARKERS = ("D", "v", "P", "X", "<", ">", "p", "d", "s", "^", "o", "h", "*")
 _LEAST_DISTANCE = 0.3  # between two colours in RGB; nearer ones are mistaken for each other
 _SHADES = (0, 0.4, -0.45, 0.6, -0.25, 0.2)  # of a strategy's variants: the share of white, or of black if negative
@@ -71,7 +72,10 @@ class Looks:
         self._variants: dict[str, list[str]] = {name: [] for name in names}
 
     def of(self, strategy: str, variant: str = "") -> Look:
-        """Each further variant of a strategy gets another shade of its colour, another marker and other dashes."""
+        """Each further variant of a strategy gets another marker, other dashes and another shade of its colour.
+
+        If the figure shows no other strategy, the variants get different colours.
+        """
         variants = self._variants[strategy]
         if variant not in variants:
             variants.append(variant)
@@ -80,17 +84,27 @@ class Looks:
         if number:
             others = [each for each in self._unused_markers() if each != marker]
             marker = others[(number - 1) % len(others)]
-            colour = _shaded(colour, _SHADES[number % len(_SHADES)])
+            colour = (
+                self._far_colour(number) if len(self._own) == 1 else _shaded(colour, _SHADES[number % len(_SHADES)])
+            )
         return Look(colour, marker, DASHES[number % len(DASHES)])
 
+    def _far_colour(self, number: int) -> str:
+        ((own, _),) = self._own.values()
+        others = [colour for colour in _VARIANT_COLOURS if _distance(colour, own) >= _LEAST_DISTANCE]
+        return others[(number - 1) % len(others)]
+
     def _distance_to_used(self, colour: str) -> float:
-        differences = (np.subtract(to_rgb(colour), to_rgb(used)) for used, _ in self._own.values())
-        return min((float(np.linalg.norm(each)) for each in differences), default=np.inf)
+        return min((_distance(colour, used) for used, _ in self._own.values()), default=np.inf)
 
     def _unused_markers(self, *preferred: str) -> list[str]:
         """Those that no strategy has come first."""
         used = {marker for _, marker in self._own.values()}
         return sorted((*preferred, *_MARKERS), key=lambda marker: marker in used)
+
+
+def _distance(first: str, second: str) -> float:
+    return float(np.linalg.norm(np.subtract(to_rgb(first), to_rgb(second))))
 
 
 def _shaded(colour: str, share: float) -> str:

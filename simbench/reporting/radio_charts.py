@@ -33,10 +33,10 @@ _ROW_SHIFTS = {"tx_noise": -0.18, "tx_noise_after_digital": -0.18, "drift": 0.1,
 _DEPTH_DB = 25  # how far the axis reaches under the thermal floor
 
 
-def budget_chart(results: Sequence[Result]) -> Chart | None:
+def budget_chart(results: Sequence[Result], always: Sequence[str] = ()) -> Chart | None:
     if not (results := [result for result in results if result.budget_dbm]):
         return None
-    named, setting = named_runs(results)
+    named, setting = named_runs(results, always)
     budgets = {name: result.budget_dbm for name, result in named.items()}
     figure = new_figure(0.6 + 0.36 * len(budgets), PAGE_INCHES)
     axes = figure.add_subplot(xlabel="Power (dBm)")
@@ -79,20 +79,22 @@ def budget_chart(results: Sequence[Result]) -> Chart | None:
     return Chart("si_budget", caption, figure, data)
 
 
-def band_chart(results: Sequence[Result]) -> Chart | None:
+def band_chart(results: Sequence[Result], always: Sequence[str] = ()) -> Chart | None:
     offsets_mhz = scored_offsets_mhz(results[0].settings["bandwidth_mhz"])
     axis = "offset_mhz", "Offset from the carrier (MHz)"
     caption = "Isolation across the band, as a mean over trials"
     return _isolation_chart(
-        "isolation_vs_frequency", "band_isolation_db", results, lambda _: offsets_mhz, axis, caption
+        "isolation_vs_frequency", "band_isolation_db", results, lambda _: offsets_mhz, axis, caption, always
     )
 
 
-def probes_chart(results: Sequence[Result]) -> Chart | None:
+def probes_chart(results: Sequence[Result], always: Sequence[str] = ()) -> Chart | None:
     caption = "The best isolation among the settings probed so far, with the power spread evenly and no drift"
     name = "isolation_vs_probes"
     axis = "probes", "Probes"
-    return _isolation_chart(name, "probed_isolation_db", results, lambda count: np.arange(1, count + 1), axis, caption)
+    return _isolation_chart(
+        name, "probed_isolation_db", results, lambda count: np.arange(1, count + 1), axis, caption, always
+    )
 
 
 def _isolation_chart(
@@ -102,10 +104,11 @@ def _isolation_chart(
     places: Callable[[int], Array],
     axis: tuple[str, str],
     caption: str,
+    always: Sequence[str],
 ) -> Chart | None:
     if not any(curve in result.curves for result in results):
         return None
-    named, setting = named_runs(results)
+    named, setting = named_runs(results, always)
     figure = new_figure(2.4)
     axes = figure.add_subplot(xlabel=axis[1], ylabel=METRICS["isolation_db"])
     data = []

@@ -11,19 +11,23 @@ from jinja2 import Environment
 from simbench.reporting.charts import make_charts, save_chart
 from simbench.reporting.chosen_metric import SUM_RATE
 from simbench.reporting.claims import claim_tables
-from simbench.reporting.comparison import compared_key, comparison_tables
+from simbench.reporting.comparison import compared_key, comparison_tables, panel_tables
 from simbench.reporting.grouping import by_scenario, latest_of_each, main_scenario
 from simbench.reporting.labels import sort_key
+from simbench.reporting.plots import relabelled
 from simbench.reporting.ranking import rankings
 from simbench.reporting.style import has_formula
 from simbench.reporting.summary import records, summary_table
-from simbench.reporting.tables import FORMULA, Table, as_csv, latex_figure
+from simbench.reporting.sweep_list import link_to, listed_sweeps
+from simbench.reporting.tables import FORMULA, Table, as_csv, csv_text, latex_figure
 from simbench.reporting.wording import FORMAL, TYPED, Wording
 from simbench.results import atomic
 from simbench.results.code_versions import mark_code_versions
 from simbench.results.result import Result
 from simbench.results.store import slug
 from simbench.results.sweep_record import SweepRecord
+
+_CELLS = "_cells"  # ends the name of a table's CSV file, since a figure's data may have the plain name
 
 
 def write_report(
@@ -38,23 +42,18 @@ def write_report(
 ) -> dict[str, list[Table]]:
     """Write the page, and put the figures and tables in `folder`. They are built in `scratch` first.
 
-    Returns the tables: `claims`, `comparison`, `ranking` and `results`.
+    Returns the tables: `claims`, `comparison`, `tables` (of a study's panels), `ranking` and `results`.
     """
     mark_code_versions(results)
-    distinct = latest_of_each(results)
+    distinct = relabelled(latest_of_each(results), sweep.labels if sweep else {})
     draft = scratch / "report"
-    formulas = {each for result in distinct if has_formula(result.label) for each in re.findall(FORMULA, result.label)}
-    charts, notes = make_charts(distinct, sweep.figures if sweep else {}, brief=brief, metric=metric)
-    tables = _tables(distinct, sweep, TYPED, metric)
-    for (name, group), formal in zip(tables.items(), _tables(distinct, sweep, FORMAL, metric).values(), strict=True):
-        if group:
-            atomic.write_text(draft / f"{name}.md", "\n".join(table.markdown() for table in group))
-            atomic.write_text(draft / f"{name}.tex", "\n".join(table.latex(formulas) for table in formal))
+    figures, style = (sweep.figures, sweep.style) if sweep else ({}, [])
+    charts, notes = make_charts(distinct, figures, brief=brief, metric=metric, style=style)
+    tables = _write_tables(distinct, sweep, metric, draft)
     atomic.write_text(
         draft / "figures.tex",
         "\n".join(latex_figure(slug(chart.name), chart.caption, chart.is_wide) for chart in charts),
     )
-    atomic.write_text(draft / "results.csv", as_csv(records(distinct)))
     images = [(chart, base64.b64encode(save_chart(chart, draft).read_bytes()).decode()) for chart in charts]
     template = Path(__file__).with_name("report.html.jinja").read_text(encoding="utf-8")
     html = (
@@ -67,11 +66,33 @@ def write_report(
             notes=_coverage(results, distinct, sweep) + notes,
             failures=sweep.failures if sweep else {},
             images=images,
+            sweeps=[] if sweep else listed_sweeps(results, page),
+            link=lambda name: link_to(folder / name, page),
+            slug=slug,
             **tables,
         )
     )
     _publish(draft, html, folder, page)
     return tables
+
+
+def _write_tables(
+    results: Sequence[Result], sweep: SweepRecord | None, metric: str, folder: Path
+) -> dict[str, list[Table]]:
+    """Each kind in one file for each format. A panel's table also gets files of its own."""
+    formulas = {each for result in results if has_formula(result.label) for each in re.findall(FORMULA, result.label)}
+    typed, formal = (_tables(results, sweep, wording, metric) for wording in (TYPED, FORMAL))
+    files = {name: (typed[name], formal[name]) for name in typed if typed[name]}
+    files |= {
+        f"tab_{pair[0].label}": ([pair[0]], [pair[1]]) for pair in zip(typed["tables"], formal["tables"], strict=True)
+    }
+    for name, (shown, printed) in files.items():
+        atomic.write_text(folder / f"{name}.md", "\n".join(table.markdown() for table in shown))
+        atomic.write_text(folder / f"{name}.tex", "\n".join(table.latex(formulas) for table in printed))
+        rows = [row for table in shown for row in ([[table.title]] * (len(shown) > 1) + [table.header, *table.rows])]
+        atomic.write_text(folder / f"{name}{_CELLS}.csv", csv_text(rows))
+    atomic.write_text(folder / "results.csv", as_csv(records(results)))
+    return typed
 
 
 def _tables(
@@ -86,6 +107,7 @@ def _tables(
     return {
         "claims": claim_tables(results, sweep, wording),
         "comparison": [] if steps else comparison_tables(results, wording, metric, sweep),
+        "tables": panel_tables(results, sweep, wording, metric) if sweep else [],
         "ranking": rankings(ordered, wording),
         "results": [summary_table(results, wording, steps, step_heading=heading, metric=metric)],
     }

@@ -20,22 +20,21 @@ from simbench.reporting.style import COLUMN_INCHES, PAGE_INCHES, Chart, entry, l
 from simbench.reporting.summary import shared_setting
 from simbench.reporting.wording import FORMAL
 from simbench.results.result import Result
+from simbench.results.statistics import quantiles
 
-_MAX_CDF_POINTS = 1000
 
-
-def named_runs(results: Sequence[Result]) -> tuple[dict[str, Result], str]:
-    """The runs by name, best first, and their setting as the end of a sentence."""
+def named_runs(results: Sequence[Result], always: Sequence[str] = ()) -> tuple[dict[str, Result], str]:
+    """The runs by name, best first, and their setting as the end of a sentence. That names the keys `always`."""
     options = swept_keys(results)
     named: dict[str, Result] = {}
     for result in best_first(results):
         name = FORMAL.run(result, options)
         named[f"{name} ({result.strategy})" if name in named else name] = result
-    return named, f" ({shared_setting(results, options, wording=FORMAL)})"
+    return named, f" ({shared_setting(results, options, always, FORMAL)})"
 
 
-def split_chart(results: Sequence[Result]) -> Chart:
-    named, setting = named_runs(results)
+def split_chart(results: Sequence[Result], always: Sequence[str] = ()) -> Chart:
+    named, setting = named_runs(results, always)
     figure = new_figure(0.7 + 0.24 * len(named))
     axes = figure.add_subplot(xlabel="Rate (bit/s/Hz)")
     rows = np.arange(len(named))
@@ -61,11 +60,11 @@ def split_chart(results: Sequence[Result]) -> Chart:
     )
 
 
-def metric_chart(results: Sequence[Result], metric: str) -> Chart | None:
+def metric_chart(results: Sequence[Result], metric: str, always: Sequence[str] = ()) -> Chart | None:
     """A bar for each run, where no key is swept."""
     if not (results := [result for result in results if metric in result.metrics]):
         return None
-    named, setting = named_runs(results)
+    named, setting = named_runs(results, always)
     figure = new_figure(0.7 + 0.24 * len(named))
     axes = figure.add_subplot(xlabel=metric_label(metric))
     means, half_widths = np.array([result.estimate(metric) for result in named.values()]).T
@@ -83,8 +82,8 @@ def metric_chart(results: Sequence[Result], metric: str) -> Chart | None:
     return Chart(metric, f"The {in_sentence(metric_label(metric))}{setting}.{whiskers}", figure, data)
 
 
-def cdf_chart(results: Sequence[Result]) -> Chart:
-    named, setting = named_runs(results)
+def cdf_chart(results: Sequence[Result], always: Sequence[str] = ()) -> Chart:
+    named, setting = named_runs(results, always)
     figure = new_figure(2.3)
     axes = figure.add_subplot()
     data = _draw_distributions(axes, named, "sum_rate", lambda result: result.drops["sum_rate"])
@@ -93,10 +92,10 @@ def cdf_chart(results: Sequence[Result]) -> Chart:
     return Chart("cdf", f"The distribution of the sum rate over drops{setting}.", figure, data)
 
 
-def user_rates_chart(results: Sequence[Result]) -> Chart | None:
+def user_rates_chart(results: Sequence[Result], always: Sequence[str] = ()) -> Chart | None:
     if not (results := [result for result in results if result.user_rates]):
         return None
-    named, setting = named_runs(results)
+    named, setting = named_runs(results, always)
     figure = new_figure(2.3, PAGE_INCHES)
     data = []
     for axes, link in zip(figure.subplots(1, 2, sharey=True), ("uplink", "downlink"), strict=True):
@@ -118,10 +117,8 @@ def _draw_distributions(
     data = []
     looks = Looks(result.strategy for result in named.values())
     for name, result in named.items():
-        rates = rates_of(result)
-        count = min(len(rates), _MAX_CDF_POINTS)
-        shares = np.arange(1, count + 1) / count
-        rates = np.sort(rates)[-(-np.arange(1, count + 1) * len(rates) // count) - 1]
+        rates, shares = quantiles(rates_of(result))
+        count = len(rates)
         marks: dict[str, Any] = {"markersize": 4, "markevery": [count // 4, count // 2, 3 * count // 4]}
         sns.ecdfplot(
             x=rates, ax=axes, label=entry(name), legend=False, **looks.of(result.strategy, name).line(), **marks
@@ -132,7 +129,7 @@ def _draw_distributions(
     return data
 
 
-def geometry_chart(results: Sequence[Result]) -> Chart | None:
+def geometry_chart(results: Sequence[Result], always: Sequence[str] = ()) -> Chart | None:
     settings = results[0].settings
     if settings["channel"] not in ("near_field", "dipoles", "rician"):
         return None
@@ -149,12 +146,12 @@ def geometry_chart(results: Sequence[Result]) -> Chart | None:
     legend_below(figure)
     data = [{"part": name, "x": x, "y": y, "z": z} for name, points, _, _ in parts for x, y, z in points.tolist()]
     behind = f"The {printed_value('ris', settings['ris'])} RIS stands {scenario.ris.distance:g} wavelengths behind."
-    caption = f"The site from the front. {behind if len(ris) else 'It has no RIS.'}"
+    caption = f"The site from the front{named_runs(results, always)[1]}. {behind if len(ris) else 'It has no RIS.'}"
     return Chart("geometry", caption, figure, data)
 
 
-def phases_chart(results: Sequence[Result]) -> Chart | None:
-    named, setting = named_runs(results)
+def phases_chart(results: Sequence[Result], always: Sequence[str] = ()) -> Chart | None:
+    named, setting = named_runs(results, always)
     shape = KINDS["ris"].parse("ris", results[0].settings["ris"])
     maps = {
         name: np.degrees(np.angle(np.atleast_2d(ris)[0])).reshape(shape.columns, shape.rows).T

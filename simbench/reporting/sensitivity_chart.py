@@ -39,6 +39,7 @@ def sensitivity_chart(name: str, variations: Variations, metric: str) -> Chart |
     )
     if len(closest) < len(pairs):
         caption += f" Of the {len(pairs)} pairs, these are the {len(closest)} that are closest in the first row."
+    caption = " ".join([caption, *labels.method_notes(first)])
     data = [
         {"variation": row, "leader": lead.leader, "rival": lead.rival, "metric": metric}
         | {"mean": each.mean, "low": each.low, "high": each.high}

@@ -3,8 +3,9 @@
 import io
 import re
 import textwrap
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import dataclass
 from typing import Any
 from weakref import WeakKeyDictionary
@@ -15,6 +16,8 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_pdf import PdfPages
 from matplotlib.figure import Figure
+from matplotlib.font_manager import FontProperties
+from matplotlib.legend import Legend
 from matplotlib.mathtext import MathTextParser
 from matplotlib.text import Text
 
@@ -25,6 +28,7 @@ from simbench.reporting.looks import look as look
 COLUMN_INCHES = 3.5
 PAGE_INCHES = 7.16
 _RING_LABEL = "One link under 10%"
+UNROUNDED_LABEL = "Continuous phases"
 
 _SETTINGS: dict[Any, Any] = {
     **sns.axes_style("whitegrid"),
@@ -44,7 +48,8 @@ _SETTINGS: dict[Any, Any] = {
     "grid.color": "0.88",
     "font.sans-serif": ["DejaVu Sans"],
     "pdf.fonttype": 42,  # IEEE refuses Type 3 fonts
-    "text.parse_math": False,  # `Chart` allows it for each text that is a valid formula
+    "text.parse_math": True,  # `Chart` forbids it for each text that is no valid formula
+    "figure.figsize": (COLUMN_INCHES, 2.5),  # of one panel of curves
     "text.usetex": False,
 }
 
@@ -60,11 +65,13 @@ class Chart:
 
     def __post_init__(self) -> None:
         for text in self.figure.findobj(Text):
-            text.set_parse_math(has_formula(text.get_text()))
+            if "$" in text.get_text() and not has_formula(text.get_text()):
+                text.set_parse_math(False)
+                text.set_usetex(False)
 
     @property
     def is_wide(self) -> bool:
-        return self.figure.get_figwidth() > COLUMN_INCHES
+        return self.figure.get_figwidth() > 1.2 * COLUMN_INCHES
 
 
 def has_formula(text: str) -> bool:
@@ -78,19 +85,28 @@ def has_formula(text: str) -> bool:
     return True
 
 
+_own_settings: ContextVar[Mapping[str, Any]] = ContextVar("own_settings")
+
+
 @contextmanager
-def styled() -> Iterator[None]:
-    """Apply the style without changing the caller's own."""
-    with mpl.rc_context(_SETTINGS):
-        yield
+def styled(own_settings: Mapping[str, Any] | None = None) -> Iterator[None]:
+    """Apply the style, with the user's own settings over it. The caller's settings are back afterwards."""
+    token = _own_settings.set(own_settings or {})
+    try:
+        with mpl.rc_context(_SETTINGS | dict[Any, Any](own_settings or {})):
+            yield
+    finally:
+        _own_settings.reset(token)
 
 
 class _StyledFigure(Figure):
     """Ticks and fonts are settled only when a figure is saved, so the style must hold then too."""
 
+    own_settings: Mapping[str, Any]
+
     def savefig(self, fname: Any, **options: Any) -> None:
         font_type: Any = {"pdf.fonttype": _font_type_of(fname)} if isinstance(fname, PdfPages) else {}
-        with styled(), mpl.rc_context(font_type):
+        with styled(self.own_settings), mpl.rc_context(font_type):
             super().savefig(fname, **options)
 
     def _repr_png_(self) -> bytes:
@@ -132,7 +148,9 @@ def wrapped(title: str, width_inches: float, font_points: float = 8) -> str:
 
 
 def new_figure(height_inches: float, width_inches: float = COLUMN_INCHES) -> Figure:
-    return _StyledFigure(figsize=(width_inches, height_inches), dpi=150, layout="constrained")
+    figure = _StyledFigure(figsize=(width_inches, height_inches), dpi=150, layout="constrained")
+    figure.own_settings = _own_settings.get({})
+    return figure
 
 
 def entry(label: str) -> str:
@@ -152,21 +170,37 @@ def ring_one_sided(axes: Axes, x: Array, y: Array, is_one_sided: list[bool]) -> 
         axes.plot(x[is_one_sided], y[is_one_sided], "o", label=_RING_LABEL, **ring)
 
 
-def legend_below(figure: Figure, marker_scale: float = 1) -> None:
-    """One legend for all panels, under them, where it hides no data. The figure grows to hold it."""
+def legend_below(figure: Figure, marker_scale: float = 1, panels: Sequence[Axes] | None = None) -> None:
+    """One legend for these panels or for all, under them, where it hides no data. The figure grows to hold it."""
+    if entries := _entries(figure.axes if panels is None else panels):
+        width, height = figure.get_size_inches()
+        scale = FontProperties(size=mpl.rcParams["legend.fontsize"]).get_size_in_points() / 7
+        longest = max(len(label.strip()) for label in entries)
+        columns = min(max(int(width / scale / (0.5 + 0.054 * longest)), 1), len(entries))
+        columns = -(-len(entries) // -(-len(entries) // columns))  # as few as fill the same rows
+        figure.set_size_inches(width, height + 0.16 * scale * -(-len(entries) // columns))
+        place: dict[str, Any] = {"loc": "outside lower center", "ncols": columns, "markerscale": marker_scale}
+        _without_padding(figure.legend(list(entries.values()), list(entries), **place))
+
+
+def legend_inside(axes: Axes, location: Any) -> None:
+    if entries := _entries([axes]):
+        frame: dict[str, Any] = {"frameon": _own_settings.get({}).get("legend.frameon", True)}
+        legend = axes.legend(list(entries.values()), list(entries), loc=location, **frame)
+        legend.get_frame().set_linewidth(0.4)
+        _without_padding(legend)
+
+
+def _entries(panels: Sequence[Axes]) -> dict[str, Artist]:
     entries: dict[str, Artist] = {}
-    for axes in figure.axes:
+    for axes in panels:
         for handle, label in zip(*axes.get_legend_handles_labels(), strict=True):
             entries.setdefault(label, handle)
-    if _RING_LABEL in entries:  # it is no strategy, so it goes last
-        entries[_RING_LABEL] = entries.pop(_RING_LABEL)
-    if entries:
-        width, height = figure.get_size_inches()
-        columns = min(max(int(width / (0.5 + 0.054 * max(len(label.strip()) for label in entries))), 1), len(entries))
-        columns = -(-len(entries) // -(-len(entries) // columns))  # as few as fill the same rows
-        figure.set_size_inches(width, height + 0.16 * -(-len(entries) // columns))
-        legend = figure.legend(
-            list(entries.values()), list(entries), loc="outside lower center", ncols=columns, markerscale=marker_scale
-        )
-        for text in legend.get_texts():
-            text.set_text(text.get_text().removeprefix(entry("")))
+    for label in (label for label in (_RING_LABEL, UNROUNDED_LABEL) if label in entries):  # no strategies, so last
+        entries[label] = entries.pop(label)
+    return entries
+
+
+def _without_padding(legend: Legend) -> None:
+    for text in legend.get_texts():
+        text.set_text(text.get_text().removeprefix(entry("")))

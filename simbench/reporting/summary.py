@@ -9,7 +9,7 @@ from simbench.config.layers import without
 from simbench.metrics import METRICS, RATES, UNSERVED_RATE
 from simbench.reporting.chosen_metric import SUM_RATE, metric_texts
 from simbench.reporting.grouping import by_strategy, described, displayed, group_by, swept_keys
-from simbench.reporting.labels import IMPROVED_RAIBFD, is_improved_raibfd
+from simbench.reporting.labels import method_notes
 from simbench.reporting.tables import Table
 from simbench.reporting.wording import TYPED, Wording
 from simbench.results.naming import brief_settings, changed_settings
@@ -149,8 +149,7 @@ def mark_notes(results: Sequence[Result], wording: Wording) -> list[str]:
     notes = list(dict.fromkeys(outside if each.truth_advantage_db is None else KNOWS_SITE_REASON for each in suspects))
     if any(result.is_one_sided for result in results):
         notes.append(f"{ONE_SIDED} One-sided: its weaker link has under a tenth of its sum rate.")
-    if wording.is_formal and any(map(is_improved_raibfd, results)):
-        notes.append(IMPROVED_RAIBFD)
+    notes += method_notes(results) if wording.is_formal else []
     notes += _unserved_notes(results, wording)
     notes += [note for word, note in _TUNINGS.items() if any(result.tuned == word for result in results)]
     return notes + _code_notes(results)

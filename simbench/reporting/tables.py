@@ -10,6 +10,7 @@ from typing import Any
 WRAP_WIDTH = 19
 FORMULA = r"\$[^$%#&]+\$"
 _ROWS_ON_A_PAGE = 50
+_COLUMN_POINTS = 252  # of IEEEtran
 _LATEX = {
     "\\": r"\textbackslash{}",
     "~": r"\textasciitilde{}",
@@ -82,6 +83,16 @@ class Table:
             - 2
         )
 
+    def _width_points(self) -> float:
+        """As LaTeX sets it in 8-point Times, and rather more than less."""
+
+        def points(text: str) -> float:
+            return sum(
+                2.3 if char in " .,()il" else 7 if char in "±×−-∞†‡mw" or char.isupper() else 4.1 for char in text
+            )
+
+        return sum(8 + max(map(points, column)) for column in zip(self.header, *self.rows, strict=True))
+
     def markdown(self) -> str:
         def escape(text: str) -> str:
             return re.sub(r"([\\`*|<>\[\]&$~]|(?<![A-Za-z0-9])_|_(?![A-Za-z0-9]))", r"\\\1", " ".join(text.split()))
@@ -91,7 +102,10 @@ class Table:
         return "\n\n".join([f"### {escape(self.title)}", "\n".join(lines), *map(escape, self.notes)]) + "\n"
 
     def latex(self, formulas: Collection[str] = ()) -> str:
-        """A `table*` for each page of rows. It needs the booktabs package. Only `formulas` are left as they are."""
+        """A table for each page of rows, one column wide if it fits.
+
+        It needs the booktabs package. Only `formulas` are left as they are.
+        """
 
         def is_prose(column: int) -> bool:
             return any(len(row[column]) > 40 for row in self.rows)
@@ -103,13 +117,14 @@ class Table:
             " & ".join(_as_latex(cell, formulas) for cell in row) + r" \\" for row in (self.header, *self.rows)
         )
         caption = _as_latex(" ".join([f"{self.title.rstrip('.')}.", *self.notes]), formulas)
+        kind = "table" if self._width_points() <= _COLUMN_POINTS else "table*"
         lines = []
         for first in range(0, len(rows), _ROWS_ON_A_PAGE):
-            lines += [r"\begin{table*}", r"\centering\footnotesize\setlength{\tabcolsep}{4pt}"]
+            lines += [rf"\begin{{{kind}}}", r"\centering\footnotesize\setlength{\tabcolsep}{4pt}"]
             lines += [rf"\caption{{{'The table before, continued.' if first else caption}}}\smallskip"]
             lines += [rf"\label{{tab:{self.label}}}"] if self.label and not first else []
             lines += [rf"\begin{{tabular}}{{{columns}}}", r"\toprule", header, r"\midrule"]
-            lines += [*rows[first : first + _ROWS_ON_A_PAGE], r"\bottomrule", r"\end{tabular}", r"\end{table*}"]
+            lines += [*rows[first : first + _ROWS_ON_A_PAGE], r"\bottomrule", r"\end{tabular}", rf"\end{{{kind}}}"]
         return "\n".join([*lines, ""])
 
 
@@ -127,7 +142,12 @@ def latex_figure(name: str, caption: str, is_wide: bool) -> str:
 
 
 def as_csv(records: Sequence[dict[str, Any]]) -> str:
-    """Records as CSV, with a quote before any text that a spreadsheet would run as a formula."""
+    columns = list(dict.fromkeys(key for record in records for key in record))
+    return csv_text([columns, *([record.get(column) for column in columns] for record in records)])
+
+
+def csv_text(rows: Iterable[Sequence[Any]]) -> str:
+    """With a quote before any text that a spreadsheet would run as a formula."""
 
     def guarded(cells: Iterable[Any]) -> list[Any]:
         return [
@@ -135,8 +155,6 @@ def as_csv(records: Sequence[dict[str, Any]]) -> str:
             for cell in cells
         ]
 
-    columns = list(dict.fromkeys(key for record in records for key in record))
     text = io.StringIO()
-    rows: list[list[Any]] = [columns, *([record.get(column) for column in columns] for record in records)]
     csv.writer(text, lineterminator="\n").writerows(map(guarded, rows))
     return text.getvalue()

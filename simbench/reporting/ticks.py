@@ -8,36 +8,32 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator, NullLocator
 
+from simbench.config.values import without_rounding_error
 from simbench.reporting import labels
 from simbench.results.naming import shortest_form
 
 _LOG_SPAN = 50
 _MAX_OWN_TICKS = 10
 _GAP_PER_CHARACTER = 0.025  # of the axis's length
-_SIZE_LABELS = {
-    "ris": "RIS elements",
-    "array": "Antennas in each array",
-    "tx.shape": "Tx antennas",
-    "rx.shape": "Rx antennas",
-}
 
 
-def size_label(key: str, values: Sequence[Any]) -> str:
-    """The label of an axis that counts elements. It is empty unless these are shapes that differ in their sizes."""
-    is_counted = key in _SIZE_LABELS and len({labels.sort_key(value)[0] for value in values}) == len(set(values))
-    return _SIZE_LABELS[key] if is_counted else ""
+def place_values(axes: Axes, key: str, given: Sequence[Any], scale: str = "") -> dict[str, float]:
+    """Where each value goes, by its printed form: to scale if all are numbers or sizes, and else evenly spaced.
 
-
-def place_values(axes: Axes, key: str, given: Sequence[Any]) -> dict[str, float]:
-    """Where each value goes, by its printed form: to scale if all are numbers or sizes, and else evenly spaced."""
+    `scale` is Matplotlib's name of the scale, or `auto` for any that is true to the numbers.
+    """
     values = {
         labels.printed_value(key, value): shortest_form(key, value) for value in sorted(given, key=labels.sort_key)
     }
-    is_size = bool(size_label(key, given))
+    is_size = bool(labels.size_label(key, given, must_differ=not scale))
     if is_size:
         values = {text: int(max(labels.sort_key(value)[0], 0)) for text, value in values.items()}
     numbers = list(values.values())
-    if numbers and all(type(number) in (int, float) for number in numbers) and _set_scale(axes, numbers, is_size):
+    if (
+        numbers
+        and all(type(number) in (int, float) for number in numbers)
+        and _set_scale(axes, numbers, is_size, scale)
+    ):
         return values
     stride = len(values) // 10 + 1
     slanted: dict[str, Any] = {"rotation": 30, "ha": "right"} if sum(map(len, list(values)[::stride])) > 42 else {}
@@ -45,16 +41,19 @@ def place_values(axes: Axes, key: str, given: Sequence[Any]) -> dict[str, float]
     return {text: position for position, text in enumerate(values)}
 
 
-def _set_scale(axes: Axes, numbers: Sequence[float], is_size: bool) -> bool:
+def _set_scale(axes: Axes, numbers: Sequence[float], is_size: bool, scale: str) -> bool:
     """Returns False for levels that run over decades from an exact zero, which means that an effect is off."""
+    numbers = without_rounding_error(numbers)
     positive = [number for number in numbers if number > 0]
     is_wide = numbers[0] >= 0 and bool(positive) and positive[-1] >= _LOG_SPAN * positive[0]
     is_crowded = len(numbers) <= _MAX_OWN_TICKS and not _has_room(numbers, numbers)
-    if numbers[0] > 0 and (is_wide or (is_crowded and _has_room(np.log(numbers).tolist(), numbers))):
+    if scale not in ("", "auto"):
+        axes.set_xscale(scale, **({"linthresh": positive[0]} if scale == "symlog" and positive else {}))
+    elif numbers[0] > 0 and (is_wide or (is_crowded and _has_room(np.log(numbers).tolist(), numbers))):
         axes.set_xscale("log")
     elif is_size and (is_wide or is_crowded) and not numbers[0]:
         axes.set_xscale("symlog", linthresh=positive[0], linscale=0.5)
-    elif is_wide:
+    elif is_wide and not scale:
         return False
     if axes.get_xscale() != "linear":
         axes.xaxis.set_major_formatter("{x:g}")

@@ -3,6 +3,7 @@
 from collections.abc import Collection, Iterable, Mapping
 from typing import Any
 
+from simbench.config.layers import without
 from simbench.reporting import labels
 from simbench.reporting.grouping import displayed, earlier_code_mark, entry_name, naming_keys
 from simbench.results.naming import as_overrides
@@ -54,6 +55,7 @@ class _Formal(Wording):
         return name + earlier_code_mark(result, [*keys, *beside]) + result.suffix
 
     def _keys(self, settings: Mapping[str, Any]) -> str:
+        settings = without("timing", settings)  # it changes no rate
         if settings.get("array") == settings.get("tx.shape"):
             settings = {key: value for key, value in settings.items() if key != "tx.shape"}
         return ", ".join(labels.legend_text(key, value) for key, value in settings.items())

@@ -32,6 +32,7 @@ _ADDED = (
     "truth_advantage_db",
     "processor",
     "unserved_by_link",
+    "unrounded_steps",
 )
 # In the releases that did not note it, these built-in strategies never looked at the scored users.
 _BLIND_TO_USERS = ("adaptive", "raibfd", "simrp", "simrp_newton", "softnull", "taps", "unmitigated")

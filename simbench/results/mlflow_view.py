@@ -1,18 +1,19 @@
 """The view that MLflow's interface opens on: the runs ranked by sum rate, beside the keys that tell them apart."""
 
 import json
+import math
+import time
 from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from contextlib import AbstractContextManager, suppress
+from typing import Any, Protocol
 from urllib.parse import urlencode
 
+from simbench.config.values import sort_key
 from simbench.errors import InputError
 from simbench.metrics import METRICS
 from simbench.results.result import Result
 from simbench.resuming.hashes import text_hash
-
-if TYPE_CHECKING:
-    from simbench.results.tracking import Tracker
 
 ID_TAG = "simbench.id"
 CODE_TAG = "simbench.code"
@@ -24,26 +25,38 @@ _EARLIER_CODE_COLOUR = "#D0D0D0"
 _SCORED = "metrics.sum_rate >= 0"  # a sweep's parent run has no metrics, and would spoil Compare
 _METRICS = dict.fromkeys(["sum_rate", "sum_rate_ci95", *(name for name, metric in METRICS.items() if metric.heading)])
 _MAX_KEY_COLUMNS = 8
-_LEADING_KEYS = 2  # stand before the sum rate, and get a chart each; more would push the rate off a laptop's screen
+_CHARTED_KEYS = 2
 _SECTION = "simbench"
-_COLUMN_PIXELS = 125
+_COLUMN_PIXELS = 110
 
 Colours = Callable[[set[str]], Mapping[str, str]]  # of each strategy
+
+
+class Index(Protocol):
+    """What a view needs of the tracker."""
+
+    def experiment_id(self, name: str) -> str: ...
+
+    def runs(self, experiment_id: str | None = None) -> list[Any]: ...
+
+    def client(self) -> AbstractContextManager[Any]: ...
+
+    def name_by(self, results: Sequence[Result], keys: Sequence[str]) -> None: ...
 
 
 class RunsView:
     """Saves views in MLflow. Each method returns the page's address on the server."""
 
-    def __init__(self, tracker: "Tracker") -> None:
+    def __init__(self, tracker: Index) -> None:
         self._tracker = tracker
 
     def of_experiment(self, name: str, colours_of: Colours | None = None) -> str:
         experiment = self._tracker.experiment_id(name)
         runs = self._tracker.runs(experiment)
-        return self._save(experiment, VIEW_NAME, view_state(runs), runs, colours_of)
+        return self._save(experiment, VIEW_NAME, "simbench: all runs", view_state(runs), runs, colours_of)
 
     def of_results(
-        self, results: Sequence[Result], metric: str, colours_of: Colours | None = None
+        self, results: Sequence[Result], metric: str, colours_of: Colours | None = None, title: str = "chosen runs"
     ) -> tuple[str, list[str]]:
         """These runs alone, and notes on any that it cannot show. They get a tag for the view to filter by."""
         ids = {result.id for result in results}
@@ -59,7 +72,8 @@ class RunsView:
         counts = Counter(run.info.experiment_id for run in found)
         ((experiment, count),) = counts.most_common(1)
         state = view_state(found, condition, metric)
-        address = self._save(experiment, name, state, found, colours_of)
+        self._tracker.name_by(results, _swept_keys(found))
+        address = self._save(experiment, name, f"simbench: {title:.200}", state, found, colours_of)
         notes = []
         if len(found) < len(ids):
             notes.append(f"{len(ids) - len(found)} of these {len(ids)} runs have been deleted in MLflow.")
@@ -70,9 +84,11 @@ class RunsView:
             address = f"/#/compare-experiments/s?{urlencode(query)}"
         return address, notes
 
-    def _save(self, experiment: str, name: str, state: str, runs: Sequence[Any], colours_of: Colours | None) -> str:
+    def _save(
+        self, experiment: str, name: str, title: str, state: str, runs: Sequence[Any], colours_of: Colours | None
+    ) -> str:
         """A run gets its strategy's colour, or grey if its code is not the current. A user's own colour stays."""
-        runs = [run for run in runs if "strategy" in run.data.params]
+        runs = [run for run in runs if "sum_rate" in run.data.metrics]
         colours = colours_of({run.data.params["strategy"] for run in runs}) if colours_of else {}
         with self._tracker.client() as client:
             for run in runs if colours else ():
@@ -81,7 +97,11 @@ class RunsView:
                 present = run.data.tags.get(_COLOUR_TAG)
                 if present != wanted and present in (None, usual, _EARLIER_CODE_COLOUR):
                     client.set_tag(run.info.run_id, _COLOUR_TAG, wanted)
-            client.set_experiment_tag(experiment, _VIEW_PREFIX + name, state)
+            now_ms = int(1000 * time.time())
+            for key in _swept_keys(runs)[:_CHARTED_KEYS]:
+                _log_places(client, runs, key, now_ms)
+            envelope = {"name": title, "createdAt": now_ms, "updatedAt": now_ms, "state": state}
+            client.set_experiment_tag(experiment, _VIEW_PREFIX + name, json.dumps(envelope))
         return f"/#/experiments/{experiment}/runs?workflowType=machine_learning&viewStateShareKey={name}"
 
 
@@ -99,12 +119,40 @@ def _swept_keys(runs: Sequence[Any]) -> list[str]:
     return [key for key in swept if key not in redundant][:_MAX_KEY_COLUMNS]
 
 
-def _charts(keys: Sequence[str], metric: str) -> list[dict[str, Any]]:
+def _places(runs: Sequence[Any], key: str) -> tuple[str, list[str]]:
+    """The metric that stands for a key on a chart, and the key's values in order. It is empty for finite numbers.
+
+    MLflow's chart drops `inf`, and puts other text in the order of the runs.
+    """
+    values = sorted({run.data.params[key] for run in runs if key in run.data.params}, key=_order)
+    with suppress(ValueError):
+        if all(math.isfinite(float(value)) for value in values):
+            return "", values
+    return f"position/{key}/{text_hash(values)[:4]}", values
+
+
+def _order(text: str) -> tuple[float, float, str]:
+    return sort_key(text.strip("[]").split(",") if text.startswith("[") else text)
+
+
+def _log_places(client: Any, runs: Sequence[Any], key: str, now_ms: int) -> None:
+    name, values = _places(runs, key)
+    for run in runs:
+        if name and key in run.data.params and name not in run.data.metrics:
+            client.log_metric(run.info.run_id, name, values.index(run.data.params[key]) + 1, now_ms)
+
+
+def _scatter(runs: Sequence[Any], key: str, metric: str) -> dict[str, Any]:
+    chart = {"type": "SCATTER", "xaxis": {"key": key, "type": "PARAM"}, "yaxis": {"key": metric, "type": "METRIC"}}
+    name, values = _places(runs, key)
+    legend = ", ".join(f"{place} is {value}" for place, value in enumerate(values, 1))
+    by_place = {"xaxis": {"key": name, "type": "METRIC"}, "displayName": f"{metric} against {key}: {legend:.300}"}
+    return {**chart, **by_place} if name else chart
+
+
+def _charts(runs: Sequence[Any], keys: Sequence[str], metric: str) -> list[dict[str, Any]]:
     """The metric against each key, and as a bar for each run."""
-    rate = {"key": metric, "type": "METRIC"}
-    charts: list[dict[str, Any]] = [
-        {"type": "SCATTER", "xaxis": {"key": key, "type": "PARAM"}, "yaxis": rate} for key in keys
-    ]
+    charts = [_scatter(runs, key, metric) for key in keys]
     charts.append({"type": "BAR", "metricKey": metric})
     common = {"metricSectionId": _SECTION, "runsCountToCompare": 100, "deleted": False, "isGenerated": False}
     return [chart | common | {"uuid": f"{_SECTION}-{number}"} for number, chart in enumerate(charts)]
@@ -115,7 +163,7 @@ def view_state(runs: Sequence[Any], condition: str = _SCORED, metric: str = "sum
     keys = _swept_keys(scored)
     params = [f"params.`{key}`" for key in ("strategy", *keys)]
     metrics = [f"metrics.`{name}`" for name in dict.fromkeys([metric, *_METRICS])]
-    columns = [*params[: 1 + _LEADING_KEYS], *metrics, *params[1 + _LEADING_KEYS :]]
+    columns = [metrics[0], *params, *metrics[1:]]  # a laptop's screen has room for few
     section = {"uuid": _SECTION, "name": metric, "display": True, "isReordered": True, "columns": 1}
     return json.dumps(
         {
@@ -126,7 +174,7 @@ def view_state(runs: Sequence[Any], condition: str = _SCORED, metric: str = "sum
             "orderByAsc": False,
             "searchFilter": condition,
             "runsHiddenMode": "SHOW_ALL",
-            "compareRunCharts": _charts(keys[:_LEADING_KEYS], metric),
+            "compareRunCharts": _charts(scored, keys[:_CHARTED_KEYS], metric),
             "compareRunSections": [section],
             "isAccordionReordered": True,
         }

@@ -70,6 +70,7 @@ class Result:
         ris_removed: the strategy uses no RIS, and was scored on the site without the one in `settings`.
         processor: the kind of processor that computed it, if that is known.
         unserved_by_link: the share of the `uplink` and of the `downlink` users that are unserved, since version 0.5.0.
+        unrounded_steps: at how many first entries of `trace` some phases were continuous. None if that is not known.
         code: the version of its `strategy` and `channel`, if they are plugins. It is for display, and not stored.
         is_superseded: later code has run all jobs of its version again. This is not stored either.
     """
@@ -102,6 +103,7 @@ class Result:
     truth_advantage_db: float | None = None
     processor: str = ""
     unserved_by_link: dict[str, float] = field(default_factory=dict)
+    unrounded_steps: int | None = None
     code: dict[str, CodeVersion] = field(default_factory=dict, compare=False)
     is_superseded: bool = field(default=False, compare=False)
 

@@ -50,3 +50,10 @@ def paired_ratio(first: Samples, second: Samples) -> Estimate:
     scale = float(np.mean(second))
     ratio = float(np.mean(first)) / scale
     return Estimate(ratio, half_width(np.asarray(first) - ratio * np.asarray(second)) / scale)
+
+
+def quantiles(samples: Array, most_points: int = 1000) -> tuple[Array, Array]:
+    """Points of the empirical distribution: values, and the shares of the samples at or below them."""
+    count = min(len(samples), most_points)
+    steps = np.arange(1, count + 1)
+    return np.sort(samples)[-(-steps * len(samples) // max(count, 1)) - 1], steps / max(count, 1)

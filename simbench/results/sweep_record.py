@@ -1,9 +1,11 @@
 """What is stored about a sweep or study: which results belong to it, what failed, and what to draw."""
 
+import re
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any, Literal
 
+from simbench import shell
 from simbench.errors import InputError
 from simbench.results import atomic
 from simbench.results.result import now
@@ -12,6 +14,9 @@ Status = Literal["RUNNING", "FINISHED", "FAILED", "KILLED"]
 CLAIM_SET_NAMES = ("paper", "ris_gain")
 VARIATION = "variation"
 ROWS = ("step", VARIATION)
+ITERATION = "iteration"  # as `x`, draws the convergence traces
+CDF = "cdf"  # as `x`, draws the distribution of `y`
+USER_RATES = {"user_rate": ("uplink", "downlink"), "ul_user_rate": ("uplink",), "dl_user_rate": ("downlink",)}
 
 
 @dataclass
@@ -25,6 +30,7 @@ class Panel:
     along: str = ""  # where `x` is a metric too: the key that a line follows
     steps: dict[str, list[str]] = field(default_factory=dict)  # where `x` is one of ROWS: each one's jobs, by its name
     reference: str = ""  # a strategy to beat: the region under its line is shaded
+    options: dict[str, Any] = field(default_factory=dict)  # such as xlabel, ylim and legend
 
 
 @dataclass
@@ -45,6 +51,16 @@ class SweepRecord:
     declined: dict[str, str] = field(default_factory=dict)  # by fingerprint: why a strategy passed the job over
     swept_keys: list[str] = field(default_factory=list)
     without_result: dict[str, dict[str, Any]] = field(default_factory=dict)  # by label: a failed or declined job's keys
+    labels: dict[str, str] = field(default_factory=dict)  # of strategies, by their names
+    style: list[Any] = field(default_factory=list)  # Matplotlib's settings, and names of its styles
+    arguments: list[str] = field(default_factory=list)  # of the command that runs it
+
+    @property
+    def typed_command(self) -> str:
+        """Before version 0.6.0 the arguments were not stored, but a sweep's title holds its overrides."""
+        overrides = re.findall(r"[\w.]+=.*?(?= [\w.]+=|$)", self.title)
+        earlier = ["-m", *overrides] if self.name == "sweep" else ["study", self.name]
+        return shell.joined(["simbench", *(self.arguments or earlier)])
 
     @property
     def step_names(self) -> dict[str, str]:

@@ -3,7 +3,7 @@
 import os
 import re
 import time
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from datetime import datetime
 from functools import cached_property, partial
@@ -91,6 +91,19 @@ class Tracker:
                 if (name := prefix + run.info.run_name.removeprefix(_EARLIER_CODE)) != run.info.run_name:
                     self._client.update_run(run.info.run_id, name=name)
 
+    def name_by(self, results: Sequence[Result], keys: Sequence[str]) -> None:
+        """Put these keys first in the runs' names, in the place of an earlier sweep's. A user's own name stays."""
+        by_id = {result.id: result for result in results}
+        with self._session():
+            for run in self._active_runs():
+                if result := by_id.get(run.data.tags[ID_TAG]):
+                    present = run.info.run_name
+                    prefix = _EARLIER_CODE if present.startswith(_EARLIER_CODE) else ""
+                    name = prefix + _name_of(result, keys)
+                    is_ours = re.match(rf"(\[[a-z ]+\] )*{re.escape(result.strategy)} [\w.]+=", present)
+                    if is_ours and name != present:
+                        self._client.update_run(run.info.run_id, name=name)
+
     def _active_runs(self) -> list[Any]:
         return [run for run in self._search(f"tags.`{ID_TAG}` != ''") if run.info.lifecycle_stage == "active"]
 
@@ -113,7 +126,7 @@ class Tracker:
                 "simbench.folder": result.folder.name if result.folder else "",
                 "mlflow.note.content": "\n\n".join(result.notes),
             } | {f"version.{name}": version for name, version in result.versions.items()}
-            name = (f"[{result.mark}] " if result.mark else "") + run_name(result.settings, self._swept_keys(result))
+            name = _name_of(result, self._swept_keys(result))
             started = ended - int(1000 * result.metrics["design_seconds"])
             run = run or self._create(result.tracking_experiment, name, tags, result.sweep, started)
             stride = len(result.trace) // _MAX_TRACE_POINTS + 1
@@ -148,8 +161,8 @@ class Tracker:
             if record.status == "RUNNING":
                 self._client.update_run(run.info.run_id, status="RUNNING")
                 return
-            for path in (self.store.sweeps_dir / record.id / "report").glob("[!.]*.*"):
-                self._client.log_artifact(run.info.run_id, str(path))
+            if (report := self.store.sweeps_dir / record.id / "report").is_dir():
+                self._client.log_artifacts(run.info.run_id, str(report))
             self._client.set_terminated(run.info.run_id, record.status, _milliseconds(record.updated))
 
     def sync(self, experiment: str | None = None, only: list[Result] | None = None) -> tuple[int, int]:
@@ -253,6 +266,10 @@ class Tracker:
         tags = tags | {"mlflow.parentRunId": self._parents.get(sweep or "", "")}
         tags = {key: value for key, value in tags.items() if value} | {"mlflow.source.name": "simbench"}
         return self._client.create_run(self._experiment_id(experiment), started, tags, name[:_MAX_TEXT])
+
+
+def _name_of(result: Result, swept_keys: Sequence[str]) -> str:
+    return ((f"[{result.mark}] " if result.mark else "") + run_name(result.settings, swept_keys))[:_MAX_TEXT]
 
 
 def _harmless(name: str) -> str:

@@ -100,22 +100,42 @@ class StrategyDesigner(Designer):
     @contextmanager
     def in_trial(self, trial: int) -> Iterator[None]:
         channels = self.channels
+        if channels.scenario.timing and not trial:
+            self._warm_up()
+        self._begin(trial)
+        yield
+        is_tied = self._is_plugin and self._cache and self._copies.is_tied_to(self._strategy, self._cache)
+        self._has_shared_work = bool(self._cache) and self.hardware.trials_share_cache and not is_tied
+        if not self._has_shared_work or channels.scenario.timing:
+            self._cache = {}
+        del self._strategy  # before the next copy needs its memory
+        self.made.probes.append(self._prober.log)
+        if self.made.is_whole:
+            self.made.notes = self._copies.notes(self._name) + self._seeds.notes(self._name, self._has_shared_work)
+
+    def _warm_up(self) -> None:
+        """A design that is thrown away, so that no timed one pays for imports or for a library's first call."""
+        self._begin(0)
+        drops, _, estimate = next(self.channels.estimated_chunks(0))
+        self.design(drops, estimate)
+        self._cache = {}
+        self._seeds = SeedWatch()
+
+    def _begin(self, trial: int) -> None:
+        channels = self.channels
+        probed_band = channels.probed_band(trial)
         errors = channels.stream(trial, Purpose.PROBES)
-        self._prober = Prober(channels.probed_band(trial), channels.ris_error(trial), self.hardware, errors, self._name)
+        self._prober = Prober(probed_band, channels.ris_error(trial), self.hardware, errors, self._name)
         self._rng = channels.stream(trial, Purpose.STRATEGY)
         self._site = channels.estimate(trial)
         self._band = channels.estimated_band(trial)
         self._trial_drops = channels.trial_drops(trial)
         self._earlier: Design | None = None
         self._strategy = self._copies.for_trial()
-        yield
-        is_tied = self._is_plugin and self._cache and self._copies.is_tied_to(self._strategy, self._cache)
-        if is_tied or not self.hardware.trials_share_cache:
-            self._cache = {}
-        del self._strategy  # before the next copy needs its memory
-        self.made.probes.append(self._prober.log)
-        if self.made.is_whole:
-            self.made.notes = self._copies.notes(self._name) + self._seeds.notes(self._name, bool(self._cache))
+        if (
+            channels.scenario.timing
+        ):  # the sites are computed when they are first read, which is not the strategy's work
+            _ = self._band.sites, probed_band.sites
 
     def design(self, drops: range, users: Users) -> tuple[Design, float]:
         strategy = self._strategy

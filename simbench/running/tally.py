@@ -6,13 +6,14 @@ from collections.abc import Callable
 
 import numpy as np
 
-from simbench.arrays import Array, isolation_db
+from simbench.arrays import Array, Unrounded, isolation_db
 from simbench.config.keys import Unknown
 from simbench.design import Design
 from simbench.errors import InputError
 from simbench.evaluation.budget import budget_mw
 from simbench.evaluation.evaluator import Scores, Transmission, orthogonality_error
 from simbench.evaluation.probe import ProbeLog
+from simbench.metrics import DESIGN_TIME
 from simbench.results.result import OUTSIDE_NOTE, Details, Result
 from simbench.results.statistics import half_width
 from simbench.resuming.first_trial import processor
@@ -48,11 +49,13 @@ class Tally:
         self.sets_ris: list[bool] = []  # for each design
         self.design_bytes = 0
         self.seconds = 0.0
+        self.timed: list[tuple[int, float, int]] = []  # each call's first drop, its seconds, and its count of designs
         self.rate_sum = 0.0
         self.is_bound = self.per_drop = False
 
     def add_design(self, design: Design, drops: range, seconds: float) -> None:
         self.seconds += seconds
+        self.timed.append((drops.start, seconds, len(drops) if design.per_drop else 1))
         self.is_bound |= design.is_bound
         self.per_drop |= design.per_drop
         self.sets_ris.append(design.ris is not None)
@@ -113,6 +116,11 @@ class Tally:
         metrics = {name: values.mean() for name, values in rates.items()}
         trial_means |= self.users.trial_means()
         metrics |= self.users.means()
+        if self.scenario.timing:
+            starts, seconds, counts = np.array(self.timed).T
+            trials = np.searchsorted(np.cumsum(sizes), starts, side="right")
+            trial_means[DESIGN_TIME] = np.bincount(trials, seconds) / np.bincount(trials, counts)
+            metrics[DESIGN_TIME] = trial_means[DESIGN_TIME].mean()
         curves = self._probe_curve()
         if len(self.sending) == len(sizes):
             leakages = np.array([total / self.sending[trial] for trial, total in self.band_leakages.items()])
@@ -128,6 +136,8 @@ class Tally:
 
         columns = {"trial": np.repeat(np.arange(len(sizes)), sizes), "drop": np.arange(channels.total_drops)}
         first = self.designs[0][1]
+        trace = [value for value in first.trace if np.isfinite(value)]
+        unrounded = sum(isinstance(value, Unrounded) for value in trace)
         advantage_db = self.site_knowledge.suspect_advantage_db() if self.site_knowledge and not self.probed else None
         return Result(
             settings=job.settings,
@@ -135,7 +145,7 @@ class Tally:
             trial_means={name: means.tolist() for name, means in trial_means.items()},
             is_bound=self.is_bound,
             per_drop=self.per_drop,
-            trace=[value for value in first.trace if np.isfinite(value)],
+            trace=list(map(float, trace)),
             trace_label=first.trace_label,
             notes=self._notes(advantage_db),
             fingerprint=job.fingerprint,
@@ -152,6 +162,7 @@ class Tally:
             ris_removed=job.scored_channels is not channels,
             processor=processor(),
             unserved_by_link=self.users.unserved_by_link(),
+            unrounded_steps=unrounded or (0 if is_built_in(type(job.strategy)) else None),
         )
 
     def _probe_curve(self) -> dict[str, list[float]]:

@@ -10,6 +10,7 @@ from typing import Any
 
 from simbench.config.command import steers_command
 from simbench.config.layers import Settings
+from simbench.config.values import without_rounding_error
 from simbench.config.yaml_text import group_files
 from simbench.errors import BadSetting
 from simbench.plugins import registry
@@ -91,8 +92,7 @@ def axes_of(given: Mapping[str, Any]) -> Axes:
         values = list(values) if is_several else [values]
         if key == "strategy" and values == ["all"]:
             values = sweep_values(key, "glob(*)")
-        # np.arange, like any sum of floats, leaves 0.6000000000000001.
-        axes[key] = [float(f"{value:.15g}") if isinstance(value, float) else value for value in values]
+        axes[key] = without_rounding_error(values)
     return axes
 
 

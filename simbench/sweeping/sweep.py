@@ -33,6 +33,7 @@ from simbench.sweeping.worker import Outcome, Outcomes, Worker
 Report = Callable[[Sequence[Result], SweepRecord, Path, Path], object]  # also the page to write, and a scratch folder
 Progress = Callable[[int, int, str], None]  # jobs ended, jobs to run, and a line on the last
 
+_SHOWN = ("title", "figures", "claims", "failures", "labels", "style")  # the parts of a record that its report shows
 _OTHER_CODE = (
     "a worker would import other code or data than their strategy holds here. If you have edited its module, reload "
     "it, and make the strategy again."
@@ -61,6 +62,9 @@ class Sweep:
         self.record = SweepRecord(name, plan.name, plan.title, list(plan.jobs), session.experiment)
         self.record.figures = plan.figures
         self.record.claims = plan.claims
+        self.record.labels = plan.labels
+        self.record.style = plan.style or []
+        self.record.arguments = plan.arguments
         self.record.swept_keys = list(plan.swept_keys)
         self.record.failures = dict(plan.refused)
         self.folder = session.store.sweeps_dir / name
@@ -183,9 +187,7 @@ class Sweep:
         return (
             earlier.status in ("FINISHED", "FAILED")
             and earlier.results == [result.id for result in self.results]
-            and all(
-                getattr(earlier, part) == getattr(record, part) for part in ("title", "figures", "claims", "failures")
-            )
+            and all(getattr(earlier, part) == getattr(record, part) for part in _SHOWN)
             and (is_indexed or not self.session.mlflow)
             and self.page.exists()
         )
@@ -199,6 +201,7 @@ class Sweep:
         self.session.index(lambda tracker: tracker.log_sweep(self.record))
         if finished := self.results:
             self.session.index(lambda tracker: tracker.sync(only=finished))
+            self.session.index(lambda tracker: tracker.name_by(finished, self.record.swept_keys))
         if prepare_report and self.launcher.name == "joblib":
             prepare_report()
 
@@ -292,6 +295,8 @@ class Sweep:
         if self._is_announced:  # otherwise the result is a reused one, and `_announce` indexes it later
             self.session.index(lambda tracker: tracker.log_result(result))
         if "reused" in outcome:
+            if self._is_announced:
+                self.session.index(lambda tracker: tracker.name_by([result], self.record.swept_keys))
             self.skipped += 1
             return "unchanged"
         if job.stored:

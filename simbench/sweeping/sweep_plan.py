@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 from simbench.config.command import steers_command
@@ -16,7 +17,7 @@ from simbench.results.naming import as_overrides
 from simbench.results.sweep_record import Panel
 from simbench.resuming.instances import Identity, told_apart
 from simbench.running.job import Job
-from simbench.sweeping.axes import Matched, axes_of, combinations
+from simbench.sweeping.axes import Axes, Matched, axes_of, combinations
 
 
 @dataclass(frozen=True)
@@ -60,6 +61,10 @@ class Plan:
     identities: dict[int, Identity] = field(default_factory=dict)  # of the instances, by their id()
     swept_keys: dict[str, None] = field(default_factory=dict)  # in the order in which they were given
     refused_settings: dict[str, Settings] = field(default_factory=dict)  # by label
+    labels: dict[str, str] = field(default_factory=dict)
+    style: Any = None  # as the study gives it, until `reporting.check_style` has read it
+    folder: Path = Path()  # of the study's file
+    arguments: list[str] = field(default_factory=list)  # of the command that runs it
 
     def add(self, combinations: Sequence[Settings], step: str = "") -> list[str | None]:
         """Plan a job for each set of overrides. Returns their fingerprints, with None for those that cannot run."""
@@ -111,14 +116,27 @@ def plan_sweep(given: Mapping[str, Any]) -> Plan:
     """Every combination of the values that `axes_of` finds in `given`."""
     registry.renew_all()
     axes = axes_of(given)
-    texts = {
-        key: given[key] if isinstance(given[key], str) else ",".join(map(show, values))
-        for key, values in axes.items()
-        if not steers_command(key)
-    }
-    plan = Plan("sweep", as_overrides(texts) or "the defaults")
+    texts = as_typed(given, axes)
+    plan = Plan("sweep", as_overrides(texts) or "the defaults", arguments=["-m", *as_arguments(texts)])
     plan.add(combinations(axes))
     return plan
+
+
+def as_typed(given: Mapping[str, Any], axes: Axes) -> dict[str, str]:
+    """The overrides that choose the jobs. Those that steer the command may hold a password."""
+    return {
+        key: given[key] if isinstance(given[key], str) else ",".join(map(_name_of, values))
+        for key, values in axes.items()
+        if not steers_command(key) or key in ("--config-dir", "--config-name")
+    }
+
+
+def as_arguments(texts: Mapping[str, str]) -> list[str]:
+    return [key if key.startswith("~") else f"{key}={text}" for key, text in texts.items()]
+
+
+def _name_of(value: Any) -> str:
+    return str(value.settings()[value.key]) if isinstance(value, Plugin) else show(value)
 
 
 def _instances(overrides: Settings) -> dict[str, Plugin]:

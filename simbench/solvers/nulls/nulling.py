@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from simbench.arrays import Array, phasor
+from simbench.arrays import Array, Unrounded, phasor
 from simbench.channels import Site
 from simbench.hardware import Hardware, round_phases
 from simbench.solvers.nulls.levenberg_marquardt import NullProblem, PsnFreedom, gauss_newton, orthogonality_weight
@@ -41,7 +41,7 @@ def _from_random_start(site: Site, hardware: Hardware, rng: np.random.Generator,
     ris = phasor(rng.uniform(0, 2 * np.pi, hardware.ris_elements))
     combiner = orthogonal_psn(chains, hardware.rx_antennas, hardware.psn_bits, rng)
     psn: PsnFreedom = "all"
-    trace = []
+    trace: list[float] = []
     unrounded_db = target_db
     if hardware.ris_bits <= _MOST_COARSE_BITS and site.h_ris_ris is not None:  # rounding will undo a deeper null
         site = site.in_single_precision()
@@ -51,7 +51,7 @@ def _from_random_start(site: Site, hardware: Hardware, rng: np.random.Generator,
         turned = _solve(site, ris, combiner, 0, "columns", unrounded_db)
         ris = turned.ris
         combiner = combiner * round_phases(turned.combiner[0] / combiner[0], hardware.psn_bits)
-        trace = turned.trace
+        trace = list(map(Unrounded, turned.trace))
         psn = "none"
     null = _solve(site, ris, combiner, weight, psn, unrounded_db)
     free = None
@@ -129,4 +129,4 @@ def _round_ris(site: Site, weight: float, psn: PsnFreedom, null: Null, bits: flo
             null.combiner, weight, psn, target_db=sufficient_db, max_iterations=6, tolerance=0.01, damping=0.1
         )
         trace.append(null.trace[-1])
-    return Null(null.ris, null.combiner, trace)
+    return Null(null.ris, null.combiner, [*map(Unrounded, trace[:-1]), trace[-1]])

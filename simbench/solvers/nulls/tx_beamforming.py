@@ -1,50 +1,19 @@
-"""Tx beamforming that avoids the strongest directions of the self-interference, alone or in turns with the RIS."""
+"""Tx beamforming in turns with the RIS, as in RAIBFD."""
 
 import math
 
 import numpy as np
 
-from simbench.arrays import Array, diagonal, hermitian, phasor, row_energy
+from simbench.arrays import Array, Unrounded, phasor
 from simbench.channels import Site
-from simbench.evaluation.downlink import is_dead
 from simbench.hardware import round_phases
+from simbench.solvers.beams import basis_of as basis_of
+from simbench.solvers.beams import shunning_basis as shunning_basis
+from simbench.solvers.beams import weakest_directions as weakest_directions
 from simbench.solvers.optimisers.conjugate_gradient import rcg
 from simbench.solvers.optimisers.newton import newton
 from simbench.solvers.optimisers.residual import Residual
 from simbench.solvers.optimisers.solution import Solution
-
-_DEPENDENT = 1e-10  # the least share of a beam that lies outside the span of the others
-
-
-def weakest_directions(channel: Array, count: int) -> Array:
-    """P: the `count` weakest right singular vectors of the channel, as columns. (Mt, count)."""
-    return hermitian(np.linalg.svd(channel).Vh[-count:])
-
-
-def shunning_basis(h_downlink: Array, shunned: Array) -> Array:
-    """A Tx basis for zero-forcing with a penalty on the SI: (drops, Mt, Kd).
-
-    Each beam v minimises ‖v‖² + ‖K v‖², so P spans (I + Kᴴ K)⁻¹ Hdᴴ. Hd is (drops, Kd, Mt), and `shunned` is
-    K (rows, Mt), such as √μ·F G.
-    """
-    weight = np.eye(shunned.shape[-1]) + hermitian(shunned) @ shunned
-    alive = h_downlink * ~is_dead(row_energy(h_downlink))[..., None]
-    return basis_of(np.linalg.solve(weight, hermitian(alive)), alive)
-
-
-def basis_of(beams: Array, h_downlink: Array) -> Array:
-    """An orthonormal P in which zero-forcing finds these beams: (drops, Mt, Kd).
-
-    Dead or identical users leave columns to spare. Those are orthogonal to all users' channels, and go unused.
-    """
-    basis, triangle = np.linalg.qr(beams)
-    lengths = np.sqrt(row_energy(beams.mT))
-    for drop in np.flatnonzero((np.abs(diagonal(triangle)) <= _DEPENDENT * lengths).any(axis=-1)):
-        axes, spread, _ = np.linalg.svd(beams[drop] / np.where(lengths[drop], lengths[drop], 1))
-        used, others = np.split(axes, [np.count_nonzero(spread > _DEPENDENT)], axis=1)
-        spare = weakest_directions(h_downlink[drop] @ others, others.shape[1])[:, ::-1]
-        basis[drop] = np.hstack([used, others @ spare])[:, : beams.shape[-1]]
-    return basis
 
 
 def ris_step(site: Site, basis: Array) -> Residual:
@@ -109,7 +78,7 @@ def alternate(
         return ris, costs
 
     ris = round_phases(ris, bits)
-    costs.append(cost_of(ris))
+    costs = [*map(Unrounded, costs), cost_of(ris)]
     for _ in range(alternations):
         rounded = round_phases(improved(ris, 1000).point, bits)
         if (cost := cost_of(rounded)) >= costs[-1]:

@@ -13,7 +13,7 @@ from simbench.channels.ris import cascade
 from simbench.design import Design
 from simbench.evaluation.links import MAX_BACK_OFF_DB
 from simbench.hardware import Hardware, round_phases
-from simbench.solvers.nulls.tx_beamforming import basis_of
+from simbench.solvers.beams import basis_of
 from simbench.solvers.rates.link_rates import Downlink, uplink
 from simbench.solvers.rates.sum_rate import SumRate, phase_slopes
 

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from simbench.arrays import Array, hermitian, phasor, row_energy
+from simbench.arrays import Array, Unrounded, hermitian, phasor, row_energy
 from simbench.channels import Site
 from simbench.hardware import round_phases
 from simbench.solvers.optimisers.ascent import Ascent, BatchObjective, ascend
@@ -35,5 +35,5 @@ def ascend_on_grid(
         points[:, variables] = np.angle(round_phases(phasor(points[:, variables]), bits))
         free[variables] = False
         ascent = ascend(objective, points, free=free, max_iterations=max_iterations, tolerance=tolerance)
-        trace += ascent.trace
+        trace = [*map(Unrounded, trace), *ascent.trace]
     return Ascent(ascent.points, ascent.values, trace)

@@ -1,0 +1,103 @@
+"""The caption of a figure of curves."""
+
+import re
+from collections.abc import Iterable, Sequence
+
+from simbench.metrics import DESIGN_TIME
+from simbench.reporting import labels
+from simbench.reporting.grouping import group_by, swept_keys
+from simbench.reporting.plots import Plot
+from simbench.reporting.summary import shared_setting
+from simbench.reporting.wording import FORMAL
+from simbench.results.result import Result
+from simbench.results.sweep_record import CDF, ITERATION
+
+
+def caption_of(plots: Sequence[Plot], always: Sequence[str] = ()) -> str:
+    """`always` are keys to name even at their defaults."""
+    results = [result for plot in plots for result in plot.results]
+    setting = shared_setting(results, swept_keys(results), always, FORMAL)
+    first, *others = filter(None, (_subject(group) for group in _alike(plots)))
+    subject = ", and ".join([f"The {first}", *(f"the {other}" for other in others)])
+    sentences = [f"{subject} ({setting})." if setting else f"{subject}."]
+    for plot in plots:
+        sentences += _remarks(plot)
+    return " ".join(dict.fromkeys([*sentences, *labels.method_notes(results)]))
+
+
+def _alike(plots: Sequence[Plot]) -> list[list[Plot]]:
+    kinds: dict[str, list[Plot]] = {}
+    for plot in plots:
+        kinds.setdefault(plot.x if plot.x in (CDF, ITERATION) else "", []).append(plot)
+    return list(kinds.values())
+
+
+def _listed(names: Iterable[str]) -> str:
+    *first, last = dict.fromkeys(names)
+    return f"{', '.join(first)} and {last}" if first else last
+
+
+def _subject(plots: Sequence[Plot]) -> str:
+    first = plots[0]
+    if first.x == ITERATION:
+        return "solver's objective after each iteration, in the first trial"
+    shown = _listed(labels.in_sentence(labels.metric_label(plot.y)) for plot in plots)
+    if first.x == CDF:
+        return f"distribution of the {shown} over the drops"
+    if first.steps:
+        return f"{shown} as each effect is added to those above it"
+    against = f"{shown} against the {_listed(labels.in_sentence(plot.x_label) for plot in plots)}"
+    return f"{against}, from {' to '.join(_ends(first))}" if first.along else against
+
+
+def _ends(plot: Plot) -> list[str]:
+    values = sorted(
+        (run.settings[plot.along] for run in plot.results if plot.along in run.settings), key=labels.sort_key
+    )
+    return [labels.legend_text(plot.along, values[end]) for end in (0, -1)]
+
+
+def _remarks(plot: Plot) -> list[str]:
+    if plot.x == ITERATION:
+        return _on_rounding(plot.results)
+    if plot.along:
+        return [f"The large marks are at {_ends(plot)[1]}."]
+    has_bands = plot.has_bands and any(f"{plot.y}_ci95" in result.metrics for result in plot.results)
+    remarks = ["Bands are 95% intervals over trials."] * has_bands
+    return remarks + (_on_timing(plot) if plot.y == DESIGN_TIME else [])
+
+
+def _on_rounding(results: Sequence[Result]) -> list[str]:
+    remarks = []
+    if any(result.unrounded_steps for result in results):
+        remarks.append(
+            "Where a line is thin and pale, some phases are still continuous. The hardware reaches only the rest."
+        )
+    has_bits = (run for run in results if {run.settings["ris.bits"], run.settings["psn.bits"]} != {"inf"})
+    if unknown := [FORMAL.run(run) for run in has_bits if run.unrounded_steps is None and run.trace]:
+        remarks.append(f"Early iterations of {_listed(unknown)} may have continuous phases.")
+    return remarks
+
+
+def _on_timing(plot: Plot) -> list[str]:
+    remarks = ["Each design is timed from an empty cache, without imports."]
+    if per_drop := [FORMAL.run(result) for result in plot.results if result.per_drop]:
+        remarks.append(f"For {_listed(per_drop)}, one design serves one drop.")
+    for line in plot.lines():
+        runs = sorted(
+            (run for run in line if plot.x in run.settings), key=lambda run: labels.sort_key(run.settings[plot.x])
+        )
+        if len(by_solver := group_by(runs, _solver)) > 1:
+            uses = [
+                f"{solver} for {_listed(labels.legend_text(plot.x, run.settings[plot.x]) for run in group)}"
+                for solver, group in by_solver.items()
+                if solver
+            ]
+            remarks.append(f"The solver of {FORMAL.run(line[0])} is {'; '.join(uses)}.")
+    return remarks
+
+
+def _solver(result: Result) -> str:
+    """From notes such as `The solver of raibfd: L-BFGS, for the relaxation.`"""
+    found = (re.match(r"The solver of \w+: (.+?)(,|\.( |$)|$)", note) for note in result.notes)
+    return " or ".join(sorted({match[1] for match in found if match}))

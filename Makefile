@@ -27,9 +27,10 @@ bench: $(VENV)/installed
 docs: $(VENV)/installed
 	$(BIN)/python docs/renew_keys.py
 
-# Needs uv. It keeps the pins that still fit; add UPGRADE=--upgrade to renew them.
+# Needs uv. It keeps the pins that still fit; add UPGRADE=--upgrade to renew them. It then checks that all have wheels.
 lock:
 	uv pip compile pyproject.toml --all-extras --universal --python-version 3.11 --no-header --no-annotate $(UPGRADE) -o constraints.txt
+	$(PYTHON) tests/check_wheels.py
 
 # uv is many times as quick, but does not read pip's settings, such as a mirror. So pip is the fallback.
 UV = $(shell command -v uv || echo $(BIN)/uv)

@@ -21,9 +21,9 @@ UNSERVED_RATE = 0.1  # a user with less counts as unserved
 DESIGN_TIME = "seconds_per_design"
 USER_METRICS = ("min_user_rate", "unserved_share")
 METRICS = {
-    "sum_rate": Metric("Sum rate", RATE_UNIT, "sum rate", has_interval=True),
     "ul_rate": Metric("Uplink rate", RATE_UNIT, "uplink", has_interval=True),
     "dl_rate": Metric("Downlink rate", RATE_UNIT, "downlink", has_interval=True),
+    "sum_rate": Metric("Sum rate", RATE_UNIT, "sum rate", has_interval=True),
     "isolation_db": Metric("Isolation", "dB", "isolation", has_interval=True),
     "min_user_rate": Metric("Weakest user's rate", RATE_UNIT, has_interval=True, is_reserved=False),
     "unserved_share": Metric("Share of unserved users", has_interval=True, is_reserved=False),

@@ -61,7 +61,7 @@ def parse(argv: list[str]) -> Arguments:
         elif word.startswith("-"):
             hint = f" Settings take no dashes: {key.lstrip('-')}={value or 'VALUE'}." if len(key) > 4 else ""
             raise InputError(f"{word}: unknown flag; `simbench --help` lists them.{hint}")
-        elif equals or (word.startswith("~") and (is_for_hydra(word) or "/" not in word)):
+        elif equals or (word.startswith("~") and (is_for_hydra(word) or not {"/", "\\"} & set(word))):
             given |= {key: value} if is_for_hydra(key) else flatten({key.lstrip("+"): value})
         else:
             arguments.words.append(word)

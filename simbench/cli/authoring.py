@@ -1,10 +1,10 @@
 """The commands for writing a plugin: `new` and `check`."""
 
-import shlex
 import textwrap
 from collections import Counter
 from collections.abc import Iterable
 
+from simbench import shell
 from simbench.checking.strategies import Verdict, keys_to_hold
 from simbench.checking.suites import fixed_keys, verdicts
 from simbench.cli.arguments import Arguments
@@ -57,7 +57,7 @@ def run_check(arguments: Arguments) -> int:
         say("It declined every case, so nothing was checked.")
     if strategy and counts["ok"] and (held := keys_to_hold(strategy, found, fixed)):
         again = {key: value for key, value in overrides.items() if key != "strategy"} | held
-        words = shlex.join(f"{key}={show(value)}" for key, value in again.items())
+        words = shell.joined(f"{key}={show(value)}" for key, value in again.items())
         say(f"It fails where {' or '.join(held)} changes. If it is not meant for that, hold those keys fixed:")
         say(f"  simbench check {overrides[family]} {words}")
     return 1 if counts["FAILED"] or not counts["ok"] else 0

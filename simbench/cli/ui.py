@@ -34,7 +34,7 @@ _START_SECONDS = 120
 _STOP_SECONDS = 20
 _ADVICE = (
     "Use the charts to see the sum rate against the swept keys. MLflow's Compare page chooses its own axes.\n"
-    'If the columns are lost, open this view again from the "Views" menu.'
+    'A reload drops the columns, unless you first press "Override saved view". The "Views" menu brings them back.'
 )
 
 

@@ -159,6 +159,8 @@ class Plugin:
         for name, raw in options.items():
             if name not in fields:
                 has = f"its options are {', '.join(fields)}" if fields else "it has none"
+                if name in inspect.get_annotations(cls) or name in vars(cls):
+                    has += f". To make {name} an option, give it a type, and write @dataclass above the class"
                 raise BadSetting(
                     f"{cls.key}.{name}={values.show(raw)}: {cls.name} has no such option; {has}."
                     + suggestion(name, fields)

@@ -84,7 +84,7 @@ class Variables:
         """The array as it is stored: whole, or in two parts."""
         if not (names := self._parts(wanted)):
             if cells := self.cells(wanted):
-                raise self.error(f"{wanted} is a cell of several matrices. Pick one: 'channel.variable={cells[0]}'.")
+                raise self.error(f'{wanted} is a cell of several matrices. Pick one: "channel.variable={cells[0]}".')
             raise self.error(f"the variable {wanted} is missing or empty.")
         for name in names:
             if name not in self.arrays:

@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 
 from simbench.errors import BadSetting, suggestion
-from simbench.metrics import DESIGN_TIME
+from simbench.metrics import DESIGN_TIME, RATES
 from simbench.results.result import Result
 
 SUM_RATE = "sum_rate"
@@ -28,7 +28,7 @@ def metric_texts(metric: str, results: Sequence[Result]) -> dict[str, str]:
 
     def text(result: Result) -> str:
         size = result.metrics[metric] if metric == DESIGN_TIME else largest  # times run over several decades
-        decimals = 2 if metric == SUM_RATE or not 0 < size < 1 else 2 - math.floor(math.log10(size))
+        decimals = 2 if metric in RATES or not 0 < size < 1 else 2 - math.floor(math.log10(size))
         return result.estimate(metric).text(".3g" if size >= 1e6 or decimals > 5 else f".{decimals}f")
 
     return {result.id: text(result) if metric in result.metrics else "-" for result in results}

@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from simbench.config.layers import without
-from simbench.metrics import METRICS, RATES, UNSERVED_RATE
+from simbench.metrics import METRICS, UNSERVED_RATE
 from simbench.reporting.chosen_metric import SUM_RATE, metric_texts
 from simbench.reporting.grouping import by_strategy, described, displayed, group_by, swept_keys
 from simbench.reporting.labels import method_notes
@@ -109,18 +109,22 @@ def summary_table(
         columns |= {key: [wording.value(key, each[key]) if key in each else "" for each in settings] for key in keys}
     else:
         columns["setting"] = [_departures(result, swept, wording) for result in results]
-    for rate in RATES:
-        columns[METRICS[rate].heading] = [result.estimate(rate).text() for result in results]
-    columns["isolation"] = [f"{r.metrics['isolation_db']:.1f}" if "isolation_db" in r.metrics else "-" for r in results]
-    if metric not in (*RATES, "isolation_db"):
-        texts = metric_texts(metric, results)
-        columns[metric] = [texts[result.id] for result in results]
+    headings = {name: declared.heading for name, declared in METRICS.items() if declared.heading}
+    for name, heading in (headings | {metric: headings.get(metric, metric)}).items():
+        columns[heading] = _cells(name, results)
     title = shared_setting(results, swept, wording=wording)
     title = wording.titled("Rates and isolation", title) if title and wording.is_formal else title or "All runs"
     costs = cost_columns(results)
     expendable = ("downlink", "tuned", "uplink") if len(costs) > 2 else ("downlink", "uplink")
     notes = _notes(results, swept, wording)
     return from_columns(title, columns | costs, notes, keeping_warnings(expendable, results), wording)
+
+
+def _cells(metric: str, results: Sequence[Result]) -> list[str]:
+    if metric == "isolation_db":  # its interval would only widen the table
+        return [f"{run.metrics[metric]:.1f}" if metric in run.metrics else "-" for run in results]
+    texts = metric_texts(metric, results)
+    return [texts[run.id] for run in results]
 
 
 def keeping_warnings(expendable: Sequence[str], results: Sequence[Result]) -> list[str]:

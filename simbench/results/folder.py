@@ -38,12 +38,13 @@ _ADDED = (
 _BLIND_TO_USERS = ("adaptive", "raibfd", "simrp", "simrp_newton", "softnull", "taps", "unmitigated")
 _IN_INDEX = ("fdd", "ideal_adc", "self_interference")  # the flags in design.npz's `index`
 _USER_RATES = "user_rates.npz"
+_DUMPER = getattr(yaml, "CSafeDumper", yaml.SafeDumper)
 _CSV_BLOCK_ROWS = 100_000
 
 
 def write_result(result: Result, folder: Path) -> None:
     folder.mkdir(parents=True)
-    config = yaml.safe_dump(nest(result.settings), sort_keys=False, allow_unicode=True)
+    config = yaml.dump(nest(result.settings), Dumper=_DUMPER, sort_keys=False, allow_unicode=True)
     atomic.write_text(folder / "config.yaml", config)
     _write_drops(result, folder / "drops.csv")
     _write_designs(result, folder / "design.npz")

@@ -59,7 +59,12 @@ def database_path(runs_dir: Path) -> Path:
 
 
 def artifact_root(runs_dir: Path) -> str:
-    return (paths.absolute(runs_dir) / "artifacts").as_uri()
+    return _file_uri(paths.absolute(runs_dir) / "artifacts")
+
+
+def _file_uri(path: Path) -> str:
+    """MLflow refuses file://server/share, so a network path on Windows stands after an empty host."""
+    return re.sub(r"^file://(?=[^/])", "file:////", path.as_uri())
 
 
 @cache
@@ -142,7 +147,7 @@ def _relocate(path: Path, artifacts: Path) -> None:
 
     Another runs_dir may log here too, so a run is repointed only if its files are in this folder.
     """
-    root = artifacts.as_uri()
+    root = _file_uri(artifacts)
     with closing(sqlite3.connect(path, timeout=60)) as database, database:
         places = dict(database.execute("SELECT experiment_id, artifact_location FROM experiments"))
         former = {places[0].removesuffix("/0")} if places.get(0, "").endswith("/artifacts/0") else set()

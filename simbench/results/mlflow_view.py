@@ -2,6 +2,7 @@
 
 import json
 import math
+import re
 import time
 from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
@@ -26,6 +27,7 @@ _SCORED = "metrics.sum_rate >= 0"  # a sweep's parent run has no metrics, and wo
 _METRICS = dict.fromkeys(["sum_rate", "sum_rate_ci95", *(name for name, metric in METRICS.items() if metric.heading)])
 _MAX_KEY_COLUMNS = 8
 _CHARTED_KEYS = 2
+_MAX_NAME = 240
 _SECTION = "simbench"
 _COLUMN_PIXELS = 110
 
@@ -122,13 +124,14 @@ def _swept_keys(runs: Sequence[Any]) -> list[str]:
 def _places(runs: Sequence[Any], key: str) -> tuple[str, list[str]]:
     """The metric that stands for a key on a chart, and the key's values in order. It is empty for finite numbers.
 
-    MLflow's chart drops `inf`, and puts other text in the order of the runs.
+    MLflow's chart drops `inf`, and puts other text in the order of the runs. Its only label is the metric's name.
     """
     values = sorted({run.data.params[key] for run in runs if key in run.data.params}, key=_order)
     with suppress(ValueError):
         if all(math.isfinite(float(value)) for value in values):
             return "", values
-    return f"position/{key}/{text_hash(values)[:4]}", values
+    words = (re.sub(r"[^\w.-]+", " ", value.replace(",", " to ")).strip(" .") for value in values)
+    return f"{key} in the order {' / '.join(words)}"[:_MAX_NAME].rstrip(" /."), values
 
 
 def _order(text: str) -> tuple[float, float, str]:
@@ -143,11 +146,9 @@ def _log_places(client: Any, runs: Sequence[Any], key: str, now_ms: int) -> None
 
 
 def _scatter(runs: Sequence[Any], key: str, metric: str) -> dict[str, Any]:
-    chart = {"type": "SCATTER", "xaxis": {"key": key, "type": "PARAM"}, "yaxis": {"key": metric, "type": "METRIC"}}
-    name, values = _places(runs, key)
-    legend = ", ".join(f"{place} is {value}" for place, value in enumerate(values, 1))
-    by_place = {"xaxis": {"key": name, "type": "METRIC"}, "displayName": f"{metric} against {key}: {legend:.300}"}
-    return {**chart, **by_place} if name else chart
+    name, _ = _places(runs, key)
+    x_axis = {"key": name, "type": "METRIC"} if name else {"key": key, "type": "PARAM"}
+    return {"type": "SCATTER", "xaxis": x_axis, "yaxis": {"key": metric, "type": "METRIC"}}
 
 
 def _charts(runs: Sequence[Any], keys: Sequence[str], metric: str) -> list[dict[str, Any]]:

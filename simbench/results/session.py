@@ -1,11 +1,11 @@
 """What every command on a runs_dir needs: its settings, cleaning up after killed commands, and MLflow if it answers."""
 
-import shlex
 import sys
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any
 
+from simbench import shell
 from simbench.config.command import COMMAND_KEYS, Command, from_environment
 from simbench.config.keys import parsed
 from simbench.process.interrupts import finishing
@@ -73,7 +73,7 @@ class Session:
         """A command on this runs_dir, for the user to copy."""
         root = str(self.store.root)
         is_default = root == COMMAND_KEYS["runs_dir"].default
-        return f"simbench {words}" if is_default else f"simbench {words} runs_dir={shlex.quote(root)}"
+        return f"simbench {words}" if is_default else f"simbench {words} runs_dir={shell.quoted(root)}"
 
     def _on_index(self, words: str) -> str:
         """A command on this index. Its URI may hold a password, so it is not spelt out."""

@@ -6,7 +6,7 @@ import re
 import signal
 import time
 from collections.abc import Callable
-from contextlib import redirect_stderr, redirect_stdout, suppress
+from contextlib import AbstractContextManager, redirect_stderr, redirect_stdout, suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -18,6 +18,7 @@ from simbench.process.interrupts import finishing
 from simbench.results import atomic
 from simbench.sweeping import slurm
 from simbench.sweeping.launchers import LauncherConfig
+from simbench.sweeping.slurm_environment import for_submitting
 from simbench.sweeping.sweep_plan import PlannedJob
 from simbench.sweeping.worker import Outcomes, Worker
 
@@ -76,6 +77,7 @@ class Cluster:
     def __init__(self, config: LauncherConfig, worker: Worker, remark: Callable[[str], None]) -> None:
         self.worker = worker
         self.remark = remark
+        self._given = config.given
         self.is_slurm = config.name == "submitit_slurm"
         self.options = {key: value for key, value in config.options.items() if value is not None}
         self.logs = self.options.pop("submitit_folder") or str(worker.mailbox / "logs")
@@ -141,7 +143,7 @@ class Cluster:
         size = min(int(limit[1]), MAX_ARRAY_TASKS) if limit else MAX_ARRAY_TASKS
         for batch in (jobs[first : first + size] for first in range(0, len(jobs), size)):
             # A job that is not in the ledger would be submitted again, so an interrupt has to wait.
-            with finishing(), temporarily(unset(SAFE_PATH)), slurm.outside_any_job():
+            with finishing(), temporarily(unset(SAFE_PATH)), self._environment():
                 try:
                     task = _Task(self.worker, self.options["timeout_min"])
                     with redirect_stderr(io.StringIO()), redirect_stdout(io.StringIO()):  # it prints what it raises
@@ -155,6 +157,12 @@ class Cluster:
                 ids = {fingerprint: job.job_id for fingerprint, job in self.jobs.items()}
                 atomic.write_record(self._ledger, {"slurm": self.is_slurm, "jobs": ids})
         self._states.follow(self._own_ids)
+
+    def _environment(self) -> AbstractContextManager[None]:
+        others = self.options.get("additional_parameters") or {}
+        given = [*(name for name in self._given if name in self.options), *others]
+        cpus = others.get("cpus_per_task") or others.get("cpus-per-task") or self.options.get("cpus_per_task", 1)
+        return for_submitting(given, cpus)
 
     def _has_ended(self, job: Any) -> bool:
         if not self.is_slurm:

@@ -2,6 +2,7 @@
 
 import importlib.util
 import re
+import sys
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -10,6 +11,7 @@ from typing import Any
 from omegaconf import OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
+from simbench import paths
 from simbench.config.command import Command, is_for_hydra
 from simbench.config.composition import hydra_compose
 from simbench.config.layers import flatten
@@ -30,6 +32,7 @@ class LauncherConfig:
     name: str = "basic"
     options: dict[str, Any] = field(default_factory=dict)
     environment: dict[str, str] = field(default_factory=dict)
+    given: frozenset[str] = frozenset()  # the options that the user chose, on the command line or in an own file
 
 
 def hydra_overrides(settings: Mapping[str, Any]) -> dict[str, Any]:
@@ -49,14 +52,19 @@ def launcher_config(command: Command, settings: Mapping[str, Any]) -> LauncherCo
     """Composed before any job runs, so that a mistake in it is found at once."""
     given = hydra_overrides(settings)
     from_file = {}
+    chosen = {key.lstrip("+").removeprefix("hydra.launcher.").removeprefix("hydra.job.") for key in given}
     if command.workers == 1 and not command.cluster and not given:
         return LauncherConfig()
     name = "joblib"
     if command.cluster:
         folders = [Path(settings["--config-dir"])] if "--config-dir" in settings else []
-        from_file = flatten(read_yaml(find_file("cluster", command.cluster, folders)))
+        path = find_file("cluster", command.cluster, folders)
+        from_file = flatten(read_yaml(path))
+        chosen |= set() if path.resolve().is_relative_to(paths.CONF) else set(from_file)
         name = from_file.pop("launcher", "submitit_slurm")
     name = _LAUNCHERS.parse("hydra/launcher", given.pop("hydra/launcher", given.pop("+hydra/launcher", name)))
+    if name.startswith("submitit") and sys.platform == "win32":
+        raise InputError("Jobs for a cluster cannot be started on Windows, even with cluster=local. Use workers=N.")
     if name.startswith("submitit") and not importlib.util.find_spec("submitit"):
         raise InputError('Running on a cluster needs the `cluster` extra: pip install ".[cluster]".')
     own: dict[str, Any] = {"batch_size": "1"} | ({"n_jobs": str(command.workers)} if command.workers > 1 else {})
@@ -73,7 +81,9 @@ def launcher_config(command: Command, settings: Mapping[str, Any]) -> LauncherCo
     except OmegaConfBaseException as error:
         raise BadSetting(f"The launcher's settings are wrong: {str(error).splitlines()[0]}.") from None
     del options["_target_"]
-    return LauncherConfig(name, options, {key: str(value) for key, value in config.job.env_set.items()})
+    return LauncherConfig(
+        name, options, {key: str(value) for key, value in config.job.env_set.items()}, frozenset(chosen)
+    )
 
 
 def _override(key: str, value: Any) -> str:

@@ -3,6 +3,7 @@
 import gc
 import multiprocessing
 import os
+import sys
 import threading
 import time
 import warnings
@@ -103,12 +104,16 @@ def _answer(worker: Worker, jobs: Sequence[PlannedJob], parent_pid: int) -> None
 
 @cache
 def _end_with_parent(parent_pid: int) -> None:
-    if os.name != "posix":  # elsewhere a process keeps its parent's id after the parent has ended
-        return
-
     def watch() -> None:
-        while os.getppid() == parent_pid:
-            time.sleep(0.2)
+        if sys.platform == "win32":  # there a process keeps its parent's id after the parent has ended
+            import _winapi
+
+            with suppress(OSError):  # it has ended already
+                parent = _winapi.OpenProcess(_winapi.SYNCHRONIZE, False, parent_pid)
+                _winapi.WaitForSingleObject(parent, _winapi.INFINITE)
+        else:
+            while os.getppid() == parent_pid:
+                time.sleep(0.2)
         os._exit(1)
 
     threading.Thread(target=watch, daemon=True).start()

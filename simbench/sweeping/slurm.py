@@ -5,8 +5,8 @@ import os
 import re
 import subprocess
 import time
-from collections.abc import Iterable, Iterator, Mapping
-from contextlib import contextmanager, suppress
+from collections.abc import Iterable, Mapping
+from contextlib import suppress
 
 POLL_SECONDS = 30
 # In every other state a job is waiting, running, paused, or on its way back into the queue.
@@ -32,17 +32,6 @@ def ask(*command: str) -> str | None:
     with suppress(OSError, subprocess.SubprocessError):
         return subprocess.run(command, capture_output=True, text=True, check=True, timeout=60, env=environment).stdout
     return None
-
-
-@contextmanager
-def outside_any_job() -> Iterator[None]:
-    """Hide the variables of the job that this command runs in. sbatch would hand them on, and `srun` obey them."""
-    pattern = r"SLURM_(?!CONF|CLUSTERS$|JWT$)|SLURMD_" if "SLURM_JOB_ID" in os.environ else r"SLURM_MEM_PER_"
-    hidden = {name: os.environ.pop(name) for name in list(os.environ) if re.match(pattern, name)}
-    try:
-        yield
-    finally:
-        os.environ.update(hidden)
 
 
 def chosen_clusters(sbatch_options: Mapping[str, object]) -> str:

@@ -14,6 +14,7 @@ BENCHMARKS = {
     "coverage": coverage.intervals,
     "site_coverage": coverage.random_sites,
     "random_sites": evaluation.random_sites,
+    "design_time": solvers.design_time,
     "null": solvers.null,
     "ideal": solvers.ideal,
     "relaxation": solvers.relaxation,

@@ -150,3 +150,12 @@ def relaxation() -> Iterator[str]:
 def joint() -> Iterator[str]:
     ours, theirs = (_design_seconds(f"strategy={name} ris=16x16")[0] for name in ("joint", "ideal"))
     yield at_most("`joint`, a default run at 16x16", "`ideal`, the same run", ours, theirs, 15)
+
+
+def design_time() -> Iterator[str]:
+    """The time of one design must not depend on the number of trials."""
+    few, many = (
+        run_job(job(f"strategy=raibfd timing=true drops=1 trials={trials}")).metrics["seconds_per_design"]
+        for trials in (2, 8)
+    )
+    yield at_most("one design of `raibfd` with 2 or 8 trials", "the quicker", max(few, many), min(few, many), 1.5)

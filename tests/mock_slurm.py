@@ -24,6 +24,7 @@ def sbatch(script):
     if (STATE / "refuse").exists() or (array and int(array[1]) >= 2):
         sys.exit("sbatch: error: Invalid account or job array specification")
     (STATE / f"{number}.sh").write_text(text)
+    (STATE / f"{number}.variables").write_text(" ".join(name for name in os.environ if name.startswith("SBATCH_")))
     for job in [f"{number}_{task}" for task in range(int(array[1]) + 1)] if array else [number]:
         (STATE / f"{job}.queued").touch()
     if not (STATE / "hold").exists():
@@ -48,6 +49,8 @@ def release(number=""):
 def srun(*words):
     if "SLURM_MEM_PER_CPU" in os.environ:
         sys.exit("srun: fatal: SLURM_MEM_PER_CPU, SLURM_MEM_PER_GPU, and SLURM_MEM_PER_NODE are mutually exclusive.")
+    if os.environ.get("SRUN_CPUS_PER_TASK", "1") != "1" or "SRUN_EXPORT_ENV" in os.environ:
+        sys.exit("srun: error: Unable to create step: More processors requested than permitted")
     os.execv(sys.executable, words[words.index(sys.executable) :])
 
 

@@ -37,6 +37,9 @@ def test_commands_and_code_run_as_written(cli, page):
             outcome = cli(f"strategy={Path(path[1]).stem}", *SMALL)
             assert (outcome.status, "Warning" in outcome.out) == (0, False)
             assert page != "README.md" or cli(f"check {Path(path[1]).stem}").status == 0  # the tutorial runs it itself
+        elif language == "yaml":
+            assert len(code.splitlines()) <= 25
+            Path(code.split()[1]).write_text(code, encoding="utf-8")
         elif language == "python":
             exec(code, {})
         for line in re.findall(r"(?m)^python -m simbench (?!ui)(.*)", code):
@@ -44,12 +47,24 @@ def test_commands_and_code_run_as_written(cli, page):
                 continue
             words = shlex.split(line, comments=True)
             computes = words[0] in ("-m", "study") or "=" in words[0]
-            brief = ["strategy.alternations=3", "strategy.solver=rcg"] if words[:2] == ["study", "paper"] else []
+            brief = ["strategy.alternations=3", "strategy.solver=rcg"] if words[0] == "study" else []
             brief += ["ris=2x2", "csi.probes=2"] * ("testbed" in line)
             outcome = cli("", *words, *SMALL * computes, *brief)
             assert outcome.status == 0, (line, outcome.err)
     assert stored()
     assert list(Path().rglob("*.pdf"))
+    if page == "docs/tutorial.md":
+        (folder,) = Path("runs/sweeps").glob("letter-*/report")
+        assert (folder / "tab_bits.tex").read_text().startswith("\\begin{table}\n")
+        pdfs = [path.read_bytes() for path in folder.glob("*.pdf")]
+        assert [b"STIXGeneral" in pdf and b"/MediaBox [ 0 0 252 " in pdf for pdf in pdfs] == [True] * 6
+
+
+@pytest.mark.parametrize("page", ["docs/plugins.md", "docs/validation.md"])
+def test_recipes_run_as_written(page, no_reports):
+    """Each asserts what it shows."""
+    (code,) = [code for language, code in blocks(page) if language == "python"]
+    exec(code.replace("make_scenario()", "make_scenario(trials=2, drops=20)"), {})
 
 
 @pytest.mark.parametrize(

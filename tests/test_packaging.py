@@ -29,7 +29,10 @@ def test_an_installed_copy_runs_in_an_empty_folder(source, tmp_path, store):
     subprocess.run([*PIP, "install", *OFFLINE, "--target", site, target], check=True, capture_output=True)
     assert {path.name for path in site.iterdir() if path.suffix != ".dist-info"} == {"simbench", "bin"}
     package = ROOT / "simbench"
-    for path in (package / "py.typed", *(path for kind in ("py", "m", "jinja") for path in package.rglob(f"*.{kind}"))):
+    for path in (
+        package / "py.typed",
+        *(path for kind in ("py", "m", "jinja", "json") for path in package.rglob(f"*.{kind}")),
+    ):
         assert (site / path.relative_to(ROOT)).exists()
 
     empty.mkdir()

@@ -57,7 +57,10 @@ def curve_chart(name: str, plots: Sequence[Plot], always: Sequence[str] = ()) ->
     below = []
     for number, plot in enumerate(plots, 1):
         axes = figure.add_subplot(rows, columns, number, title=wrapped(plot.title, width / columns - _MARGIN_INCHES))
-        data += draw_steps(axes, plot) if plot.steps else _draw(axes, plot, looks)
+        if plot.steps:
+            data += draw_steps(axes, plot.steps, plot.y, plot.reference, plot.has_bands, plot.has_rings)
+        else:
+            data += _draw(axes, plot, looks)
         if not (plot.steps or plot.options.keys() & {"ylim", "yscale"}):
             sharing.setdefault(axes.get_ylabel(), []).append(axes)
         _finish(axes, plot)
@@ -97,7 +100,7 @@ def _draw(axes: Axes, plot: Plot, looks: Looks) -> list[dict[str, Any]]:
         colour, marker, dashes = looks.of(first.strategy, label)
         x, y = _coordinates(plot, points, place)
         style = {"color": colour, "linestyle": dashes, "drawstyle": "steps-post" if plot.x == CDF else "default"}
-        marks = {"marker": marker, "markersize": 6.5 if marker == "*" else 4.2}
+        marks = {"marker": marker, "markersize": 6.5 if marker == "*" or isinstance(marker, tuple) else 4.2}
         if _is_level(plot, line):
             marks = {}  # no run stands behind its single points
         start = min(first.unrounded_steps or 0, len(x) - 1) if plot.x == ITERATION else 0
@@ -111,7 +114,7 @@ def _draw(axes: Axes, plot: Plot, looks: Looks) -> list[dict[str, Any]]:
         elif plot.is_over_a_key and plot.has_bands:
             low, high = ([point[end] for point in points] for end in ("low", "high"))
             axes.fill_between(x, low, high, color=colour, alpha=0.18, linewidth=0)
-        if plot.y == "sum_rate" and plot.options.get("rings", True):
+        if plot.y == "sum_rate" and plot.has_rings:
             ring_one_sided(axes, x, y, [point.get("one_sided", False) for point in points])
         data += [{"panel": plot.title, "series": label, "strategy": first.strategy} | point for point in points]
     return data

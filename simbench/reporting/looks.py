@@ -8,7 +8,7 @@ import numpy as np
 from matplotlib.colors import to_hex, to_rgb
 
 # Okabe and Ito's palette, without its yellow, which is faint on white; then Paul Tol's muted one.
-_BUILT_IN = {
+_BUILT_IN: dict[str, tuple[str, Any]] = {
     "simrp": ("#0072B2", "o"),
     "raibfd": ("#D55E00", "s"),
     "rafdd": ("#009E73", "^"),
@@ -23,8 +23,8 @@ _BUILT_IN = {
     "hybrid": ("#CC3311", "h"),
     "fdd": ("#664400", "d"),
     "psn_null": ("#66CC00", "H"),
-    "partial_null": ("#FF9DA7", "v"),
-    "tdd": ("#004D40", "^"),
+    "partial_null": ("#FF9DA7", (4, 1, 0)),
+    "tdd": ("#004D40", (6, 1, 0)),
     "joint_no_ris": ("#AA44DD", "8"),
     "random_ris": ("#AAAAAA", "."),
 }
@@ -41,7 +41,7 @@ DASHES = ("-", (0, (4, 1.5)), (0, (1, 1)), (0, (4, 1.2, 1, 1.2)), (0, (2.2, 2.2)
 
 class Look(NamedTuple):
     colour: str
-    marker: str
+    marker: Any
     dashes: Any
 
     def line(self) -> dict[str, Any]:

@@ -38,6 +38,10 @@ class Plot:
         return self.x != CDF and bool(self.options.get("bands", True))
 
     @property
+    def has_rings(self) -> bool:
+        return bool(self.options.get("rings", True))
+
+    @property
     def x_values(self) -> list[Any]:
         return [result.settings[self.x] for result in self.results if self.x in result.settings]
 

@@ -8,14 +8,15 @@ from matplotlib.axes import Axes
 from simbench.reporting import labels
 from simbench.reporting.grouping import group_by, swept_keys
 from simbench.reporting.looks import Looks
-from simbench.reporting.plots import Plot
 from simbench.reporting.style import draw_line, ring_one_sided
 from simbench.reporting.wording import FORMAL
+from simbench.results.result import Result
 
 
-def draw_steps(axes: Axes, plot: Plot) -> list[dict[str, Any]]:
+def draw_steps(
+    axes: Axes, steps: dict[str, list[Result]], metric: str, reference: str, bands: bool = True, rings: bool = True
+) -> list[dict[str, Any]]:
     """The steps run down the page, so that their names can be read."""
-    steps, metric, reference = plot.steps, plot.y, plot.reference
     rows = {result.id: row for row, results in enumerate(steps.values()) for result in results}
     results = [result for results in steps.values() for result in results if metric in result.metrics]
     options = swept_keys(results) if swept_keys(next(iter(steps.values()), [])) else []
@@ -26,11 +27,11 @@ def draw_steps(axes: Axes, plot: Plot) -> list[dict[str, Any]]:
         strategy = line[0].strategy
         mean, half_width = np.array([result.estimate(metric) for result in line]).T
         colour, marker, dashes = looks.of(strategy, label)
-        size = 7.5 if marker == "*" else 5
+        size = 7.5 if marker == "*" or isinstance(marker, tuple) else 5
         draw_line(axes, mean, y, label, color=colour, marker=marker, markersize=size, linestyle=dashes)
-        if plot.has_bands:
+        if bands:
             axes.fill_betweenx(y, mean - half_width, mean + half_width, color=colour, alpha=0.18, linewidth=0)
-        if metric == "sum_rate" and plot.options.get("rings", True):
+        if metric == "sum_rate" and rings:
             ring_one_sided(axes, mean, y, [result.is_one_sided for result in line])
         if strategy == reference:
             edges = np.concatenate([[-0.5], y, [len(steps) - 0.5]])

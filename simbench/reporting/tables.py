@@ -102,7 +102,7 @@ class Table:
         return "\n\n".join([f"### {escape(self.title)}", "\n".join(lines), *map(escape, self.notes)]) + "\n"
 
     def latex(self, formulas: Collection[str] = ()) -> str:
-        """A table for each page of rows, one column wide if it fits.
+        """A table for each page of rows. One with a label is one column wide if it fits.
 
         It needs the booktabs package. Only `formulas` are left as they are.
         """
@@ -117,7 +117,7 @@ class Table:
             " & ".join(_as_latex(cell, formulas) for cell in row) + r" \\" for row in (self.header, *self.rows)
         )
         caption = _as_latex(" ".join([f"{self.title.rstrip('.')}.", *self.notes]), formulas)
-        kind = "table" if self._width_points() <= _COLUMN_POINTS else "table*"
+        kind = "table" if self.label and self._width_points() <= _COLUMN_POINTS else "table*"
         lines = []
         for first in range(0, len(rows), _ROWS_ON_A_PAGE):
             lines += [rf"\begin{{{kind}}}", r"\centering\footnotesize\setlength{\tabcolsep}{4pt}"]

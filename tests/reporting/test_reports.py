@@ -49,7 +49,7 @@ def test_a_report_finds_the_swept_key_and_stands_alone(cli):
     page = Path("runs/report.html").read_text(encoding="utf-8")
     assert "3 scenarios" in page
     assert page.count("Ranking at") == 3
-    assert all(link.startswith(("data:", "#")) for link in re.findall(r'(?:src|href)="([^"]*)"', page))
+    assert all(link.startswith("data:") for link in re.findall(r'(?:src|<link [^>]*href)="([^"]*)"', page))
 
     Path("runs/report/notes.txt").write_text("mine")
     assert "Report on 2 runs" in cli("report strategy=SoftNull adc.enob=8.0,12 ris=4X3").out
@@ -175,7 +175,8 @@ def test_ui_refuses_a_busy_port_and_serves_on_a_free_one(cli):
         ) as reply:
             tags = {tag["key"]: tag["value"] for tag in json.load(reply)["experiment"]["tags"]}
         view = json.loads(tags[f"mlflow.sharedViewState.{address.strip().rpartition('viewStateShareKey=')[2]}"])
-        assert view["selectedColumns"][:3] == ["params.`strategy`", "params.`adc.enob`", "metrics.`sum_rate`"]
+        view = json.loads(view["state"])
+        assert view["selectedColumns"][:3] == ["metrics.`sum_rate`", "params.`strategy`", "params.`adc.enob`"]
         chart = view["compareRunCharts"][0]
         assert (chart["xaxis"]["key"], chart["yaxis"]["key"]) == ("adc.enob", "sum_rate")
         assert len(mlflow_client().search_runs(["1"], view["searchFilter"])) == 2

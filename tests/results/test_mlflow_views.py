@@ -14,7 +14,10 @@ pytestmark = pytest.mark.usefixtures("no_reports")
 
 def saved_view(address):
     tags = mlflow_client().get_experiment("1").tags
-    return json.loads(tags[f"mlflow.sharedViewState.{address.rpartition('viewStateShareKey=')[2]}"])
+    envelope = json.loads(tags[f"mlflow.sharedViewState.{address.rpartition('viewStateShareKey=')[2]}"])
+    assert envelope["name"].startswith("simbench: ")
+    assert isinstance(envelope["createdAt"], int)
+    return json.loads(envelope["state"])
 
 
 def view_of(*words, **filters):
@@ -34,6 +37,8 @@ def test_a_sweeps_view_has_its_own_runs_and_columns_with_the_reused_jobs(cli):
         "params.`strategy`",
         "params.`adc.enob`",
     ]
+    assert sorted(run.info.run_name.split()[1] for run in shown) == ["adc.enob=10", "adc.enob=8"]
+    assert "tx.power_dbm" not in " ".join(run.info.run_name for run in shown)
     view = saved_view(view_of(ris="2x2,3x3", metric="ul_rate")[0])
     assert (len(mlflow_client().search_runs(["1"], view["searchFilter"])), view["orderByKey"]) == (
         2,
@@ -53,3 +58,14 @@ def test_the_view_of_all_runs_reads_every_page(cli, monkeypatch):
     search = MlflowClient.search_runs
     monkeypatch.setattr(MlflowClient, "search_runs", lambda *given, **more: search(*given, **more, max_results=2))
     assert "params.`adc.enob`" in saved_view(Session({}).tracker.share_view("simbench"))["selectedColumns"]
+
+
+def test_the_charts_show_infinity_and_ranges_in_order(cli):
+    cli(f"-m strategy=fdd {QUICK} adc.enob=10,inf,8 users.distance_m=[100,140],[20,50]")
+    view = saved_view(view_of("latest")[0])
+    assert view["columnOrder"][0] == "metrics.`sum_rate`"
+    runs = mlflow_client().search_runs(["1"], view["searchFilter"])
+    expected = {"adc.enob": ["8", "10", "inf"], "users.distance_m": ["[20,50]", "[100,140]"]}
+    for chart, (key, values) in zip(view["compareRunCharts"], expected.items(), strict=False):
+        places = {run.data.params[key]: run.data.metrics[chart["xaxis"]["key"]] for run in runs}
+        assert sorted(places, key=places.get) == values

@@ -151,9 +151,25 @@ def test_a_file_system_without_locks_gets_a_remedy(cli, monkeypatch, number):
 
 
 def test_a_sweep_inside_a_job_does_not_hand_on_that_jobs_memory(cli, slurm):
-    os.environ.update(SLURM_JOB_ID="7", SLURM_MEM_PER_CPU="100")
+    os.environ.update(SLURM_JOB_ID="7", SLURM_MEM_PER_CPU="100", SRUN_CPUS_PER_TASK="8", SRUN_EXPORT_ENV="NONE")
     outcome = cli(SWEEP.replace("0,1,2", "0"))
     assert (outcome.status, os.environ["SLURM_MEM_PER_CPU"]) == (0, "100"), outcome.err
+
+
+def test_what_the_user_gives_beats_sbatchs_variables_and_those_beat_the_defaults(cli, slurm):
+    overruled = [
+        "SBATCH_PARTITION",
+        "SBATCH_TIMELIMIT",
+        "SBATCH_QOS",
+        "SBATCH_CLUSTERS",
+        "SBATCH_OUTPUT",
+        "SBATCH_WAIT",
+    ]
+    os.environ.update(dict.fromkeys([*overruled, "SBATCH_ACCOUNT", "SBATCH_MEM_PER_NODE"], "1"))
+    options = ("partition=fast", "timeout_min=9", "additional_parameters.qos=low", "additional_parameters.clusters=far")
+    assert cli(SWEEP.replace("0,1,2", "0"), *(f"hydra.launcher.{option}" for option in options)).status == 0
+    assert sorted((slurm / "100.variables").read_text().split()) == ["SBATCH_ACCOUNT", "SBATCH_MEM_PER_NODE"]
+    assert set(overruled) <= set(os.environ)
 
 
 def test_tasks_that_are_cancelled_while_they_wait_are_known_by_their_shared_line(slurm):

@@ -55,7 +55,7 @@ def test_commands_and_code_run_as_written(cli, page):
     assert list(Path().rglob("*.pdf"))
     if page == "docs/tutorial.md":
         (folder,) = Path("runs/sweeps").glob("letter-*/report")
-        assert (folder / "tab_bits.tex").read_text().startswith("\\begin{table}\n")
+        assert "\nProposed & " in (folder / "tab_bits.tex").read_text()
         pdfs = [path.read_bytes() for path in folder.glob("*.pdf")]
         assert [b"STIXGeneral" in pdf and b"/MediaBox [ 0 0 252 " in pdf for pdf in pdfs] == [True] * 6
 

@@ -58,7 +58,7 @@ class Table:
             if table._least_width() > width and set(cells) <= {"", "-"}:
                 table = table._without(name)
         if table._least_width() > width:
-            table = replace(table, rows=[[cell.replace(" ± ", "±") for cell in row] for row in table.rows])
+            table = table._with_tight_intervals()
         for name in (name for name in self.expendable if name in table.header):
             if table._least_width() > width:
                 table = table._without(name)
@@ -66,6 +66,9 @@ class Table:
         return replace(
             table, notes=self.notes + [f"A wider terminal also shows: {', '.join(dropped)}."] * bool(dropped)
         )
+
+    def _with_tight_intervals(self) -> "Table":
+        return replace(self, rows=[[cell.replace(" ± ", "±") for cell in row] for row in self.rows])
 
     def _without(self, column: str) -> "Table":
         at = self.header.index(column)
@@ -106,6 +109,10 @@ class Table:
 
         It needs the booktabs package. Only `formulas` are left as they are.
         """
+
+        tight = self._with_tight_intervals()
+        if self.label and tight._width_points() <= _COLUMN_POINTS < self._width_points():
+            return tight.latex(formulas)
 
         def is_prose(column: int) -> bool:
             return any(len(row[column]) > 40 for row in self.rows)

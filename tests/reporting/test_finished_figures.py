@@ -167,7 +167,7 @@ def test_timing_changes_no_rate():
     "name", ["raibfd strategy.solver=rcg tx.effective_antennas=3", "simrp_newton", "rafdd", "joint"]
 )
 def test_convergence_shows_where_the_phases_are_continuous(name):
-    keys = f"strategy={name} ris=5x5 trials=1 drops=2"
+    keys = f"strategy={name} trials=1 drops=2"
     result = run(f"{keys} ris.bits=3")
     chart = curve_chart("f", [Plot("iteration", "", [result])])
     (axes,) = chart.figure.axes
@@ -178,7 +178,7 @@ def test_convergence_shows_where_the_phases_are_continuous(name):
     assert "still continuous" in chart.caption
     assert run(keys).unrounded_steps == 0
     if result.trace_label == "Isolation (dB)":
-        assert max(rounded.get_ydata()) < max(result.trace) - 3
+        assert max(rounded.get_ydata()) < 80 < max(result.trace)
 
 
 def test_a_plugins_trace_is_not_passed_off_as_rounded():

@@ -24,6 +24,9 @@ DATA = ROOT / "tests" / "data files"  # with a space, so that no test can split 
 REFERENCES = {"ula8_ris8x8": "array=8x1 ris=8x8 adc.enob=10", "ura4x2_ris4x6": "array=4x2 ris=4x6 adc.enob=8"}
 QUICK = "trials=2 drops=3"
 needs_octave = pytest.mark.skipif(not shutil.which("octave"), reason="GNU Octave is not installed")
+IS_WINDOWS = sys.platform == "win32"
+needs_signals = pytest.mark.skipif(IS_WINDOWS, reason="Windows cannot send Unix signals to a process")
+needs_submitit = pytest.mark.skipif(IS_WINDOWS, reason="cluster= is refused on Windows")
 
 
 def quoted(path):

@@ -58,4 +58,6 @@ else
     cd "$project"
     set -- -m pytest -rfEs -p no:cacheprovider "$@"
 fi
-wine "$home/python/python.exe" "$@" < /dev/null 2>&1 | iconv -c --from-code cp1252 --to-code utf-8
+wine "$home/python/python.exe" "$@" < /dev/null 2>&1 | while IFS= LC_ALL=C read -r line; do
+    iconv -c --from-code cp1252 --to-code utf-8 <<< "${line%$'\r'}" || true
+done

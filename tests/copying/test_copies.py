@@ -12,7 +12,7 @@ import cvxpy as cp
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import stored, write_plugin
+from helpers import needs_submitit, stored, write_plugin
 
 import simbench
 from simbench import Design, Strategy
@@ -179,7 +179,7 @@ def test_any_mix_of_state_scores_as_a_new_instance_in_each_trial(seed, monkeypat
     assert [step(given) for step in given.steps] == [step(new) for step in new.steps]
 
 
-@pytest.mark.parametrize("launcher", [{"workers": 2}, {"cluster": "local"}])
+@pytest.mark.parametrize("launcher", [{"workers": 2}, pytest.param({"cluster": "local"}, marks=needs_submitit)])
 def test_views_and_closures_reach_another_process_whole(launcher, no_reports, monkeypatch):
     monkeypatch.setenv("PYTHONPATH", os.pathsep.join(map(str, Path(__file__).parents[:2])))
     (result,) = simbench.sweep(strategy=[Mixed(WAYS)], **SCENARIO, **launcher)["result"]

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from helpers import QUICK, finish, mlflow_client, mlflow_runs, run, start, stored, write_plugin
+from helpers import QUICK, finish, mlflow_client, mlflow_runs, needs_signals, run, start, stored, write_plugin
 from scipy import stats
 
 from simbench.config.yaml_text import group_files
@@ -156,6 +156,7 @@ def test_the_paper_study_draws_both_figures_and_tests_every_claim(cli):
     assert paper_claims([result for result in stored() if result.strategy != "ideal"]).rows[0][-1] == "untested"
 
 
+@needs_signals
 def test_ui_refuses_a_busy_port_and_serves_on_a_free_one(cli):
     for enob in (8, 9):
         cli(f"strategy=unmitigated {QUICK} adc.enob={enob}")

@@ -7,7 +7,7 @@ import cvxpy as cp
 import numpy as np
 import pymanopt
 import pytest
-from helpers import gaussian, numerical_gradient, run, unit, world
+from helpers import gaussian, needs_signals, numerical_gradient, run, unit, world
 
 from simbench import Design
 from simbench.evaluation.evaluator import orthogonality_error, score
@@ -138,6 +138,7 @@ def test_sum_rate_objective_is_the_evaluators_and_has_its_gradient(overrides):
     np.testing.assert_allclose(gradient, numerical_gradient(rate, phases), atol=1e-6)
 
 
+@needs_signals
 def test_ctrl_c_inside_scs_is_an_interrupt_and_not_a_failure():
     site, _, _ = world("ris=10x10")
     ended = threading.Event()

@@ -7,7 +7,19 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from helpers import QUICK, finish, mlflow_client, mlflow_runs, start, stored, wait_for, write_plugin
+from helpers import (
+    IS_WINDOWS,
+    QUICK,
+    finish,
+    mlflow_client,
+    mlflow_runs,
+    needs_signals,
+    needs_submitit,
+    start,
+    stored,
+    wait_for,
+    write_plugin,
+)
 
 SWEEP = f"-m strategy=softnull,unmitigated adc.enob=8,10 {QUICK}"
 # Stops at step 2 for as long as the file `hold` exists.
@@ -126,7 +138,7 @@ def test_parallel_and_cluster_jobs_give_the_serial_numbers(cli, no_reports, empt
     write_plugin("mine", HOLDING, "step: int = 0")
     sweep = f"-m strategy=mine,simrp,ideal ris=8x8 {QUICK}"
     cli(sweep)
-    for name, launcher in (("parallel", "workers=2"), ("cluster", "cluster=local")):
+    for name, launcher in [("parallel", "workers=2"), *[("cluster", "cluster=local")] * (not IS_WINDOWS)]:
         Path(name).mkdir()
         shutil.copy(empty_database, name)
         outcome = cli(f"{sweep} {launcher} runs_dir={name}")
@@ -135,7 +147,7 @@ def test_parallel_and_cluster_jobs_give_the_serial_numbers(cli, no_reports, empt
         assert len(family(name)[1]) == 3
 
 
-@pytest.mark.parametrize("launcher", ["workers=2", "cluster=local"])
+@pytest.mark.parametrize("launcher", ["workers=2", pytest.param("cluster=local", marks=needs_submitit)])
 def test_a_worker_that_dies_takes_no_other_job_with_it(store, launcher):
     write_plugin("crash", "os._exit(9) if self.step == 0 else time.sleep(0.3)\nreturn Design()", "step: int = 0")
     status, output = finish(start(f"-m strategy=crash strategy.step=0,1,2 {QUICK} {launcher}", indexes=False))
@@ -144,7 +156,15 @@ def test_a_worker_that_dies_takes_no_other_job_with_it(store, launcher):
     assert len(stored()) == 2
 
 
-@pytest.mark.parametrize(("name", "workers"), [("SIGINT", 1), ("SIGTERM", 2), ("SIGKILL", 1), ("SIGKILL", 2)])
+@pytest.mark.parametrize(
+    ("name", "workers"),
+    [
+        pytest.param("SIGINT", 1, marks=needs_signals),
+        pytest.param("SIGTERM", 2, marks=needs_signals),
+        ("SIGKILL", 1),
+        ("SIGKILL", 2),
+    ],
+)
 def test_a_killed_sweep_resumes_to_exactly_the_uninterrupted_result(cli, no_reports, store, name, workers):
     write_plugin("mine", HOLDING, "step: int = 0")
     sweep = f"-m strategy=mine strategy.step=0,1,2,3 {QUICK}"
@@ -153,7 +173,10 @@ def test_a_killed_sweep_resumes_to_exactly_the_uninterrupted_result(cli, no_repo
     Path("hold").touch()
     process = start(f"{sweep} workers={workers}")
     wait_for(lambda: Path("holding").exists() and len(mlflow_runs()) >= 3, process)
-    process.send_signal(getattr(signal, name))
+    if name == "SIGKILL":
+        process.kill()
+    else:
+        process.send_signal(getattr(signal, name))
     status, output = finish(process)  # returns only once every worker has let go of the pipe
     assert status != 0
     assert "Traceback" not in output
@@ -173,6 +196,7 @@ def test_a_killed_sweep_resumes_to_exactly_the_uninterrupted_result(cli, no_repo
     assert not [path for path in (store / ".work").iterdir() if path.is_dir()]
 
 
+@needs_signals
 def test_a_single_run_that_is_terminated_is_marked_killed(store):
     write_plugin("mine", HOLDING, "step: int = 2")
     Path("hold").touch()

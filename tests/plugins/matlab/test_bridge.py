@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from helpers import QUICK, finish, needs_octave, run, start, stored, wait_for, write_matlab, write_plugin
+from helpers import QUICK, finish, needs_octave, needs_signals, run, start, stored, wait_for, write_matlab, write_plugin
 
 import simbench
 from simbench import DesignError, NotApplicable, PluginError
@@ -278,6 +278,7 @@ def is_running(pid):
 
 
 @needs_octave
+@needs_signals
 @pytest.mark.parametrize(("name", "launcher"), [("SIGINT", ""), ("SIGTERM", "-m workers=2"), ("SIGKILL", "")])
 def test_a_stopped_command_leaves_no_process_behind(store, name, launcher):
     write_matlab("mine", "dlmwrite('draft', getpid(), 'precision', 12); rename('draft', 'pid');\nwhile true, end")

@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from dataclasses import dataclass, replace
+from dataclasses import KW_ONLY, dataclass, replace
 from typing import Literal
 
 from numpy.random import Generator
@@ -53,6 +53,7 @@ class Raibfd(Strategy, name="raibfd", ignores=(*LINK_BUDGET, *UNSEEN, "canceller
     alternations: int = option(500, "most alternations", low=1)
     momentum: bool = option(True, "extrapolate the RIS between alternations")
     step: Literal["auto", "rcg", "newton"] = option("auto", "the RIS step of an alternation; rcg is the published")
+    _: KW_ONLY
     published: bool = option(False, "the method as published: solver=rcg, step=rcg and momentum=false")
 
     def __post_init__(self) -> None:

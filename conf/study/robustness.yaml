@@ -15,6 +15,7 @@ figures:
     - x: csi.error
       sweep: {strategy: *all, csi.error: [0, 0.001, 0.01, 0.1, 1]}
     - x: csi.users_nmse_db
+      title: With Tx power control
       sweep: {strategy: *all, tx.power_control: true, csi.users_nmse_db: ["off", -40, -30, -20, -10]}
     - x: ris.bits
       sweep: {strategy: *all, ris.bits: [2, 4, 6, 8, inf]}

@@ -9,7 +9,7 @@ from pathlib import Path
 
 import hydra
 import pytest
-from helpers import QUICK, finish, start, stored, write_plugin
+from helpers import IS_WINDOWS, QUICK, finish, start, stored, write_plugin
 
 import simbench
 from simbench.process.interrupts import interruptible
@@ -75,7 +75,7 @@ def test_files_named_like_pythons_modules_do_no_harm(store):
 
 
 def test_configs_are_found_under_a_long_path_and_in_subfolders(cli, monkeypatch):
-    folder = Path(*["a long name, with spaces é"] * 10)
+    folder = Path(*["a long name, with spaces é"] * (2 if IS_WINDOWS else 10))  # Windows allows 260 characters
     (folder / "conf/experiment/sub").mkdir(parents=True)
     monkeypatch.chdir(folder)
     Path("conf/experiment/sub/base.yaml").write_text("adc.enob: 7")
@@ -92,6 +92,6 @@ def test_the_database_is_where_sqlalchemy_reads_its_uri(name, monkeypatch):
     import sqlalchemy
 
     path = Path(name, "mlflow.db").resolve()
-    assert sqlalchemy.make_url(local_mlflow.sqlite_uri(path)).database == str(path)
+    assert Path(sqlalchemy.make_url(local_mlflow.sqlite_uri(path)).database) == path
     monkeypatch.setattr(local_mlflow, "_decodes_paths", lambda: False)  # version 2.0 takes the path as it stands
-    assert local_mlflow.sqlite_uri(path) == f"sqlite:///{path}"
+    assert local_mlflow.sqlite_uri(path) == f"sqlite:///{path.as_posix()}"

@@ -9,9 +9,10 @@ from helpers import QUICK, ROOT, stored
 
 PIP = [sys.executable, "-m", "pip", "--quiet"]
 OFFLINE = ["--no-deps", "--no-index", "--no-build-isolation"]
+needs_git = pytest.mark.skipif(not shutil.which("git"), reason="git is not installed")
 
 
-@pytest.mark.parametrize("source", ["wheel", "git"])
+@pytest.mark.parametrize("source", ["wheel", pytest.param("git", marks=needs_git)])
 def test_an_installed_copy_runs_in_an_empty_folder(source, tmp_path, store):
     project, site, empty = tmp_path / "project", tmp_path / "site", tmp_path / "empty"
     shutil.copytree(
@@ -36,13 +37,14 @@ def test_an_installed_copy_runs_in_an_empty_folder(source, tmp_path, store):
         assert (site / path.relative_to(ROOT)).exists()
 
     empty.mkdir()
+    (script,) = (site / "bin").glob("simbench*")  # with .exe on Windows
     options = {"cwd": empty, "env": os.environ | {"PYTHONPATH": str(site)}, "capture_output": True, "text": True}
     where = subprocess.run([sys.executable, "-c", "from simbench import paths; print(paths.CONF)"], **options)
     assert Path(where.stdout.strip()).is_relative_to(site)
     command = f"strategy=simrp ris=16x16 experiment=paper {QUICK}" + " -m" * (source == "wheel")
-    done = subprocess.run([sys.executable, site / "bin" / "simbench", *command.split(), f"runs_dir={store}"], **options)
+    done = subprocess.run([sys.executable, script, *command.split(), f"runs_dir={store}"], **options)
     assert done.returncode == 0, done.stderr
     assert len(stored(store)) == 1
     # Inside the clone that it came from, ./strategies must not count as a second set of the built-in ones.
-    in_clone = subprocess.run([sys.executable, site / "bin" / "simbench", "--cfg", "job"], **options | {"cwd": project})
+    in_clone = subprocess.run([sys.executable, script, "--cfg", "job"], **options | {"cwd": project})
     assert in_clone.returncode == 0, in_clone.stderr

@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 import yaml
-from helpers import DATA, quoted, stored
+from helpers import DATA, IS_WINDOWS, quoted, stored
 
 from simbench.config.layers import flatten
 from simbench.reporting.ranking import rankings
@@ -29,6 +29,8 @@ def test_every_name_imports_and_takes_its_arguments(listing):
 
 @pytest.mark.parametrize("command", RECORDED["commands"])
 def test_a_command_line_means_what_it_meant(cli, command):
+    if IS_WINDOWS and "cluster=" in command:
+        pytest.skip("cluster= is refused on Windows")
     for name, text in RECORDED["files"].items():
         Path(name).parent.mkdir(parents=True, exist_ok=True)
         Path(name).write_text(text, encoding="utf-8")

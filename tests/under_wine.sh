@@ -25,9 +25,10 @@ install_python() {
 }
 
 fill_gaps_of_wine() {
-    # Without WMI and CopyFile2, Python falls back on older calls.
+    # Without WMI, CopyFile2 and the options of TCP's keep-alive, Python and MLflow fall back on older calls.
     rm -f "$home/python/DLLs/_wmi.pyd"
-    echo "import _winapi; del _winapi.CopyFile2" > "$libraries/sitecustomize.py"
+    printf '%s\n' "import _winapi, socket" "del _winapi.CopyFile2" \
+        "del socket.TCP_KEEPIDLE, socket.TCP_KEEPINTVL, socket.TCP_KEEPCNT" > "$libraries/sitecustomize.py"
     # Wheels that were built with Rust call ProcessPrng. This empty library forwards it to RtlGenRandom.
     printf '%s\n' "LIBRARY bcryptprimitives.dll" EXPORTS "ProcessPrng = advapi32.SystemFunction036" > "$home/forward.def"
     as -o "$home/nothing.o" < /dev/null

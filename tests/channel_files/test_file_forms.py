@@ -175,5 +175,5 @@ def test_hdf5_that_matlab_did_not_write_is_not_guessed_at():
 def test_a_fitted_run_repeats_from_its_stored_config(cli):
     keys = f"strategy=unmitigated channel=file channel.path={quoted(FORMS / 'one_frequency.s6p')} {TWO} {QUICK}"
     cli(keys)
-    cli(f"experiment={stored()[0].folder / 'config.yaml'}")
+    cli(f"experiment={quoted(stored()[0].folder)}/config.yaml")
     assert [result.sum_rate for result in stored()] == [run(keys).sum_rate] * 2

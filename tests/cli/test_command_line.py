@@ -1,4 +1,5 @@
 import json
+import os
 import subprocess
 import sys
 from pathlib import Path
@@ -6,7 +7,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 import yaml
-from helpers import QUICK, mlflow_client, mlflow_runs, stored
+from helpers import IS_WINDOWS, QUICK, mlflow_client, mlflow_runs, quoted, stored
 from scipy import stats
 
 from simbench.config.layers import flatten
@@ -43,7 +44,7 @@ def test_bad_input_exits_2_with_the_key_the_value_and_what_is_allowed(cli, overr
     Path("a-file").touch()
     outcome = cli(override)
     assert outcome.status == 2
-    assert override in outcome.err
+    assert override in outcome.err.replace(os.sep, "/")
     assert BAD_INPUT[override] in outcome.err
     assert len(outcome.err.splitlines()) == 1
     assert not stored()
@@ -110,13 +111,15 @@ def test_metrics_that_do_not_apply_are_left_out(cli):
 
 def test_a_stored_config_runs_again_to_the_same_numbers(cli):
     cli(f"strategy=softnull array=4x1 ris=none users.distance_m=[20,30] {QUICK}")
-    assert cli(f"experiment={stored()[0].folder / 'config.yaml'}").status == 0
+    assert cli(f"experiment={quoted(stored()[0].folder)}/config.yaml").status == 0
     first, second = stored()
     assert (first.fingerprint, first.sum_rate) == (second.fingerprint, second.sum_rate)
 
 
 def test_any_text_may_name_the_runs_dir_and_the_experiment(cli):
     folder, name = "my runs?é %20,${x}=[1]#", 'it\'s `a` "test" -- ${b}'
+    if IS_WINDOWS:
+        folder = folder.replace("?", "")  # no folder may have one
     assert cli(f"strategy=unmitigated {QUICK}", f"runs_dir={folder}", f"tracking.experiment={name}").status == 0
     assert {path.name for path in Path().iterdir()} == {folder, "runs"}
     (run,) = mlflow_runs(folder)

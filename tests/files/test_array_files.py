@@ -8,7 +8,7 @@ import pytest
 import scipy.io
 import scipy.sparse
 from array_files import DATA, HABITS, SAVERS, SITE, USERS, from_file, save_npz
-from helpers import QUICK, REFERENCES, gaussian, job, mlflow_runs, reference, reference_path, run, stored
+from helpers import QUICK, REFERENCES, gaussian, job, mlflow_runs, quoted, reference, reference_path, run, stored
 
 from simbench import InputError
 from simbench.files import limits
@@ -212,9 +212,9 @@ def test_an_exported_run_reads_back_to_the_same_rates(cli, strategy, scenario, f
 def test_exported_channels_read_back_and_nothing_is_overwritten(cli):
     assert cli(f"export ris=4x4 {QUICK} format=npz").status == 0
     (path,) = Path("runs/exports").glob("*.npz")
-    assert run(f"channel=file channel.path={path} ris=4x4 {QUICK}").sum_rate == run(f"ris=4x4 {QUICK}").sum_rate
+    assert run(f"channel=file channel.path={quoted(path)} ris=4x4 {QUICK}").sum_rate == run(f"ris=4x4 {QUICK}").sum_rate
     before = path.read_bytes()
-    assert cli(f"export {path}").status == 2
+    assert cli(f"export {quoted(path)}").status == 2
     assert path.read_bytes() == before
 
 

@@ -79,7 +79,10 @@ def test_values_survive_the_wire():
 def test_what_we_write_parses_in_matlabs_dialect(cli):
     cli("new mine.m")
     write_stand_ins(Path("stand_ins"))
-    linter = [Path(sys.executable).with_name("mh_lint"), "--single", "--matlab", "2021a", "strategies", "stand_ins"]
+    linter = [
+        sys.executable,
+        *["-X", "utf8", "-m", "miss_hit.mh_lint", "--single", "--matlab", "2021a", "strategies", "stand_ins"],
+    ]
     done = subprocess.run(linter, capture_output=True, text=True)
     *findings, summary = done.stdout.splitlines()
     assert (done.returncode, [line for line in findings if "builtin_shadow" not in line]) == (0, [])
@@ -93,6 +96,7 @@ def test_the_header_gives_the_summary_label_and_options_and_other_files_are_help
         "% Label: Über\r\n% option: lambda = 1e-3, a weight\r\n% option: mode = 'it''s'\r\n% option: v = [1 -2]\r\n"
         "% option: maxIter = true; whether\r\ndesign = struct();\r\n% option: late = 1\r\n",
         encoding="cp1252",
+        newline="",
     )
     Path("strategies/solve.m").write_text("function x = solve(problem, options)\nx = 1;")
     write_matlab("caller", "design = solve(problem, options);")

@@ -46,7 +46,7 @@ def commands() -> Iterator[str]:
     with checkouts() as both:
         seconds = [[command_seconds(folder, "strategy=simrp ris=16x16") for folder in both] for _ in range(9)]
         yield at_most("the main command", NAME, *np.min(seconds[1:], axis=0), _NOISE)  # the first makes the store
-        for study, repeats, limit in (("paper", 3, 0.8), ("testbed", 1, 1.2)):
+        for study, repeats, limit in (("paper", 5, 0.8), ("testbed", 1, 1.2)):
             seconds = [
                 [command_seconds(folder, f"study {study} workers=2 runs_dir={study}-{n}") for folder in both]
                 for n in range(repeats)

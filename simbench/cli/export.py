@@ -56,10 +56,10 @@ def run_export(arguments: Arguments) -> int:
         name = f"training_{text_hash([str(scenario.settings())])[:10]}"
     else:
         channels = make_channels(Scenario.from_settings(settings))
-        variables = channel_variables(channels, checked_trial(channels, trial))
-        name = f"channels_{text_hash([str(channels.scenario.settings())])[:10]}" + (
-            f"_trial{checked_trial(channels, trial)}" if trial else ""
-        )
+        number = checked_trial(channels, trial)
+        variables = channel_variables(channels, number)
+        name = f"channels_{text_hash([str(channels.scenario.settings())])[:10]}"
+        name += f"_trial{number}" if trial else ""
     path = files[0] if files else session.store.root / "exports" / f"{name}{suffix}"
     if path.exists() and not overwrite:
         raise InputError(f"{path} exists. Name another file, or add overwrite=true.")

@@ -211,7 +211,8 @@ class Scenario:
         channel = str(raw.get("channel", KEYS["channel"].default)).strip().lower()
         options = options_of("channel", raw)
         return cls(
-**parsed(cls, raw), channel=channel, channel_options=options, given=frozenset(raw), channel_model=model,)
+            **parsed(cls, raw), channel=channel, channel_options=options, given=frozenset(raw), channel_model=model
+        )
 
     def settings(self) -> Settings:
         """Every key with its value, as `from_settings` reads them."""

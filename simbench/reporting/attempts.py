@@ -1,6 +1,5 @@
 """Why a cell of a table has no run: its job failed, its strategy declined it, or it was never made."""
 
-import re
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from typing import Any
@@ -10,7 +9,7 @@ from simbench.reporting.axes import Axis
 from simbench.results.result import Result
 from simbench.results.selection import canonical
 from simbench.results.store import Store
-from simbench.results.sweep_record import SweepRecord
+from simbench.results.sweep_record import SweepRecord, overrides_in
 
 
 class Attempts:
@@ -27,15 +26,11 @@ class Attempts:
         for record in reversed(self._sweeps):
             is_member = neighbour.id in record.results
             # Before version 0.6.0, a sweep stored only the label of a failed job, which names its swept keys.
-            jobs = {label: _keys_in(label) for label in record.failures if is_member} | record.without_result
+            jobs = {label: dict(overrides_in(label)) for label in record.failures if is_member} | record.without_result
             for label, settings in jobs.items() if is_member or not neighbour.is_earlier_code else ():
                 if axis.key in settings and _agree(settings, wanted):
                     return "failed" if label in record.failures else "n/a"
         return "not run"
-
-
-def _keys_in(label: str) -> dict[str, str]:
-    return dict(re.findall(r"([\w.]+)=(.*?)(?= [\w.]+=|$)", label))
 
 
 def _agree(first: Mapping[str, Any], second: Mapping[str, Any]) -> bool:

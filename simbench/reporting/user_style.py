@@ -23,7 +23,7 @@ Style = list[str | dict[str, Any]]  # names and settings, as a study's record st
 
 def checked_style(given: Any, folder: Path = Path()) -> Style:
     """With its files read, from `folder` or else from the current one. It draws a small figure to be sure."""
-    parts = given if isinstance(given, list | tuple) else [] if given is None else [given]
+    parts = given if isinstance(given, list | tuple) else [given]
     style = [_read(part, folder) for part in parts]
     if style:
         with styled(as_settings(style)):

@@ -19,6 +19,11 @@ CDF = "cdf"  # as `x`, draws the distribution of `y`
 USER_RATES = {"user_rate": ("uplink", "downlink"), "ul_user_rate": ("uplink",), "dl_user_rate": ("downlink",)}
 
 
+def overrides_in(text: str) -> list[tuple[str, str]]:
+    """Each KEY=VALUE of a sweep's title or of a job's label."""
+    return re.findall(r"([\w.]+)=(.*?)(?= [\w.]+=|$)", text)
+
+
 @dataclass
 class Panel:
     """One plot of a study's figure: metric `y` against `x`, for the jobs with these fingerprints."""
@@ -58,7 +63,7 @@ class SweepRecord:
     @property
     def typed_command(self) -> str:
         """Before version 0.6.0 the arguments were not stored, but a sweep's title holds its overrides."""
-        overrides = re.findall(r"[\w.]+=.*?(?= [\w.]+=|$)", self.title)
+        overrides = [f"{key}={value}" for key, value in overrides_in(self.title)]
         earlier = ["-m", *overrides] if self.name == "sweep" else ["study", self.name]
         return shell.joined(["simbench", *(self.arguments or earlier)])
 

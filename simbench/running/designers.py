@@ -132,9 +132,8 @@ class StrategyDesigner(Designer):
         self._trial_drops = channels.trial_drops(trial)
         self._earlier: Design | None = None
         self._strategy = self._copies.for_trial()
-        if (
-            channels.scenario.timing
-        ):  # the sites are computed when they are first read, which is not the strategy's work
+        if channels.scenario.timing:
+            # The sites are computed when they are first read, which is not the strategy's work.
             _ = self._band.sites, probed_band.sites
 
     def design(self, drops: range, users: Users) -> tuple[Design, float]:

@@ -20,11 +20,11 @@ class CannotTravel(Exception):
 
 
 def pack(plugin: Plugin) -> bytes:
-    state = state_of(plugin)
     views = _views(plugin)
     try:
         return _dumps((_next_cvxpy_id(), plugin), views)
     except Exception as error:  # objects refuse in their own ways
+        state = state_of(plugin)
         culprit = next((name for name, value in state.items() if not _can_be_pickled(value, plugin)), None)
         what = f"its attribute {culprit}" if culprit else "its class"
         raise CannotTravel(f"{what} cannot be pickled ({error})") from None

@@ -1,7 +1,7 @@
 """The Python API. It changes no folder, writes or logs only when asked, and works inside a Hydra program."""
 
 import sys
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from os import PathLike
 from pathlib import Path
@@ -15,25 +15,35 @@ from simbench.channels import Site, Users
 from simbench.channels.factory import Channels
 from simbench.config.command import steers_command
 from simbench.config.layers import Settings, flatten
+from simbench.config.options import methods_of
 from simbench.config.scenario import Scenario
 from simbench.design import ARRAY_AXES, Design
 from simbench.errors import InputError, SimbenchError
 from simbench.evaluation.checks import checked
 from simbench.hardware import Hardware
-from simbench.plugins.registry import make_channels, make_strategy, renew
+from simbench.plugins.registry import make_channels, renew
 from simbench.reporting import check_style, load_drawing, load_matplotlib, write_sweep_report
 from simbench.reporting.frames import comparison_frame, results_frame, results_with
 from simbench.reporting.grouping import best_first
 from simbench.reporting.plots import relabelled
+from simbench.results.code_versions import mark_code_versions
 from simbench.results.export import all_users, checked_trial
 from simbench.results.result import Result
 from simbench.results.selection import select
 from simbench.results.session import Session
-from simbench.results.store import Store
+from simbench.results.store import Store, stores_of
 from simbench.results.sweep_record import SweepRecord
 from simbench.resuming.hashes import text_hash
-from simbench.resuming.instances import Identity, identify, told_apart
+from simbench.resuming.instances import Identity
 from simbench.running.job import Job
+from simbench.running.making import (
+    Maker,
+    identities_of,
+    instance_of,
+    is_strategy_class,
+    maker_by_name,
+    makes_a_strategy,
+)
 from simbench.running.training import make_training_problem
 from simbench.running.trials import run_job
 from simbench.strategy import Problem, Strategy
@@ -45,6 +55,7 @@ if TYPE_CHECKING:
     from simbench.sweeping.sweep_plan import Plan
 
 Folder = str | PathLike[str]
+Entrant = str | Strategy | Callable[[], Strategy]  # a name, an instance, or a class or function that makes instances
 
 _BAR_WIDTH = 30
 
@@ -87,71 +98,69 @@ def training_problem(scenario: Scenario, drops: int, seed: int = 0) -> Problem:
 
 
 def run(
-    strategy: str | Strategy,
+    strategy: Entrant,
     scenario: Scenario | None = None,
     *,
     options: Mapping[str, Any] | None = None,
     runs_dir: Folder | None = None,
     mlflow: bool = False,
 ) -> Result:
-    """Score a strategy, given as an instance or by name with its `options`.
+    """Score a strategy, and print the run's warnings on stderr.
 
+    Give a name or a class with its `options`, an instance, or a function of no arguments that makes an instance.
+    With a class or a function, each trial gets a new instance. Otherwise it gets a copy.
     With `runs_dir` the result is also stored there. With `mlflow` it is stored, by default in ./runs, and logged.
     """
-    (entrant,) = _strategies([strategy], options or {})
-    return _run(entrant, None if isinstance(strategy, str) else identify(entrant), scenario, runs_dir, mlflow, options)
+    (entry,) = _entries([strategy], options or {})
+    return _run(*entry, scenario, runs_dir, mlflow, set())
 
 
 def _run(
-    strategy: Strategy,
+    entrant: Strategy | Maker,
     identity: Identity | None,
     scenario: Scenario | None,
     runs_dir: Folder | None,
     mlflow: bool,
-    options: Mapping[str, Any] | None = None,
+    printed: set[str],
 ) -> Result:
-    channels = _channels(scenario or make_scenario())
-    job = (
-        Job(strategy, channels, identity=identity)
-        if identity
-        else Job.by_name(strategy, flatten(options or {}), channels)
-    )
-    if runs_dir is None and not mlflow:
-        return run_job(job)
-    session = Session({} if runs_dir is None else {"runs_dir": runs_dir}, _warn, mlflow)
-    session.store.require_writable()
+    job = Job.of(entrant, _channels(scenario or make_scenario()), identity)
+    session = None
+    if runs_dir is not None or mlflow:
+        session = Session({} if runs_dir is None else {"runs_dir": runs_dir}, _warn, mlflow)
+        session.store.require_writable()
     result = run_job(job)
-    result.tracking_experiment = session.experiment
-    session.store.save(result)
-    session.log_run(result, bool(job.plugins))
+    _print_warnings([result], printed)
+    if session:
+        result.tracking_experiment = session.experiment
+        session.store.save(result)
+        session.log_run(result, bool(job.plugins))
     return result
 
 
 def compare(
-    strategies: Iterable[str | Strategy],
+    strategies: Iterable[Entrant],
     scenario: Scenario | Iterable[Scenario] | None = None,
     *,
     runs_dir: Folder | None = None,
     mlflow: bool = False,
 ) -> "DataFrame":
     """Run each strategy on one scenario or on several. The table is that of `load_results`, best first."""
-    given = [strategies] if isinstance(strategies, str) else list(strategies)
-    entrants = _strategies(given, {})
-    of_instances = iter(told_apart([each for each in given if isinstance(each, Strategy)]))
-    identities = [None if isinstance(each, str) else next(of_instances) for each in given]
-    entries = list(zip(entrants, identities, strict=True))
-    names = {(str(entrant.settings()), own.state if own else "") for entrant, own in entries}
+    entries = _entries([strategies] if isinstance(strategies, str) or callable(strategies) else list(strategies), {})
+    names = {(str(methods_of(instance_of(entrant)).settings()), own.state if own else "") for entrant, own in entries}
     if not entries or len(names) < len(entries):
         raise InputError("compare() needs strategies that differ in their names, options or state.")
     scenarios = [scenario] if scenario is None or isinstance(scenario, Scenario) else scenario
-    groups = ([_run(*entry, each, runs_dir, mlflow) for entry in entries] for each in scenarios)
-    return results_frame([result for group in groups for result in best_first(group)])
+    printed: set[str] = set()
+    groups = ([_run(*entry, each, runs_dir, mlflow, printed) for entry in entries] for each in scenarios)
+    results = [result for group in groups for result in best_first(group)]
+    mark_code_versions(results)
+    return results_frame(results)
 
 
 def sweep(settings: Mapping[str, Any] | None = None, /, *, mlflow: bool = False, **more: Any) -> "DataFrame":
     """Run every combination, as `-m` does: stored in `runs_dir`, with finished jobs skipped, on `workers` processes.
 
-    A list, range or array is swept, and text is read as on the command line. A strategy may be an instance.
+    A list, range or array is swept, and text is read as on the command line. A strategy is as for `run`.
     `sweep({"strategy": ["simrp", Mine()], "adc.enob": range(8, 13)}, ris="16x16", workers=2)`.
     Jobs that fail are warned of, and are in the table's `attrs["failures"]`. `attrs["skipped"]` counts the reused.
     """
@@ -183,6 +192,7 @@ def _run_plan(plan: "Plan", mlflow: bool) -> "DataFrame":
         raise SimbenchError(f"No job gave a result.\n{listed}".strip())
     if failures:
         _warn(f"These jobs failed:\n{listed}")
+    _print_warnings(running.results, set())
     table = results_frame(running.results)
     table.attrs["failures"] = failures
     table.attrs["skipped"] = running.skipped
@@ -196,6 +206,14 @@ def _show_progress(count: int, total: int, _line: str) -> None:
         filled = _BAR_WIDTH * count // total
         bar = "#" * filled + "-" * (_BAR_WIDTH - filled)
         print(f"\r[{bar}] {count} of {total} jobs", end="\n" if count == total else "", file=sys.stderr, flush=True)
+
+
+def _print_warnings(results: Iterable[Result], printed: set[str]) -> None:
+    """Once each. They are no Python warnings, which a filter would turn into errors and so lose the result."""
+    for note in (note for result in results for note in result.notes):
+        if note.startswith("Warning") and note not in printed:
+            printed.add(note)
+            print(note, file=sys.stderr, flush=True)
 
 
 def _warn(text: str) -> None:
@@ -221,7 +239,7 @@ def evaluate(design: Design | Sequence[Design], scenario: Scenario | None = None
 
 
 def check(
-    strategy: str | Strategy | None = None,
+    strategy: Entrant | None = None,
     settings: Mapping[str, Any] | None = None,
     /,
     *,
@@ -245,7 +263,7 @@ def check(
     if strategy is None and "channel" not in given:
         raise InputError("check() needs a strategy, or a channel model as channel=NAME.")
     renew("channel")
-    entrant = None if strategy is None else _strategies([strategy], options or {})[0]
+    entrant = None if strategy is None else _entrants([strategy], options or {})[0]
     return pd.DataFrame(verdicts(entrant, fixed_keys(given, compose_settings(given))))[["case", "status", "detail"]]
 
 
@@ -282,9 +300,8 @@ def figures(
     from simbench.reporting.charts import make_charts
 
     chosen, metric = results_with(metric, results)
-    stores = {result.folder.parents[1] for result in chosen if result.folder}
     ids = {result.id for result in chosen}
-    records = [record for root in stores for record in Store(root).sweeps() if set(record.results) == ids]
+    records = [record for store in stores_of(chosen) for record in store.sweeps() if set(record.results) == ids]
     studies = [record for record in records if record.name != "sweep" or record.figures]
     study = studies[-1] if studies else SweepRecord("", "", "", [], "")
     style = [*study.style, *check_style(style)]
@@ -301,17 +318,30 @@ def _channels(scenario: Scenario) -> Channels:
     return make_channels(scenario)
 
 
-def _strategies(given: Sequence[str | Strategy], options: Mapping[str, Any]) -> list[Strategy]:
+def _entries(given: Sequence[Entrant], options: Mapping[str, Any]) -> list[tuple[Strategy | Maker, Identity | None]]:
+    """A strategy that is given by name needs no identity, since it is known by its files."""
+    entrants = _entrants(given, options)
+    unnamed = [entrant for entrant, each in zip(entrants, given, strict=True) if not isinstance(each, str)]
+    identities = dict(zip(map(id, unnamed), identities_of(unnamed), strict=True))
+    return [(entrant, identities.get(id(entrant))) for entrant in entrants]
+
+
+def _entrants(given: Sequence[Entrant], options: Mapping[str, Any]) -> list[Strategy | Maker]:
     renew("strategy", [each for each in given if isinstance(each, str)])
-    return [_strategy(each, options) for each in given]
+    return [_entrant(each, options) for each in given]
 
 
-def _strategy(strategy: str | Strategy, options: Mapping[str, Any]) -> Strategy:
-    if isinstance(strategy, str):
-        return make_strategy({"strategy": strategy} | flatten(options, "strategy."))
-    if not isinstance(strategy, Strategy) or options:
-        raise InputError(f"{strategy!r:.60}: give a name with its options, or an instance of a Strategy alone.")
-    return strategy
+def _entrant(given: Any, options: Mapping[str, Any]) -> Strategy | Maker:
+    if isinstance(given, str):
+        return maker_by_name({"strategy": given} | flatten(options, "strategy."))
+    if is_strategy_class(given):
+        return Maker.of_class(given, flatten(options))
+    if options or not (isinstance(given, Strategy) or makes_a_strategy(given)):
+        raise InputError(
+            f"{given!r:.60}: give a name or a class with its options, or an instance of a Strategy alone, or a "
+            "function that makes one."
+        )
+    return given if isinstance(given, Strategy) else Maker(given)
 
 
 class _Shared(dict[int, Design]):

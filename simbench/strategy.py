@@ -11,7 +11,7 @@ from numpy.random import Generator
 
 from simbench.arrays import Array
 from simbench.channels import Band, Site, Users
-from simbench.config.options import Plugin
+from simbench.config.options import Plugin, methods_of
 from simbench.config.scenario import KINDS, Scenario
 from simbench.design import Design
 from simbench.errors import DesignError
@@ -90,14 +90,18 @@ class Strategy(Plugin, ABC):
     Name it in the class line: `class Mine(Strategy, name="mine")`. There, `label=` names it in figures, and
     `ignores=` lists the config keys that its designs do not depend on, so that the jobs of a sweep can share them.
     `uses_ris=False` says that it needs no RIS, so that it is scored on the site without one.
+    `remake=True` gives each trial a new instance in place of a copy. A subclass inherits that, as it does the state.
     """
 
     key = "strategy"
     is_outside: ClassVar[bool] = False  # its designs were made elsewhere, and may have seen the true channels
     _ignores: ClassVar[tuple[str, ...]]
     _uses_ris: bool
+    _is_remade: ClassVar[bool] = False
 
-    def __init_subclass__(cls, ignores: Iterable[str] = (), uses_ris: bool = True, **kwargs: Any) -> None:
+    def __init_subclass__(
+        cls, ignores: Iterable[str] = (), uses_ris: bool = True, remake: bool | None = None, **kwargs: Any
+    ) -> None:
         super().__init_subclass__(**kwargs)
         patterns = [ignores] if isinstance(ignores, str) else list(ignores)
         for pattern in patterns:
@@ -105,6 +109,10 @@ class Strategy(Plugin, ABC):
                 raise ValueError(f"ignores={pattern!r}: must match one of {', '.join(IGNORABLE)}")
         if not isinstance(uses_ris, bool):
             raise ValueError(f"uses_ris={uses_ris!r}: must be True or False")
+        if remake is not None:
+            if not isinstance(remake, bool):
+                raise ValueError(f"remake={remake!r}: must be True or False")
+            cls._is_remade = remake
         if "_ignores" not in vars(cls):  # never inherited, since a subclass may read more, or add a RIS
             cls._uses_ris = uses_ris
             cls._ignores = tuple(key for pattern in patterns for key in fnmatch.filter(IGNORABLE, pattern))
@@ -125,3 +133,15 @@ class Strategy(Plugin, ABC):
 def uses_ris(strategy: Strategy) -> bool:
     """What its class line says. This is no method, since a plugin may have an option of the same name."""
     return strategy._uses_ris
+
+
+def asks_to_be_remade(strategy: Strategy) -> bool:
+    return type(strategy)._is_remade
+
+
+def is_outside(strategy: Strategy) -> bool:
+    return type(strategy).is_outside is True
+
+
+def ignored_keys(strategy: Strategy, scenario: Scenario) -> tuple[str, ...]:
+    return methods_of(strategy).ignored_keys(scenario)

@@ -77,6 +77,7 @@ def _from_variables(file: Variables, options: FileOptions, carrier_ghz: float) -
     if options.reference_ohm and options.parameter not in ("z", "y"):
         raise file.error("channel.reference_ohm goes with channel.parameter=z or y. S-parameters are used as they are.")
     is_sweep = file_matrices.is_sweep(file, name, options)
+    file.notes += [] if is_sweep else file_matrices.doubts_on_one_matrix(file, name)
     scattering = None
     ghz = file_matrices.frequencies_ghz(file, name, options, carrier_ghz) if is_sweep else np.array([carrier_ghz])
     if options.has_ports or options.parameter in ("z", "y"):

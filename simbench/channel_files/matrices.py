@@ -1,5 +1,6 @@
 """One matrix of an array file: where its frequencies are, and whether it is what the user takes it for."""
 
+import math
 import re
 
 import numpy as np
@@ -16,20 +17,65 @@ _FREQUENCY_NAME = r"(?:f|fs|fvec|freq(?:s|uency|uencies)?)(?:_?(?:vec|vector|lis
 
 
 def is_sweep(file: Variables, name: str, options: FileOptions) -> bool:
-    return bool(options.frequencies) or sum(size > 1 for size in file.shape(name)) > 2
+    """With one Rx or Tx antenna, one of a sweep's three axes has length 1. Its frequency vector then tells."""
+    shape = file.shape(name)
+    has_vector = len(shape) > 2 and any(math.prod(file.arrays[key].shape) > 1 for key in _fitting_vectors(file, name))
+    return bool(options.frequencies) or has_vector or sum(size > 1 for size in shape) > 2
+
+
+def _fitting_vectors(file: Variables, name: str) -> list[str]:
+    """The vectors that are named like frequencies, and are as long as an axis of the array `name`."""
+    named = [key for key in file.arrays if re.fullmatch(_FREQUENCY_NAME, key.rpartition(".")[2].lower())]
+    shapes = {key: file.arrays[key].shape or (1,) for key in named}
+    return [key for key, shape in shapes.items() if max(shape) == math.prod(shape) in file.shape(name)]
+
+
+def doubts_on_one_matrix(file: Variables, name: str) -> list[str]:
+    """For an array that is read as one matrix. It may be a sweep or a stack of draws, of a single antenna."""
+    shape = file.shape(name)
+    vectors = [key for key in _fitting_vectors(file, name) if math.prod(file.arrays[key].shape) > 1]
+    sides = [size for size in shape if size > 1]
+    if len(set(sides)) < 2 or not (vectors or len(shape) > 2):
+        return []
+    return [
+        f"Warning: {name} is {file.size_text(name)}, and is read as one matrix between {sides[0]} and {sides[1]} "
+        f"antennas. If an axis runs over frequency, give channel.frequencies={vectors[0] if vectors else 'NAME'}."
+    ]
+
+
+def _recipe_for_draws(file: Variables, name: str) -> str:
+    shape = file.shape(name)
+    if len(shape) != 3:
+        return ""
+    axis = 0 if shape[0] > shape[2] else 2
+    rx, tx = (size for place, size in enumerate(shape) if place != axis)
+    return f"""
+If it is a stack of {shape[axis]} random draws, save this as channels/draws.py. It takes one draw in each trial.
+
+    from pathlib import Path
+    from simbench import ChannelModel, Site
+    from simbench.design_variables import read_variables
+
+    class Draws(ChannelModel, name="draws"):
+        def trial_site(self, scenario, frequency_ghz, rng):
+            stack = read_variables(Path({str(file.path)!r})).get({name!r})
+            draw = rng.choice(stack, axis={axis})
+            return Site(h_rx_tx=draw, h_rx_ris=draw[:, :0], h_ris_tx=draw[:0])
+
+Then run it with: channel=draws ris=none rx.shape={rx}x1 tx.shape={tx}x1"""
 
 
 def frequencies_ghz(file: Variables, name: str, options: FileOptions, carrier_ghz: float) -> Array:
     """The frequency vector that goes with the array `name`, in the file's order."""
     vector = options.frequencies
     if not vector:
-        named = [key for key in file.arrays if re.fullmatch(_FREQUENCY_NAME, key.rpartition(".")[2].lower())]
-        fitting = [key for key in named if max(shape := file.shape(key) or (1,)) == np.prod(shape) in file.shape(name)]
+        fitting = _fitting_vectors(file, name)
+        fitting = [key for key in fitting if math.prod(file.arrays[key].shape) > 1] or fitting
         beside = [key for key in fitting if key.rpartition(".")[0] == (file.find(name) or "").rpartition(".")[0]]
         if len(found := beside or fitting) != 1:
             raise file.error(
                 f"{name} is {file.size_text(name)}, so it is taken as a matrix over frequency. Name its frequency "
-                "vector with channel.frequencies=NAME, or save one matrix alone."
+                f"vector with channel.frequencies=NAME, or save one matrix alone.{_recipe_for_draws(file, name)}"
             )
         (vector,) = found
     values = file.shaped(vector, (None,), "a vector of frequencies")

@@ -10,6 +10,7 @@ from simbench.channel_files.contents import read_carrier, read_contents
 from simbench.channel_files.fitting import changed, fit_carrier, fit_sizes
 from simbench.channel_files.options import FileOptions
 from simbench.channel_files.ports import cut_site
+from simbench.channels.factory import band_ghz
 from simbench.channels.matrices import Site, Users
 from simbench.channels.model import ChannelModel
 from simbench.channels.passivity import MEASURED_GAIN, is_passive, made_passive, not_passive, scattering_block
@@ -19,6 +20,8 @@ from simbench.files.touchstone import is_touchstone
 
 _ALMOST_LOSSLESS = 0.999
 _MAX_TURN_DEG = 30
+_MAX_DIP_DB = 20
+_NEARBY = 0.01  # of the carrier
 
 
 @dataclass
@@ -38,6 +41,7 @@ class FileChannels(FileOptions, ChannelModel, name="file"):
         self._settle_coupling(scenario.carrier_ghz)
         self._remark_on_steps(scenario)
         self._remark_on_direction(scenario.carrier_ghz)
+        self._remark_on_weak_si(scenario)
         site = self.site(scenario, scenario.carrier_ghz)  # so that one which cannot be used is refused at once
         if not contents.users and site.h_ris_ris is not None and site.h_ris_ris.any():
             contents.notes.append(
@@ -142,6 +146,27 @@ class FileChannels(FileOptions, ChannelModel, name="file"):
                 contents.notes.append(
                     f"Warning: {self.path.name} turns by {turn:.0f}° per frequency step, too fast to interpolate well."
                 )
+
+    def _remark_on_weak_si(self, scenario: Scenario) -> None:
+        """No rule finds every kind of empty subcarrier, so this looks at the outcome: the SI that is scored."""
+        listed_ghz = self._contents.frequencies_ghz
+        with np.errstate(all="ignore"):
+            levels = np.nan_to_num(power(self._contents.sites.h_rx_tx), posinf=0).mean(axis=(1, 2))
+        reach_ghz = max(_NEARBY * scenario.carrier_ghz, scenario.bandwidth_mhz / 1000)
+        dips_db = {}
+        for ghz in band_ghz(scenario):
+            is_nearby = np.abs(listed_ghz - ghz) <= reach_ghz
+            nearest = np.abs(listed_ghz - ghz).argmin()
+            is_nearby[max(nearest - 1, 0) : nearest + 2] = True
+            scored = power(self._interpolated(ghz).h_rx_tx).mean()
+            dips_db[ghz] = isolation_db(scored) - isolation_db(levels[is_nearby].max())
+        if weak := [ghz for ghz, dip_db in dips_db.items() if dip_db > _MAX_DIP_DB]:
+            worst = max(weak, key=dips_db.__getitem__)
+            self._contents.notes.append(
+                f"Warning: at {len(weak)} of the {len(dips_db)} scored frequencies, the SI is over {_MAX_DIP_DB} dB "
+                f"weaker than the strongest nearby in {self.path.name}: by {dips_db[worst]:.0f} dB at {worst:g} GHz. "
+                "If the file holds empty subcarriers there, the rates are too high. Leave those out of the file."
+            )
 
     def _remark_on_direction(self, carrier_ghz: float) -> None:
         """A network analyser that measures one way leaves zeros for the other."""

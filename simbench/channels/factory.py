@@ -17,8 +17,8 @@ from simbench.channels.echoes import Echoes
 from simbench.channels.estimation import UserEstimator, estimate, with_nmse, with_same_errors
 from simbench.channels.matrices import Site, Users
 from simbench.channels.model import ChannelModel
-from simbench.channels.passivity import is_passive, not_passive
-from simbench.config.options import working_folder
+from simbench.channels.passivity import MEASURED_GAIN, is_passive, not_passive
+from simbench.config.options import methods_of, working_folder
 from simbench.config.scenario import NO_RIS, Scenario
 from simbench.environment import working_in
 from simbench.errors import InputError, blaming
@@ -78,12 +78,13 @@ class Channels:
 
     def __init__(self, scenario: Scenario, model: ChannelModel, for_training: bool = False) -> None:
         self.model = model
+        self._methods = methods = methods_of(model)
         self.for_training = for_training
         self.scenario = scenario
         self._folder = working_folder(model) or Path.cwd()  # a strategy may call the model from another one
         with self._in_model():
-            self.scenario = dataclasses.replace(model.adapt(scenario), channel_options=model.options())
-            stored = model.stored_users()
+            self.scenario = dataclasses.replace(methods.adapt(scenario), channel_options=methods.options())
+            stored = methods.stored_users()
         self.has_random_site = type(model).trial_site is not ChannelModel.trial_site
         self.scenario = dataclasses.replace(
             self.scenario, has_random_site=self.has_random_site, channel_model=scenario.channel_model
@@ -99,6 +100,7 @@ class Channels:
         self._middles_mhz = ((np.arange(parts) + 0.5) / parts - 0.5) * self.scenario.bandwidth_mhz
         self._sites: dict[float, Site] = {}  # by frequency, of the fixed site or of one trial
         self._sites_trial = 0
+        self._amplifying: dict[int, Array] = {}  # by trial: a drawn H_rx_tx that is not passive
 
     @contextmanager
     def _in_model(self) -> Iterator[None]:
@@ -144,23 +146,33 @@ class Channels:
     @property
     def has_own_users(self) -> bool:
         """Whether they come from a file or a plugin."""
-        return bool(self.stored) or not type(self.model).users.__module__.startswith("simbench.")
+        return bool(self.stored) or not self._methods.users.__module__.startswith("simbench.")
 
     def notes(self) -> list[str]:
         """What the user should know about these channels."""
         site = self.site_in(0)
         blocks = {"H_rx_tx": site.h_rx_tx, "H_rx_ris": site.h_rx_ris, "H_ris_tx": site.h_ris_tx}
+        is_switched_off = self.scenario.channel_options.get("si_db") == -np.inf
         zeros = [
             f"Warning: {name} is all zero, which no real site is. The isolation and the rates are then too high."
             if name == "H_rx_tx"
             else f"Warning: {name} is all zero, so the RIS cannot act on the self-interference."
             for name, block in blocks.items()
-            if block.size and not block.any()
+            if block.size and not block.any() and not (name == "H_rx_tx" and is_switched_off)
         ]
         with self._in_model():
-            own = self.model.notes()
+            own = self._methods.notes()
         on_users = [*path_loss.range_notes(self.scenario), *self._missing_loss_notes(), *self._idle_fading_notes()]
-        return [*own, *zeros, *on_users, *self.scenario.doubts()]
+        return [*own, *zeros, *self._passivity_notes(), *on_users, *self.scenario.doubts()]
+
+    def _passivity_notes(self) -> list[str]:
+        if not self._amplifying:
+            return []
+        strongest = max(self._amplifying.values(), key=lambda matrix: np.linalg.norm(matrix, 2))
+        return [
+            f"Warning: in {len(self._amplifying)} of the {self.scenario.trials} trials, "
+            f"{not_passive('the drawn H_rx_tx', strongest)} No real site does that, so lower its level."
+        ]
 
     def _missing_loss_notes(self) -> list[str]:
         if self.stored:
@@ -221,8 +233,11 @@ class Channels:
             self._sites_trial = trial
         if frequency_ghz not in self._sites:
             with self._in_model():
-                site = self.model.trial_site(self.scenario, frequency_ghz, self.stream(trial, Purpose.SITE))
-            self._sites[frequency_ghz] = self._checked_site(site)
+                site = self._methods.trial_site(self.scenario, frequency_ghz, self.stream(trial, Purpose.SITE))
+            site = self._sites[frequency_ghz] = self._checked_site(site)
+            is_at_carrier = frequency_ghz == self.scenario.carrier_ghz
+            if self.has_random_site and is_at_carrier and not is_passive(site.h_rx_tx, MEASURED_GAIN):
+                self._amplifying[trial] = site.h_rx_tx
         return self._sites[frequency_ghz]
 
     def _require_path_loss(self) -> None:
@@ -246,7 +261,7 @@ class Channels:
         """Whether the users would be the same with these values of `users.*`."""
         other = dataclasses.replace(self.scenario, users=dataclasses.replace(self.scenario.users, **other_values))
         with self._in_model():
-            first, second = (self.model.users(each, 1, np.random.default_rng(0)) for each in (self.scenario, other))
+            first, second = (self._methods.users(each, 1, np.random.default_rng(0)) for each in (self.scenario, other))
         return bool(self.stored) or np.array_equal(first.h_rx_ul, second.h_rx_ul)
 
     def ris_error(self, trial: int) -> Array:
@@ -288,7 +303,7 @@ class Channels:
 
     def draw_users(self, drops: int, rng: np.random.Generator) -> Users:
         with self._in_model():
-            users = self.model.users(self.scenario, drops, rng)
+            users = self._methods.users(self.scenario, drops, rng)
         return self._checked_users(users, drops)
 
     def _checked_users(self, users: Users, drops: int) -> Users:

@@ -7,7 +7,7 @@ from numpy.random import Generator
 
 from simbench.channels.matrices import Site, Users
 from simbench.channels.saleh_valenzuela import draw_users
-from simbench.config.options import Plugin
+from simbench.config.options import Plugin, methods_of
 from simbench.config.scenario import Scenario
 from simbench.errors import InputError
 
@@ -28,7 +28,7 @@ class ChannelModel(Plugin, ABC):
 
         `rng` starts from the same state at each frequency of a trial, so the same draws hold across the band.
         """
-        return self.site(scenario, frequency_ghz)
+        return methods_of(self).site(scenario, frequency_ghz)
 
     def users(self, scenario: Scenario, drops: int, rng: Generator) -> Users:
         """Fresh drops of the users; by default from the Saleh-Valenzuela model."""

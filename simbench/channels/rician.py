@@ -12,6 +12,7 @@ from simbench.channels.geometry import layout
 from simbench.channels.matrices import Site
 from simbench.channels.near_field import NearField, coupling
 from simbench.config.keys import Key
+from simbench.config.options import methods_of
 from simbench.config.scenario import Scenario
 from simbench.config.values import choice, number
 
@@ -25,8 +26,8 @@ OPTION_KEYS = {
     ),
     "channel.si_db": Key(
         None,
-        number(-300, 0).or_words(none=None),
-        "the mean SI of an antenna pair; none keeps that of the paper's site",
+        number(-300, 0).or_words(none=None, off=-math.inf),
+        "the mean direct SI of an antenna pair; none keeps that of the paper's site, and off means no SI",
         "Mean SI coupling (dB)",
         "SI at {} dB",
     ),
@@ -57,7 +58,7 @@ class Rician(NearField, name="rician"):
     line_of_sight: Literal["near_field", "ones"] = _option("line_of_sight")
 
     def trial_site(self, scenario: Scenario, frequency_ghz: float, rng: Generator) -> Site:
-        site = self.site(scenario, frequency_ghz)
+        site = methods_of(self).site(scenario, frequency_ghz)
         rx, tx, _ = layout(scenario)
         papers_level = power(coupling(rx, tx)).mean()
         level = papers_level if self.si_db is None else from_db(self.si_db)

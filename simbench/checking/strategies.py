@@ -8,9 +8,11 @@ from typing import Any, Literal
 import numpy as np
 from numpy.random import Generator
 
+from simbench.arrays import Array
 from simbench.config.layers import Settings
-from simbench.config.options import working_folder
+from simbench.config.options import methods_of, working_folder
 from simbench.config.scenario import KEYS, Scenario
+from simbench.copying.copies import EXACT_WAY
 from simbench.design import Design
 from simbench.errors import DesignError, InputError, NotApplicable, SimbenchError
 from simbench.plugins.registry import make_channels
@@ -18,9 +20,10 @@ from simbench.results.result import Result
 from simbench.resuming.sources import is_built_in
 from simbench.running.designers import SharedDesigns
 from simbench.running.job import Job
+from simbench.running.making import Maker, instance_of
 from simbench.running.sharing import differing_inputs, has_same_designs
 from simbench.running.trials import run_job
-from simbench.strategy import Problem, Strategy, uses_ris
+from simbench.strategy import Problem, Strategy, ignored_keys, uses_ris
 
 _CASES = {
     "the defaults": "",
@@ -56,6 +59,7 @@ _CLAIM_BASES = {
     "on imperfect hardware": "csi.nmse_db=-30 csi.probes=2 canceller.taps=16 bandwidth_mhz=10 tx.evm_db=-40 ris.bits=5",
     "with estimated users": "canceller.taps=6 users.uplink=2 users.downlink=2 csi.users_nmse_db=-12",
 }
+_SAME_RATE = 1e-6  # bit/s/Hz
 _CLAIM_TRIALS = 4  # a choice among a few designs may change in some trials only
 _OTHER_VALUES = (
     "ris.bits=2 ris.distance=1 ris.phase_error_deg=20 ris.min_amplitude=0.5 tx.distance=4 tx.power_dbm=-5 "
@@ -92,7 +96,7 @@ class _Watched(Strategy):
         self._working_folder = working_folder(inner)  # type: ignore[assignment]
 
     def settings(self) -> Settings:
-        return self.inner.settings()
+        return methods_of(self.inner).settings()
 
     def design(self, problem: Problem, rng: Generator) -> Design:
         def inputs() -> dict[str, object]:
@@ -106,7 +110,7 @@ class _Watched(Strategy):
         return design
 
 
-def check_strategy(strategy: Strategy, fixed: Mapping[str, Any] | None = None) -> Iterator[Verdict]:
+def check_strategy(strategy: Strategy | Maker, fixed: Mapping[str, Any] | None = None) -> Iterator[Verdict]:
     """Run each case twice: the design must keep the rules, leave its inputs alone, and repeat with the seed.
 
     The keys in `fixed` keep their values in every case.
@@ -114,6 +118,7 @@ def check_strategy(strategy: Strategy, fixed: Mapping[str, Any] | None = None) -
     fixed = fixed or {}
     _job(strategy, "", fixed)  # a mistake in them is the user's, and no case's
     tried = set()
+    passed = []
     for name, overrides in _CASES.items():
         overrides = " ".join(_not_fixed(overrides, fixed))
         if overrides in tried:
@@ -126,7 +131,11 @@ def check_strategy(strategy: Strategy, fixed: Mapping[str, Any] | None = None) -
         if verdict.status == "n/a":  # a method that needs them would else be checked on few cases
             equipped = _check_case(strategy, f"{case}, with taps and probes", f"{_EQUIPMENT} {overrides}", fixed)
             verdict = verdict if equipped.status == "n/a" else equipped
+        passed += [verdict.overrides] if verdict.status == "ok" else []
         yield verdict
+    is_copied_plugin = not (_is_remade(strategy) or is_built_in(type(instance_of(strategy))))
+    if isinstance(strategy, Maker) and is_copied_plugin and passed:
+        yield _check_copies(strategy, passed[0], fixed)
     for setting, base in _CLAIM_BASES.items():
         case = f"the keys that it ignores, {setting}"
         try:
@@ -135,7 +144,7 @@ def check_strategy(strategy: Strategy, fixed: Mapping[str, Any] | None = None) -
             yield Verdict(case, "n/a" if isinstance(error, InputError) else "FAILED", str(error))
 
 
-def keys_to_hold(strategy: Strategy, verdicts: Iterable[Verdict], fixed: Mapping[str, Any]) -> Settings:
+def keys_to_hold(strategy: Strategy | Maker, verdicts: Iterable[Verdict], fixed: Mapping[str, Any]) -> Settings:
     """Keys of the failed cases, at their defaults, with which those cases no longer fail. None if any still does."""
     held: Settings = {}
 
@@ -162,14 +171,14 @@ def _not_fixed(overrides: str, fixed: Mapping[str, Any]) -> list[str]:
     return [word for word in overrides.split() if word.partition("=")[0] not in held]
 
 
-def _job(strategy: Strategy, overrides: str, fixed: Mapping[str, Any]) -> Job:
+def _job(strategy: Strategy | Maker, overrides: str, fixed: Mapping[str, Any]) -> Job:
     settings = dict(word.split("=") for word in _not_fixed(overrides, fixed)) | dict(fixed)
-    return Job(strategy, make_channels(Scenario.from_settings(settings)))
+    return Job.of(strategy, make_channels(Scenario.from_settings(settings)))
 
 
-def _check_case(strategy: Strategy, case: str, overrides: str, fixed: Mapping[str, Any]) -> Verdict:
+def _check_case(strategy: Strategy | Maker, case: str, overrides: str, fixed: Mapping[str, Any]) -> Verdict:
     try:
-        job = _job(_Watched(strategy), f"trials=2 drops=3 {overrides}", fixed)
+        job = _job(_watched(strategy), f"trials=2 drops=3 {overrides}", fixed)
     except InputError as error:  # the case does not go with the fixed keys
         return Verdict(case, "n/a", str(error))
     try:
@@ -177,15 +186,48 @@ def _check_case(strategy: Strategy, case: str, overrides: str, fixed: Mapping[st
     except SimbenchError as error:
         return Verdict(case, "n/a" if isinstance(error, NotApplicable) else "FAILED", str(error), overrides)
     unsteady = "the same seed gave another result; draw all randomness from `rng`, and keep no state."
-    return Verdict(case, "ok") if _same(first, second) else Verdict(case, "FAILED", unsteady, overrides)
+    unsteady += "" if _is_remade(strategy) else f" If it learns or keeps a solver, {EXACT_WAY}."
+    return Verdict(case, "ok", "", overrides) if _same(first, second) else Verdict(case, "FAILED", unsteady, overrides)
 
 
-def _check_claim(strategy: Strategy, case: str, base: str, fixed: Mapping[str, Any]) -> Iterator[Verdict]:
+def _is_remade(strategy: Strategy | Maker) -> bool:
+    return isinstance(strategy, Maker) and strategy.is_exact
+
+
+def _watched(strategy: Strategy | Maker) -> Strategy | Maker:
+    if isinstance(strategy, Maker) and strategy.is_exact:
+        return strategy.wrapped(_Watched)
+    return _Watched(instance_of(strategy))
+
+
+def _check_copies(by_name: Maker, overrides: str, fixed: Mapping[str, Any]) -> Verdict:
+    """Copies of one instance must score what new instances score."""
+    case = "its copies against new instances"
+
+    def rates(strategy: Strategy | Maker) -> Array:
+        return run_job(_job(strategy, f"trials=3 drops=3 {overrides}", fixed)).drops["sum_rate"]
+
+    try:
+        exact = Maker(by_name.make)
+        of_copies = rates(Maker(exact.new, is_exact=False))
+        of_new = rates(exact)
+        gap = np.abs(of_copies - of_new).max()
+        if gap <= _SAME_RATE:
+            return Verdict(case, "ok")
+        if np.abs(rates(exact) - of_new).max() > _SAME_RATE:
+            return Verdict(case, "n/a", "its new instances differ from each other; seed whatever its __init__ draws.")
+    except SimbenchError as error:
+        return Verdict(case, "FAILED", str(error))
+    cause = f"a copy is not like a new instance: their rates differ by up to {gap:.2g} bit/s/Hz."
+    return Verdict(case, "FAILED", f"{cause} Write remake=True in its class line, which gives each trial a new one.")
+
+
+def _check_claim(strategy: Strategy | Maker, case: str, base: str, fixed: Mapping[str, Any]) -> Iterator[Verdict]:
     """Each key that the strategy says it ignores must leave its designs as they are."""
-    trials = 1 if is_built_in(type(strategy)) else _CLAIM_TRIALS
+    trials = 1 if is_built_in(type(instance_of(strategy))) else _CLAIM_TRIALS
     base = f"trials={trials} drops=2 array=4x1 ris=3x3 psn.chains=2 tx.effective_antennas=all {base}"
     job = _job(strategy, base, fixed)
-    if not (ignored := strategy.ignored_keys(job.channels.scenario)):
+    if not (ignored := ignored_keys(job.strategy, job.channels.scenario)):
         return
     usual = SharedDesigns()
     run_job(job, shared=usual)

@@ -8,6 +8,7 @@ from simbench.checking.strategies import Verdict, check_strategy
 from simbench.config.command import steers_command
 from simbench.config.layers import Settings, without
 from simbench.config.scenario import defaults
+from simbench.running.making import Maker
 from simbench.strategy import Strategy
 
 
@@ -20,6 +21,6 @@ def fixed_keys(overrides: Mapping[str, Any], composed: Mapping[str, Any]) -> Set
     return fixed
 
 
-def verdicts(strategy: Strategy | None, fixed: Mapping[str, Any]) -> Iterator[Verdict]:
+def verdicts(strategy: Strategy | Maker | None, fixed: Mapping[str, Any]) -> Iterator[Verdict]:
     """On the strategy, or without one, on the channel model that `fixed` names."""
     return check_channel_model(fixed) if strategy is None else check_strategy(strategy, fixed)

@@ -13,8 +13,8 @@ from simbench.config.command import steers_command
 from simbench.config.composition import compose_settings
 from simbench.config.values import show
 from simbench.errors import InputError
-from simbench.plugins.registry import make_strategy
 from simbench.plugins.template import write_channel_model, write_strategy
+from simbench.running.making import maker_by_name
 
 
 def _name(arguments: Arguments, command: str) -> str:
@@ -49,7 +49,7 @@ def run_check(arguments: Arguments) -> int:
         overrides[family] = _name(arguments, "check").removesuffix(".m")
     settings = compose_settings(overrides)
     fixed = fixed_keys(overrides, settings)
-    strategy = None if family == "channel" else make_strategy(settings)
+    strategy = None if family == "channel" else maker_by_name(settings)
     found = _show(verdicts(strategy, fixed))
     counts = Counter(verdict.status for verdict in found)
     say(f"\n{overrides[family]}: {counts['ok']} cases ok, {counts['FAILED']} failed, {counts['n/a']} not applicable.")

@@ -5,7 +5,7 @@ from typing import Any
 
 from simbench.cli.arguments import Arguments
 from simbench.cli.terminal import say
-from simbench.config.options import Plugin
+from simbench.config.options import Plugin, family_of, methods_of
 from simbench.config.values import show
 from simbench.config.yaml_text import group_files, read_yaml
 from simbench.errors import InputError
@@ -35,7 +35,7 @@ def _list_plugins(title: str, family: registry.Registry[Any]) -> None:
     say(title)
     for name in family.names():
         for entry in family.entries[name]:
-            say(f"\n  {name}  [{entry.origin}]\n    {entry.plugin.summary()}".rstrip())
+            say(f"\n  {name}  [{entry.origin}]\n    {methods_of(entry.plugin).summary()}".rstrip())
             _list_options(entry.plugin)
         if len(family.entries[name]) > 1:
             say(f"    ERROR: {family.clash(name)}")
@@ -49,7 +49,7 @@ def _list_plugins(title: str, family: registry.Registry[Any]) -> None:
 def _list_options(plugin: type[Plugin]) -> None:
     for name, field in plugin.option_fields().items():
         default = field.default if field.default_factory is dataclasses.MISSING else field.default_factory()
-        setting = f"{plugin.key}.{name}={'(required)' if default is dataclasses.MISSING else show(default)}"
+        setting = f"{family_of(plugin)}.{name}={'(required)' if default is dataclasses.MISSING else show(default)}"
         kind = plugin.option_kind(name)
         words = [field.metadata.get("help"), kind.allowed if kind.allowed.startswith("one of") else None]
         say(f"      {setting:<32}  {'; '.join(filter(None, words))}".rstrip())

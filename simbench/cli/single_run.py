@@ -7,8 +7,8 @@ from simbench.config.command import COMMAND_KEYS
 from simbench.config.composition import compose_settings
 from simbench.errors import BadSetting, InputError, SimbenchError
 from simbench.reporting.summary import summary_table
-from simbench.results.code_versions import changed_code_notes
 from simbench.results.naming import run_name
+from simbench.results.selection import changed_code_notes
 from simbench.results.session import Session
 from simbench.running.job import Job
 from simbench.running.trials import run_job

@@ -13,7 +13,6 @@ from simbench.reporting.comparison import comparison_tables
 from simbench.reporting.grouping import by_scenario
 from simbench.reporting.ranking import rankings
 from simbench.reporting.summary import summary_table
-from simbench.results.code_versions import mark_code_versions
 from simbench.results.session import Session
 from simbench.sweeping.studies import plan_study
 from simbench.sweeping.sweep import Sweep
@@ -58,7 +57,6 @@ def _run(plan: Plan, arguments: Arguments) -> int:
 def _show(sweep: Sweep) -> None:
     plan = sweep.plan
     results = sweep.results
-    mark_code_versions(results)
     if sweep.skipped:
         say(sweep.skipped_line)
     if results:

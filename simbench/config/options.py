@@ -8,9 +8,9 @@ import re
 import sys
 import types
 import typing
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from pathlib import Path
-from typing import Any, ClassVar, Literal, Self, TypeVar
+from typing import Any, ClassVar, Literal, Self, TypeVar, cast
 
 import yaml
 
@@ -20,6 +20,7 @@ from simbench.environment import working_in
 from simbench.errors import BadSetting, InputError, suggestion
 
 T = TypeVar("T")
+P = TypeVar("P", bound="Plugin")
 
 NAME_PATTERN = r"[a-z][a-z0-9_]{0,63}"
 
@@ -76,8 +77,10 @@ class Plugin:
         if "__dataclass_fields__" not in vars(cls):
             cls._adopt_defaults()
 
-    def __new__(cls, *_arguments: Any, **_options: Any) -> Self:
+    def __new__(cls, *arguments: Any, **options: Any) -> Self:
         cls.option_fields()
+        if (arguments or options) and cls.__init__ is object.__init__:  # Python would drop them
+            raise TypeError(f"{cls.__name__}() takes no arguments. To give it options, write @dataclass above it.")
         return super().__new__(cls)
 
     @classmethod
@@ -155,6 +158,7 @@ class Plugin:
     def from_options(cls, options: Mapping[str, Any]) -> Self:
         """An instance with these options, each checked against its field."""
         fields = cls.option_fields()
+        family = family_of(cls)
         parsed = {}
         for name, raw in options.items():
             if name not in fields:
@@ -162,32 +166,66 @@ class Plugin:
                 if name in inspect.get_annotations(cls) or name in vars(cls):
                     has += f". To make {name} an option, give it a type, and write @dataclass above the class"
                 raise BadSetting(
-                    f"{cls.key}.{name}={values.show(raw)}: {cls.name} has no such option; {has}."
+                    f"{family}.{name}={values.show(raw)}: {name_of(cls)} has no such option; {has}."
                     + suggestion(name, fields)
                 )
-            parsed[name] = cls.option_kind(name).parse(f"{cls.key}.{name}", raw)
+            parsed[name] = cls.option_kind(name).parse(f"{family}.{name}", raw)
         for name in cls.required_options():
             if name not in parsed:
-                raise InputError(f"{cls.key}={cls.name} needs {cls.key}.{name}: {cls.option_kind(name).allowed}.")
+                raise InputError(f"{family}={name_of(cls)} needs {family}.{name}: {cls.option_kind(name).allowed}.")
         try:
-            with working_in(cls._working_folder):
-                start = Path.cwd()
-                plugin = cls(**parsed)
-                if Path.cwd() != start:
-                    object.__setattr__(plugin, "_working_folder", Path.cwd())
-            return plugin
+            return made_by(lambda: cls(**parsed), cls._working_folder)
         except InputError:
             raise
         except (ValueError, TypeError) as error:
-            raise InputError(f"{cls.key}={cls.name}: {error}") from error
+            raise InputError(f"{family}={name_of(cls)}: {error}") from error
 
     def options(self) -> dict[str, Any]:
-        return {name: getattr(self, name) for name in self.option_fields()}
+        return {name: getattr(self, name) for name in type(self).option_fields()}
 
     def settings(self) -> dict[str, Any]:
         """The settings that select this plugin with these options."""
-        name = type(self).__dict__.get("name", type(self).__name__.lower())
-        return {self.key: name} | {f"{self.key}.{key}": values.plain(value) for key, value in self.options().items()}
+        family = family_of(type(self))
+        options = {f"{family}.{name}": values.plain(value) for name, value in methods_of(self).options().items()}
+        return {family: name_of(type(self))} | options
+
+
+def name_of(plugin: type[Plugin]) -> str:
+    return vars(plugin).get("name", plugin.__name__.lower())
+
+
+def family_of(plugin: type[Plugin]) -> str:
+    """`strategy` or `channel`. It is read from simbench's base class, since the user's may have its own `key`."""
+    return next(vars(base)["key"] for base in reversed(plugin.__mro__) if Plugin in base.__bases__)
+
+
+class _Methods:
+    def __init__(self, owner: Any) -> None:
+        self._owner = owner
+
+    def __getattr__(self, name: str) -> Any:
+        owner = self._owner
+        if callable(found := getattr(owner, name)):
+            return found
+        kind = owner if isinstance(owner, type) else type(owner)
+        members = (vars(base).get(name) for base in kind.__mro__)
+        method = next(member for member in members if isinstance(member, types.FunctionType | classmethod))
+        return method.__get__(owner, kind)
+
+
+def methods_of(plugin: T) -> T:
+    """Call a plugin's methods through this. The user's `self.options` or `self.users` then hides none of them."""
+    return cast(T, _Methods(plugin))
+
+
+def made_by(make: Callable[[], P], folder: Path | None = None) -> P:
+    """A new plugin. If making it changes the current folder, that becomes the plugin's own."""
+    with working_in(folder):
+        start = Path.cwd()
+        plugin = make()
+        if Path.cwd() != start and isinstance(plugin, Plugin):
+            object.__setattr__(plugin, "_working_folder", Path.cwd())
+    return plugin
 
 
 def working_folder(plugin: Plugin) -> Path | None:

@@ -10,7 +10,7 @@ from typing import Any, Literal
 from simbench.config.command import COMMAND_KEYS, steers_command
 from simbench.config.keys import Hides, Key, Unknown, key, keys_of, parsed
 from simbench.config.layers import FAMILIES, LEAVES, Settings, flatten, options_of, overlay
-from simbench.config.options import Plugin
+from simbench.config.options import Plugin, methods_of
 from simbench.config.values import BOOLEAN, TEXT, Shape, choice, integer, interval, number, plain, shape, show
 from simbench.errors import BadSetting, InputError, suggestion
 
@@ -302,7 +302,7 @@ KINDS = {name: KEYS[name].kind for name in ("array", *_FIELD_KEYS)}
 
 
 def _settings_of_model(model: Plugin, raw: Mapping[str, Any]) -> Settings:
-    own = model.settings()
+    own = methods_of(model).settings()
     if "channel" not in own:
         raise BadSetting(f"channel={type(model).__name__}: must be a name, or an instance of a ChannelModel.")
     for name, value in options_of("channel", raw).items():

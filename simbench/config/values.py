@@ -49,7 +49,7 @@ class Kind:
             word = _word(raw)
             if word in meanings:
                 return meanings[word]
-            for silence in ("none", "off"):
+            for silence in ("off", "none") if word in ("false", "-inf") else ("none", "off"):  # YAML reads off as false
                 if silence in meanings and (word in _NOTHING or word == _word(meanings[silence])):
                     return meanings[silence]
             return self.convert(raw)

@@ -5,5 +5,6 @@
 3. What the caller still holds behind a function is shared, and so is an object that cannot be copied.
 4. If the trials share something that could change a score, the run names the attribute.
 
-This code is frozen. For whatever else Python allows, docs/plugins.md states the limit.
+No copy of arbitrary objects is always right, and a wider copier makes ordinary code worse. So add no guess here.
+The exact way is a new instance for each trial, in running/making.py.
 """

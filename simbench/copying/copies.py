@@ -1,6 +1,7 @@
 """The copies of one strategy for the trials of a job, and notes on what those trials share."""
 
 import io
+import sys
 import types
 from collections.abc import Callable, Hashable, Iterator
 from contextlib import suppress
@@ -16,6 +17,11 @@ P = TypeVar("P", bound=Plugin)
 
 _CONTAINERS = (list, dict, set, tuple, types.SimpleNamespace, types.CellType, types.FunctionType, Plugin)
 _IF_COLLECTING = "That is right for collecting values."
+_OUTPUT_LIBRARIES = (*sys.stdlib_module_names, "h5py", "matplotlib", "tqdm")  # of files, locks, pools and displays
+EXACT_WAY = (
+    "give each trial a new instance: pass the class or a function that makes it, or write remake=True in the class "
+    "line and give its name"
+)
 
 
 class PluginCopies(Generic[P]):
@@ -41,33 +47,31 @@ class PluginCopies(Generic[P]):
         return twin
 
     def is_tied_to(self, twin: P, cache: dict[Hashable, Any]) -> bool:
-        """Whether the cache holds a part of this copy, which the next copy would not be tied to."""
-        own = held_apart_from([twin], self._shared)
-        cached = held_by(cache.values())
-        in_both = (own[key] for key in own.keys() & cached.keys())
-        return any(not isinstance(value, tuple | frozenset | types.FunctionType) for value in in_both)
+        return holds_a_part_of(twin, cache, self._shared)
 
-    def notes(self, name: str) -> list[str]:
+    def notes(self, name: str) -> dict[str, str]:
+        """By attribute."""
         shared = f"The trials of {name} share"
         notes = {
-            attribute: f"{shared} {attribute}, which stands in its class body and has changed. {_IF_COLLECTING} If a "
-            "design depends on it, set it in __init__ or __post_init__, and change it through self."
+            attribute: f"Warning: {shared} {attribute}, which stands in its class body and has changed. "
+            f"{_IF_COLLECTING} If a design depends on it, set it in __init__, and {EXACT_WAY}."
             for attribute, digest in self._class_digests().items()
             if digest != self._in_class_before.get(attribute)
         }
         notes |= {
-            attribute: f"{shared} what lies behind the attribute {attribute}, since your program also holds it. "
-            f"{_IF_COLLECTING} If a design depends on it, each trial depends on those before."
+            attribute: f"Warning: {shared} what lies behind the attribute {attribute}, since your program also holds "
+            f"it. {_IF_COLLECTING} If a design depends on it, make it with the strategy, and {EXACT_WAY}."
             for attribute, digest in self._callback_digests().items()
             if digest is None or digest != self._callers_before.get(attribute)
         }
         notes |= {
-            attribute: f"{'Warning: ' * _runs_out(value)}{shared} the attribute {attribute}, since its "
-            f"{type(value).__name__} cannot be copied. If a design depends on its state, make it in design()."
+            attribute: f"{'Warning: ' if _can_change_a_score(value) else ''}{shared} the attribute {attribute}, since "
+            f"its {type(value).__name__} cannot be copied. If a design depends on its state, make it in design(), or "
+            f"{EXACT_WAY}."
             for attribute, value in self._uncopyable.items()
-            if not (self._remake or holdings.only_collects(state_of(self._given)[attribute]))
+            if not (self._remake or holdings.feeds_no_design(state_of(self._given)[attribute]))
         }
-        return list(notes.values())
+        return notes
 
     def _first_copy(self) -> P:
         given = self._given
@@ -105,14 +109,25 @@ class PluginCopies(Generic[P]):
         digests = {}
         passed = {id(self._given): self._given}
         for attribute, root in state_of(self._given).items() if self._callers else ():
-            reached = held_by([root], lambda value: not (id(value) in passed or holdings.only_collects(value)))
+            reached = held_by([root], lambda value: not (id(value) in passed or holdings.feeds_no_design(value)))
             behind = [value for key, value in reached.items() if key in self._callers and not _is_link(value)]
             digests[attribute] = _digest(behind)
         return digests
 
 
+def holds_a_part_of(instance: Plugin, cache: dict[Hashable, Any], shared: Objects) -> bool:
+    """Whether the cache holds a part of this trial's instance, which the next one would not be tied to."""
+    own = held_apart_from([instance], shared)
+    in_both = (own[key] for key in own.keys() & held_by(cache.values()).keys())
+    return any(not isinstance(value, tuple | frozenset | types.FunctionType) for value in in_both)
+
+
+def _can_change_a_score(value: object) -> bool:
+    return _runs_out(value) or type(value).__module__.partition(".")[0] not in _OUTPUT_LIBRARIES
+
+
 def _is_link(value: object) -> bool:
-    return isinstance(value, types.FunctionType | types.CellType | tuple) or holdings.only_collects(value)
+    return isinstance(value, types.FunctionType | types.CellType | tuple) or holdings.feeds_no_design(value)
 
 
 def _runs_out(value: object) -> bool:

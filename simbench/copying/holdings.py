@@ -3,12 +3,14 @@
 import dis
 import functools
 import gc
+import inspect
 import itertools
 import logging
 import sys
 import types
 from collections import Counter
 from collections.abc import Callable, Iterable
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -31,7 +33,8 @@ def is_constant(value: object) -> bool:
     kind = type(value)
     if kind in SCALARS or kind is object or issubclass(kind, _PART_OF_THE_PROGRAM):
         return True
-    return id(value) in _globals_of_library(str(kind.__module__))
+    is_console = id(value) in map(id, (sys.stdout, sys.stderr, sys.__stdout__, sys.__stderr__))
+    return is_console or id(value) in _globals_of_library(str(kind.__module__))
 
 
 @functools.cache
@@ -105,9 +108,26 @@ def only_collects(function: Any) -> bool:
     if not isinstance(function, types.FunctionType):
         return isinstance(function, _METHODS) and function.__name__ in _COLLECTING_METHODS
     steps = list(dis.get_instructions(function))
+    if any(step.is_jump_target for step in steps if step.opname == "RETURN_VALUE"):
+        return False  # as in `return x if y else None`, whose last step alone shows no value
     sources = [before for before, step in itertools.pairwise(steps) if step.opname == "RETURN_VALUE"]
     sources += [step for step in steps if step.opname in ("RETURN_CONST", "RETURN_GENERATOR")]
     return all(step.opname.endswith("_CONST") and step.argval is None for step in sources)
+
+
+def feeds_no_design(value: Any) -> bool:
+    """`only_collects`, or a lambda such as `lambda x: history.append(x)`. It decides on notes, and never on copies."""
+    if not (isinstance(value, types.FunctionType) and value.__name__ == "<lambda>"):
+        return only_collects(value)
+    *steps, call, last = dis.get_instructions(value)
+    with suppress(Exception):  # it calls something that has no plain name
+        first, *others = (step for step in steps if step.opname.startswith("LOAD_"))
+        names = inspect.getclosurevars(value)
+        called = {**names.builtins, **names.globals, **names.nonlocals}[first.argval]
+        for step in itertools.takewhile(lambda step: step.opname in ("LOAD_ATTR", "LOAD_METHOD"), others):
+            called = getattr(called, step.argval)
+        return call.opname.startswith("CALL") and not last.is_jump_target and (called is print or only_collects(called))
+    return only_collects(value)
 
 
 def _is_callback(value: object) -> bool:

@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 
 from simbench.config.options import Plugin
-from simbench.copying.holdings import CACHED_FUNCTION, SCALARS, Objects, is_constant, state_of
+from simbench.copying.holdings import CACHED_FUNCTION, SCALARS, Objects, held_by, is_constant, state_of
 from simbench.copying.memory import copies_of, is_plain_array, is_torch_tensor
 from simbench.resuming.instances import is_library
 
@@ -39,6 +39,7 @@ class Snapshot(pickle.Pickler):
         self._shared = dict(shared)
         self._copied_apart: Objects = {}  # arrays, tensors, and whatever else has its own way to be copied
         self._entered: set[int] = set()
+        self._root = value
         self.dump(value)
 
     def new_copy(self) -> Any:
@@ -58,10 +59,14 @@ class Snapshot(pickle.Pickler):
             return self.persistent_id(_Kept(value))
         if copies_itself(value):
             return self.persistent_id(_Kept(value, is_copied=True))
-        if is_resource(value):
+        if is_resource(value) and not self._is_buffer_of_a_recipe(value):
             raise TypeError(f"a {type(value).__name__} is not copied")
         self._entered.add(id(value))
         return None
+
+    def _is_buffer_of_a_recipe(self, value: Any) -> bool:
+        """Keras pickles a model by saving it into a new buffer, which is no file of the user's."""
+        return type(value) is io.BytesIO and id(value) not in held_by([self._root])
 
     def _is_outer(self, value: Any) -> bool:
         """A function at the top of a library, or a weak reference to something outside the copy."""
@@ -76,6 +81,8 @@ class Snapshot(pickle.Pickler):
         kind = type(value)
         if issubclass(kind, Plugin):
             return object.__new__, (kind,), state_of(value), None, None, _set_attributes
+        if issubclass(kind, getattr(sys.modules.get("torch.optim"), "Optimizer", ())):  # its own recipe loses state
+            return object.__new__, (kind,), vars(value), None, None, _set_attributes
         if kind is types.FunctionType:
             state = {name: getattr(value, name) for name in _OF_A_FUNCTION} | vars(value)
             arguments = value.__code__, _Kept(value.__globals__), None, None, value.__closure__

@@ -67,6 +67,8 @@ BUILT_IN_CHANNELS = tuple(_CHANNEL_MODULES)
 RESERVED_STRATEGIES = tuple(name for name in BUILT_IN_STRATEGIES if name not in _LATER_STRATEGIES)
 _RESERVED_CHANNELS = tuple(name for name in BUILT_IN_CHANNELS if name not in _LATER_CHANNELS)
 
+_MODEL_IN_SOURCE = rb"ChannelModel|simbench\.channels\.rician|\bclass\s+\w+\s*\([^:]*,\s*name\s*="
+
 _last_seen: dict[tuple[Path, str], "Registry[Any]"] = {}  # by the current folder, and the family
 _loaded_states: dict[str, object] = {}  # by family: the state of its folder when it was last renewed
 _loading = threading.RLock()
@@ -123,6 +125,10 @@ class Registry(Generic[P]):
         )
 
     def create(self, name: str, options: Mapping[str, Any]) -> P:
+        return self.recipe(name, options)()
+
+    def recipe(self, name: str, options: Mapping[str, Any]) -> Callable[[], P]:
+        """A function that makes an instance with these options."""
         plugin = self.get(name)
         # A stored run reads with the options that the built-in plugin has gained. A user's own of that name lacks them.
         options = {
@@ -130,6 +136,9 @@ class Registry(Generic[P]):
             for option, value in options.items()
             if option in plugin.option_fields() or not is_added_option(self.base.key, name, option, value)
         }
+        return partial(self._made, plugin, options)
+
+    def _made(self, plugin: type[P], options: Mapping[str, Any]) -> P:
         try:
             return plugin.from_options(options)
         except BadSetting as error:
@@ -238,10 +247,14 @@ def _channel_models(folder: Path, _folder_state: object) -> Registry[ChannelMode
     registry = Registry(ChannelModel)
     for name in BUILT_IN_CHANNELS:
         registry.load(name, BUILT_IN, partial(importlib.import_module, f"simbench.{_CHANNEL_MODULES[name]}"))
-    # A folder of this name often holds data scripts, which must not be run.
-    sources = [
-        path for path in _sources(folder) if re.search(rb"ChannelModel|simbench\.channels\.rician", path.read_bytes())
-    ]
+    sources = []
+    for path in _sources(folder):
+        if re.search(_MODEL_IN_SOURCE, path.read_bytes()):
+            sources.append(path)
+        else:  # a folder of this name often holds data scripts, which must not be run
+            origin = f"./{folder.name}/{path.name}"
+            cause = f'{origin} has no class with name="..." in its class line'
+            registry.near_misses.append(Broken(path.stem, origin, cause))
     return _giving_way(_load_outside(registry, folder, sources), _LATER_CHANNELS)
 
 

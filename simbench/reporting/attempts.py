@@ -8,7 +8,7 @@ from simbench.errors import BadSetting
 from simbench.reporting.axes import Axis
 from simbench.results.result import Result
 from simbench.results.selection import canonical
-from simbench.results.store import Store
+from simbench.results.store import stores_of
 from simbench.results.sweep_record import SweepRecord, overrides_in
 
 
@@ -16,8 +16,7 @@ class Attempts:
     """The jobs without a result, in one sweep or else in all sweeps beside these runs."""
 
     def __init__(self, results: Sequence[Result], sweep: SweepRecord | None) -> None:
-        roots = {result.folder.parents[1] for result in results if result.folder}
-        self._sweeps = [sweep] if sweep else [record for root in roots for record in Store(root).sweeps()]
+        self._sweeps = [sweep] if sweep else [record for store in stores_of(results) for record in store.sweeps()]
 
     def word(self, neighbour: Result, axis: Axis, value: Any) -> str:
         """For the job that differs from this run of its row in the axis alone."""

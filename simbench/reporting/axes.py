@@ -1,14 +1,12 @@
 """What a sweep's figure or table runs along: a key, together with any that move with it."""
 
 from collections.abc import Sequence
-from contextlib import suppress
 from dataclasses import dataclass
 
-from simbench.errors import InputError
 from simbench.reporting import labels
 from simbench.reporting.grouping import swept_keys, values_of
 from simbench.results.result import Result
-from simbench.results.sweep_record import SweepRecord
+from simbench.results.store import stores_of
 
 
 @dataclass(frozen=True)
@@ -62,8 +60,6 @@ def axes_of(results: Sequence[Result]) -> list[Axis]:
 
 
 def _typed_keys(results: Sequence[Result]) -> set[str]:
-    typed = set()
-    for folder in {each.folder.parents[1] / "sweeps" / each.sweep for each in results if each.folder and each.sweep}:
-        with suppress(InputError):
-            typed.update(SweepRecord.read(folder).swept_keys)
-    return typed
+    sweeps = {result.sweep for result in results}
+    records = (record for store in stores_of(results) for record in store.sweeps() if record.id in sweeps)
+    return {key for record in records for key in record.swept_keys}

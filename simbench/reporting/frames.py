@@ -26,7 +26,6 @@ _STANDING = ("rank", "gap", "gap_ci95")
 def results_frame(results: list[Result]) -> "DataFrame":
     import pandas as pd  # slow to import
 
-    mark_code_versions(results)
     standings = {}
     for group in by_scenario(latest_of_each(results)):
         real = best_first(result for result in group if not result.mark)

@@ -22,7 +22,6 @@ from simbench.reporting.sweep_list import link_to, listed_sweeps
 from simbench.reporting.tables import FORMULA, Table, as_csv, csv_text, latex_figure
 from simbench.reporting.wording import FORMAL, TYPED, Wording
 from simbench.results import atomic
-from simbench.results.code_versions import mark_code_versions
 from simbench.results.result import Result
 from simbench.results.store import slug
 from simbench.results.sweep_record import SweepRecord
@@ -44,7 +43,6 @@ def write_report(
 
     Returns the tables: `claims`, `comparison`, `tables` (of a study's panels), `ranking` and `results`.
     """
-    mark_code_versions(results)
     distinct = relabelled(latest_of_each(results), sweep.labels if sweep else {})
     draft = scratch / "report"
     figures, style = (sweep.figures, sweep.style) if sweep else ({}, [])

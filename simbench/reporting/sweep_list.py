@@ -8,7 +8,7 @@ from typing import NamedTuple
 from urllib.parse import quote
 
 from simbench.results.result import Result
-from simbench.results.store import Store
+from simbench.results.store import stores_of
 
 
 class ListedSweep(NamedTuple):
@@ -22,7 +22,7 @@ def listed_sweeps(results: Sequence[Result], page: Path) -> list[ListedSweep]:
     """Those that have any of these runs, the last one first."""
     ids = {result.id for result in results}
     listed = []
-    for store in map(Store, dict.fromkeys(result.folder.parents[1] for result in results if result.folder)):
+    for store in stores_of(results):
         for record in reversed(store.sweeps()):
             if not ids.isdisjoint(record.results):
                 own_page = store.sweeps_dir / record.id / "report" / "report.html"

@@ -7,21 +7,19 @@ from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from functools import cache
-from pathlib import Path
 
 from simbench.config.layers import FAMILIES
 from simbench.errors import InputError
 from simbench.plugins import registry
-from simbench.results.folder import read_result
 from simbench.results.result import CodeVersion, Result
-from simbench.results.store import Store
+from simbench.results.store import Store, store_of
 from simbench.resuming.on_disk import hashes_on_disk
 
 _Plugin = tuple[str, str, str]  # its family, its name, and the hash of an instance's state
 
 
 def mark_code_versions(results: Iterable[Result]) -> None:
-    """Fill in the `code` of each result."""
+    """Fill in the `code` of each result. It is called where results come in: by `select`, a sweep and the API."""
     results = list(results)
     on_disk = cache(_on_disk)
     last_used = cache(lambda root: _last_used(Store(root) if root else None, results))
@@ -35,8 +33,8 @@ def mark_code_versions(results: Iterable[Result]) -> None:
                 is_current = result.versions.get(f"{family}_files", digest) in hashes
                 digest = hashes[0] if digest in hashes else digest
             else:
-                root = result.folder.parents[1] if result.folder else None
-                is_current = digest == last_used(root).get(plugin, digest)
+                store = store_of(result.folder)
+                is_current = digest == last_used(store.root if store else None).get(plugin, digest)
             result.code[family] = CodeVersion(digest[:8], is_current)
 
 
@@ -58,7 +56,7 @@ def _on_disk(family: str, name: str) -> list[str]:
 
 def _last_used(store: Store | None, given: Sequence[Result]) -> dict[_Plugin, str]:
     """Each plugin's hash in its last sweep or run. A sweep that reuses an old result makes that code the last."""
-    results = [*(store.results() if store else ()), *(result for result in given if not result.folder)]
+    results = [*(store.results() if store else ()), *(result for result in given if not store_of(result.folder))]
     swept = {run: record.updated for record in (store.sweeps() if store else ()) for run in record.results}
     results.sort(key=lambda result: (max(swept.get(result.id, ""), result.created), result.created))
     return {
@@ -77,20 +75,3 @@ def mark_superseded(results: Sequence[Result]) -> None:
         for run in runs:
             run.is_superseded = run.is_earlier_code and jobs <= covered
         covered |= jobs
-
-
-def changed_code_notes(experiment: object) -> list[str]:
-    """For `experiment=RUN/config.yaml`, if that run's plugins have been edited since."""
-    folder = Path(str(experiment)).expanduser().parent
-    if not experiment or not (folder / "result.json").is_file():
-        return []
-    with suppress(InputError):
-        stored = read_result(folder.resolve())
-        mark_code_versions([stored])
-        return [
-            f"Warning: the code of {family}={stored.settings[family]} has changed since the run in {folder}, so the "
-            "rates may differ from the stored ones."
-            for family, version in stored.code.items()
-            if not version.is_current
-        ]
-    return []

@@ -1,6 +1,7 @@
 """Choosing among stored results: by sweep, by run, and by the values of keys."""
 
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -10,7 +11,7 @@ from simbench.errors import BadSetting, InputError, suggestion
 from simbench.results.code_versions import mark_code_versions, mark_superseded
 from simbench.results.folder import read_result
 from simbench.results.result import Result
-from simbench.results.store import Store, members
+from simbench.results.store import Store, members, store_of
 from simbench.results.sweep_record import SweepRecord
 
 
@@ -46,6 +47,22 @@ def select(
     return results, picks[0][1] if len(picks) == 1 else None
 
 
+def changed_code_notes(experiment: object) -> list[str]:
+    """For `experiment=RUN/config.yaml`, if that run's plugins have been edited since."""
+    folder = Path(str(experiment)).expanduser().parent
+    if not experiment or not (folder / "result.json").is_file():
+        return []
+    with suppress(InputError):
+        (stored,), _ = select(Store(folder), [str(folder)])
+        return [
+            f"Warning: the code of {family}={stored.settings[family]} has changed since the run in {folder}, so the "
+            "rates may differ from the stored ones."
+            for family, version in stored.code.items()
+            if not version.is_current
+        ]
+    return []
+
+
 def _value(result: Result, key: str) -> Any:
     return (result.experiment or "none") if key == "experiment" else result.settings.get(key, "")
 
@@ -67,7 +84,8 @@ def _named(store: Store, stored: list[Result], name: str) -> tuple[list[Result],
         return [read_result(path)], None
     if (path / "sweep.json").exists():
         record = SweepRecord.read(path)
-        return members(record, Store(path.resolve().parents[1]).results()), record
+        own_store = store_of(path.resolve())
+        return members(record, own_store.results() if own_store else stored), record
     if name == "latest" and stored and not (sweeps and sweeps[-1].updated > stored[-1].created):
         name = stored[-1].sweep or stored[-1].id
     for record in reversed(sweeps):

@@ -174,3 +174,14 @@ def members(record: SweepRecord, results: Iterable[Result]) -> list[Result]:
     own = {result.fingerprint: result for result in sorted(candidates, key=lambda result: result.id in listed)}
     planned = [own.pop(fingerprint) for fingerprint in record.fingerprints if fingerprint in own]
     return planned + [result for result in own.values() if result.id in listed]  # a plugin was edited meanwhile
+
+
+def store_of(folder: Path | None) -> Store | None:
+    """The store in which a result's or a sweep's folder lies. One that a co-author has sent lies in none."""
+    parent = Path(os.path.abspath(folder)).parent if folder else Path()  # noqa: PTH100  # a link must not be followed
+    return Store(parent.parent) if parent.name in ("results", "sweeps") else None
+
+
+def stores_of(results: Iterable[Result]) -> list[Store]:
+    stores = (store_of(result.folder) for result in results)
+    return list({store.root: store for store in stores if store}.values())

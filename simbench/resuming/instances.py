@@ -17,10 +17,10 @@ from typing import Any
 import numpy as np
 
 from simbench.arrays import Array, untracked
-from simbench.config.options import Plugin
+from simbench.config.options import Plugin, methods_of
 from simbench.resuming import imports
 from simbench.resuming.hashes import text_hash
-from simbench.resuming.sources import Code, code_in, is_built_in, plugin_code, source_file
+from simbench.resuming.sources import Code, code_in, is_built_in, plugin_code, source_files
 
 _SCALARS = (type(None), type(...), bool, int, float, complex, str, bytes, range, slice)
 # What Python, abc, dataclasses and pickle write into a class or a module.
@@ -34,16 +34,18 @@ class Identity:
     state: str = ""  # a hash of what the instance holds, unless its options show all of that
     is_known: bool = True  # if not, the hashes are random, and nothing is reused
     by_value: str = ""  # a hash of its code that is the same in any process which has that very code
-    files_digest: str = ""  # of its files alone, as a plugin that is given by name has it
+    files_digest: str = ""  # of its class's files alone, as a plugin that is given by name has it
 
 
-def identify(plugin: Plugin) -> Identity:
+def identify(plugin: Plugin, recipe: object = None) -> Identity:
+    """`recipe` is the function or the class that made it. That is hashed in the place of what the instance holds."""
     kind: type = type(plugin)
     if "own_code" in vars(kind):
         return Identity(plugin_code(kind))
     walk = Walk()
     try:
-        state = walk.digest(attributes_of(plugin)) if _has_hidden_state(plugin) else ""
+        has_state = recipe is not kind and _has_hidden_state(plugin)
+        state = walk.digest(recipe or attributes_of(plugin)) if has_state else ""
         if is_built_in(kind) and not state:
             return Identity(plugin_code(kind))
         # What pickle sends by name is hashed apart from the state, which the journey may leave in another form.
@@ -51,12 +53,16 @@ def identify(plugin: Plugin) -> Identity:
         by_value = named.digest([kind, *dict.fromkeys(walk.named)])
     except Exception:  # whatever an object's own code raises when it is asked for its state
         return Identity(Code(secrets.token_hex(8)), secrets.token_hex(32), is_known=False)
-    files = code_in(walk.modules | named.modules | {path for base in kind.__mro__ if (path := source_file(base))})
+    own_files = source_files(kind)
+    files = code_in({*walk.modules, *named.modules, *own_files})
     code = Code(
         text_hash([files.digest, by_value])[:16], dict(files.libraries) | walk.libraries | named.libraries, files.files
     )
     return Identity(
-        code, state, by_value=text_hash([by_value, code_in(named.modules).digest]), files_digest=files.digest
+        code,
+        state,
+        by_value=text_hash([by_value, code_in(named.modules).digest]),
+        files_digest=code_in(own_files).digest,
     )
 
 
@@ -71,10 +77,9 @@ def is_tensor(value: object) -> bool:
     return hasattr(type(value), "detach") and hasattr(value, "numpy")
 
 
-def told_apart(plugins: Sequence[Plugin]) -> list[Identity]:
-    """Their identities. Where two have the same name, options and state, but other code, that goes into the state."""
-    identities = [identify(plugin) for plugin in plugins]
-    looks = [(str(plugin.settings()), each.state) for plugin, each in zip(plugins, identities, strict=True)]
+def told_apart(plugins: Sequence[Plugin], identities: Sequence[Identity]) -> list[Identity]:
+    """Where two have the same name, options and state, but other code, that goes into the state."""
+    looks = [(str(methods_of(plugin).settings()), each.state) for plugin, each in zip(plugins, identities, strict=True)]
     codes = Counter(look for look, _ in set(zip(looks, (each.code.digest for each in identities), strict=True)))
     return [
         replace(each, state=text_hash([each.state, each.code.digest])) if codes[look] > 1 else each
@@ -98,7 +103,8 @@ def _has_hidden_state(plugin: Plugin) -> bool:
             return all(map(is_plain, value))
         return isinstance(value, (*_SCALARS, os.PathLike))
 
-    return any(name not in plugin.options() or not is_plain(value) for name, value in attributes_of(plugin).items())
+    options = methods_of(plugin).options()
+    return any(name not in options or not is_plain(value) for name, value in attributes_of(plugin).items())
 
 
 class Walk:

@@ -13,14 +13,13 @@ from simbench import paths
 from simbench.resuming import imports
 from simbench.resuming.hashes import text_hash, with_unix_line_ends
 from simbench.resuming.imports import is_simbench
-from simbench.resuming.sources import named_files_hash, source_file
+from simbench.resuming.sources import named_files_hash, source_files
 
 
 def hashes_on_disk(plugin: type) -> list[str]:
     """The hash that a run would get now comes first."""
     own_code = vars(plugin).get("own_code")  # of one in another language
-    sources = [path for base in plugin.__mro__ if (path := source_file(base))]
-    files = list(own_code.files) if own_code else imports.dependencies_first(sources)
+    files = list(own_code.files) if own_code else imports.dependencies_first(source_files(plugin))
     own = [path for path in files if not is_simbench(path)]
     as_stored = [path.read_bytes() for path in own]
     unix = [with_unix_line_ends(text) for text in as_stored]

@@ -14,6 +14,7 @@ from pathlib import Path
 from types import ModuleType
 
 from simbench import paths
+from simbench.config.options import Plugin
 from simbench.errors import InputError
 from simbench.resuming import imports
 from simbench.resuming.hashes import source_hash, text_hash
@@ -63,7 +64,7 @@ def plugin_code(plugin: type) -> Code:
         return own
     if any(base.__module__ == "__main__" and not source_file(base) for base in plugin.__mro__):
         return Code(secrets.token_hex(8))  # a notebook's cell has no file to hash
-    return code_in(path for base in plugin.__mro__ if (path := source_file(base)))
+    return code_in(source_files(plugin))
 
 
 def code_in(sources: Iterable[Path]) -> Code:
@@ -129,6 +130,12 @@ def _loaded_module(path: Path) -> ModuleType | None:
         if spec and spec.origin and spec.origin.endswith(name) and Path(spec.origin).resolve() == path.resolve():
             return module
     return None
+
+
+def source_files(plugin: type) -> list[Path]:
+    """Of the class and its bases. A library's base, such as PyTorch's Module, counts by that library's version."""
+    found = ((base, source_file(base)) for base in plugin.__mro__)
+    return [path for base, path in found if path and (issubclass(base, Plugin) or not imports.is_installed(path))]
 
 
 def source_file(cls: type) -> Path | None:

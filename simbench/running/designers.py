@@ -23,10 +23,12 @@ from simbench.evaluation.checks import checked
 from simbench.evaluation.probe import ProbeLog, Prober
 from simbench.hardware import Hardware
 from simbench.resuming.sources import is_built_in
+from simbench.running.given_arrays import ArrayWatch
 from simbench.running.job import Job
+from simbench.running.making import NewInstances
 from simbench.running.seeding import SeedWatch
 from simbench.running.tally import MAX_KEPT_DESIGN_BYTES
-from simbench.strategy import Problem, uses_ris
+from simbench.strategy import Problem, asks_to_be_remade, is_outside, uses_ris
 
 
 @dataclass
@@ -57,7 +59,7 @@ class Designer(ABC):
 
     @property
     def saw_users(self) -> bool | None:
-        return None if self.job.strategy.is_outside else SCORED_USERS in self.made.accessed
+        return None if is_outside(self.job.strategy) else SCORED_USERS in self.made.accessed
 
     @abstractmethod
     def in_trial(self, trial: int) -> AbstractContextManager[None]:
@@ -92,7 +94,14 @@ class StrategyDesigner(Designer):
         super().__init__(job, SharedDesigns(job.scored_channels.chunk_drops, channels=job.scored_channels))
         self._name = job.settings["strategy"]
         self._logs_inputs = logs_inputs
-        self._copies = PluginCopies(job.strategy, job.remake)
+        maker = job.maker
+        self._is_remade = bool(maker and maker.is_exact)
+        self._instances = (
+            NewInstances(maker)
+            if maker and maker.is_exact
+            else PluginCopies(job.strategy, maker.make if maker else None)
+        )
+        self._arrays = ArrayWatch(job.strategy)
         self._seeds = SeedWatch()
         self._is_plugin = not is_built_in(type(job.strategy))
         self._cache: dict[Hashable, Any] = {}
@@ -104,14 +113,24 @@ class StrategyDesigner(Designer):
             self._warm_up()
         self._begin(trial)
         yield
-        is_tied = self._is_plugin and self._cache and self._copies.is_tied_to(self._strategy, self._cache)
-        self._has_shared_work = bool(self._cache) and self.hardware.trials_share_cache and not is_tied
-        if not self._has_shared_work or channels.scenario.timing:
+        is_tied = self._is_plugin and self._cache and self._instances.is_tied_to(self._strategy, self._cache)
+        if is_tied or not self.hardware.trials_share_cache or channels.scenario.timing:
             self._cache = {}
         del self._strategy  # before the next copy needs its memory
         self.made.probes.append(self._prober.log)
         if self.made.is_whole:
-            self.made.notes = self._copies.notes(self._name) + self._seeds.notes(self._name, self._has_shared_work)
+            self.made.notes = self._notes()
+
+    def _notes(self) -> list[str]:
+        name = self._name
+        on_state = self._instances.notes(name) | self._arrays.notes(name, self._is_remade)
+        notes = [*on_state.values(), *self._seeds.notes(name)]
+        if asks_to_be_remade(self.job.strategy) and not self._is_remade:
+            notes.append(
+                f"Warning: {name} asks to be remade, but an instance can only be copied. Pass its class, or a function "
+                "that makes it."
+            )
+        return notes
 
     def _warm_up(self) -> None:
         """A design that is thrown away, so that no timed one pays for imports or for a library's first call."""
@@ -131,7 +150,7 @@ class StrategyDesigner(Designer):
         self._band = channels.estimated_band(trial)
         self._trial_drops = channels.trial_drops(trial)
         self._earlier: Design | None = None
-        self._strategy = self._copies.for_trial()
+        self._strategy = self._instances.for_trial()
         if channels.scenario.timing:
             # The sites are computed when they are first read, which is not the strategy's work.
             _ = self._band.sites, probed_band.sites

@@ -1,19 +1,21 @@
 """A job: one strategy on one scenario, checked and ready to run."""
 
 import json
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import cached_property
 from typing import Any
 
 from simbench.channels.factory import Channels
-from simbench.config.layers import Settings, options_of
+from simbench.config.layers import Settings
+from simbench.config.options import family_of, methods_of
 from simbench.config.scenario import Scenario
-from simbench.plugins.registry import make_channels, make_strategy
+from simbench.plugins.registry import make_channels
 from simbench.resuming import sources
 from simbench.resuming.hashes import paths_hash, text_hash
 from simbench.resuming.instances import Identity, identify
-from simbench.strategy import Strategy, uses_ris
+from simbench.running.making import Maker, instance_of, maker_by_name
+from simbench.strategy import Strategy, ignored_keys, uses_ris
 
 
 @dataclass(frozen=True)
@@ -22,7 +24,7 @@ class Job:
     channels: Channels
     strategy_hash: str = ""  # of its code, if the class came from another process
     identity: Identity | None = None  # of an instance that a script gave
-    remake: Callable[[], Strategy] | None = None  # makes a new instance, for a strategy that was given by name
+    maker: Maker | None = None  # of new instances, unless the strategy was given as one
     channel_identity: Identity | None = None  # of a channel model's instance; it is found if left out
 
     def __post_init__(self) -> None:
@@ -32,19 +34,25 @@ class Job:
         _ = self.fingerprint
 
     @classmethod
-    def from_settings(cls, settings: Mapping[str, Any]) -> "Job":
-        scenario = Scenario.from_settings(settings)
-        return cls.by_name(make_strategy(settings), options_of("strategy", settings), make_channels(scenario))
+    def of(
+        cls,
+        entrant: Strategy | Maker,
+        channels: Channels,
+        identity: Identity | None = None,
+        channel_identity: Identity | None = None,
+    ) -> "Job":
+        maker = entrant if isinstance(entrant, Maker) else None
+        return cls(instance_of(entrant), channels, "", identity, maker, channel_identity)
 
     @classmethod
-    def by_name(cls, strategy: Strategy, options: Mapping[str, Any], channels: Channels) -> "Job":
-        """For a strategy that the registry has just made from these options."""
-        return cls(strategy, channels, remake=partial(type(strategy).from_options, options))
+    def from_settings(cls, settings: Mapping[str, Any]) -> "Job":
+        scenario = Scenario.from_settings(settings)
+        return cls.of(maker_by_name(settings), make_channels(scenario))
 
     @cached_property
     def settings(self) -> Settings:
         """Every key that bears on the numbers, resolved."""
-        return self.strategy.settings() | self.channels.scenario.settings()
+        return methods_of(self.strategy).settings() | self.channels.scenario.settings()
 
     @cached_property
     def scored_channels(self) -> Channels:
@@ -64,15 +72,15 @@ class Job:
     @property
     def _unused_ris(self) -> str:
         is_unused = self.channels.scenario.ris.shape.size and not uses_ris(self.strategy)
-        return self.channels.model.fate_of_unused_ris() if is_unused else ""
+        return methods_of(self.channels.model).fate_of_unused_ris() if is_unused else ""
 
     @cached_property
     def inputs(self) -> dict[str, str]:
         """The SHA-256 of the files that each option names, by its key, and of an instance's state."""
         named = {
-            f"{plugin.key}.{name}": digest
+            f"{family_of(type(plugin))}.{name}": digest
             for plugin in (self.strategy, self.channels.model)
-            for name, value in plugin.options().items()
+            for name, value in methods_of(plugin).options().items()
             if (digest := paths_hash(value))
         }
         return named | {f"{family}.state": each.state for family, each in self._identities.items() if each.state}
@@ -97,8 +105,8 @@ class Job:
     @property
     def plugins(self) -> list[str]:
         """Its strategy and its channel model, as far as they are not built in."""
-        own = [plugin for plugin in (self.strategy, self.channels.model) if not sources.is_built_in(type(plugin))]
-        return [f"{plugin.key}={self.settings[plugin.key]}" for plugin in own]
+        kinds = {"strategy": type(self.strategy), "channel": type(self.channels.model)}
+        return [f"{family}={self.settings[family]}" for family, kind in kinds.items() if not sources.is_built_in(kind)]
 
     @cached_property
     def fingerprint(self) -> str:
@@ -108,6 +116,6 @@ class Job:
     @cached_property
     def design_key(self) -> str:
         """The same for two jobs that differ only in keys which the strategy says that its designs ignore."""
-        ignored = self.strategy.ignored_keys(self.channels.scenario)
+        ignored = ignored_keys(self.strategy, self.channels.scenario)
         settings = {key: value for key, value in self.settings.items() if key not in ignored}
         return text_hash([json.dumps([settings, self.inputs, self.versions], sort_keys=True)])[:16]

@@ -1,29 +1,10 @@
 """Noticing a plugin that seeds a global random generator, which makes its trials alike."""
 
 import pickle
-import random
-import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Any
 
-import numpy as np
-
-_Generator = tuple[Callable[[], int], Callable[[], object]]  # a hash of its state, and one draw
-
-# The states at which a plugin has left a generator twice in a row. It either seeded it again, or did not use it.
-_doubtful: set[int] = set()
-
-
-def _generators() -> dict[str, _Generator]:
-    found: dict[str, _Generator] = {
-        "NumPy": (lambda: hash(pickle.dumps(np.random.get_state(legacy=False))), np.random.random),
-        "Python": (lambda: hash(random.getstate()), random.random),
-    }
-    torch: Any = sys.modules.get("torch")
-    if hasattr(torch, "get_rng_state"):
-        found["PyTorch"] = lambda: hash(torch.get_rng_state().numpy().tobytes()), lambda: torch.rand(1)
-    return found
+from simbench.running.generators import current_states, restore, with_mark
 
 
 class SeedWatch:
@@ -32,38 +13,32 @@ class SeedWatch:
     def __init__(self) -> None:
         self._arrivals: set[int] = set()
         self._seeded: dict[str, None] = {}
-        self._undecided: list[str] = []  # left in a doubtful state by the last trial, and not yet moved from it
-        self._used: set[str] = set()
 
     @contextmanager
     def watching(self) -> Iterator[None]:
-        """Encloses the first design of a trial."""
-        before = {}
-        for name, (state, draw) in _generators().items():
-            if state() in _doubtful and name not in self._seeded:
-                draw()  # from here, only a new seed leads back
-            before[name] = state()
-        yield
-        self._undecided = []
-        for name, (state, _) in _generators().items():
-            after = state()
-            has_moved = after != before.get(name, after)
-            if after in self._arrivals:
-                _doubtful.add(after)
-                if has_moved:
+        """Encloses the first design of a trial. The mark tells a seed that leads back to the start from no use."""
+        before = current_states()
+        marked = {name: with_mark(name, state) for name, state in before.items()}
+        restore(marked)
+        try:
+            yield
+        finally:
+            for name, state in current_states().items():
+                arrival = _digest(state)
+                if name in marked and arrival == _digest(marked[name]):
+                    restore({name: before[name]})
+                elif arrival in self._arrivals:
                     self._seeded[name] = None
-                elif name in self._used:
-                    self._undecided.append(name)
-            if has_moved:
-                self._used.add(name)
-            if has_moved or name not in before:  # the design may have imported the library
-                self._arrivals.add(after)
+                else:
+                    self._arrivals.add(arrival)
 
-    def notes(self, strategy: str, has_shared_work: bool) -> list[str]:
-        """Two trials cannot tell a seed from work that only the first did. So a strategy that caches is not blamed."""
-        seeded = self._seeded | dict.fromkeys([] if has_shared_work else self._undecided)
+    def notes(self, strategy: str) -> list[str]:
         return [
             f"Warning: {strategy} seeds the global random generator of {name} alike in its trials. They then share "
             "their random draws, and the interval is too narrow. Draw from `rng`, or take the seed from it."
-            for name in seeded
+            for name in self._seeded
         ]
+
+
+def _digest(state: object) -> int:
+    return hash(pickle.dumps(state))

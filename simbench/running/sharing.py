@@ -14,12 +14,13 @@ from simbench.resuming.sources import is_built_in
 from simbench.running.designers import Designer, Replay, SharedDesigns, StrategyDesigner
 from simbench.running.job import Job
 from simbench.running.tally import MAX_KEPT_DESIGN_BYTES
+from simbench.strategy import ignored_keys
 
 
 def designer_for(job: Job, shared: SharedDesigns | None, first_trial_only: bool = False) -> Designer:
     """A replay of the shared designs if they serve this job, and else its strategy."""
     # The tests check the `ignores` of the built-in strategies. A plugin's is checked here, as it runs.
-    has_claim = shared is not None and bool(job.strategy.ignored_keys(job.channels.scenario))
+    has_claim = shared is not None and bool(ignored_keys(job.strategy, job.channels.scenario))
     must_check_claim = has_claim and not is_built_in(type(job.strategy))
     channels = job.scored_channels
     is_offered = shared and shared.chunk_drops == channels.chunk_drops and (shared.is_whole or first_trial_only)

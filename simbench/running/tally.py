@@ -21,7 +21,7 @@ from simbench.resuming.sources import is_built_in
 from simbench.running.job import Job
 from simbench.running.site_knowledge import SiteKnowledge
 from simbench.running.user_tally import UserTally
-from simbench.strategy import uses_ris
+from simbench.strategy import is_outside, uses_ris
 
 MAX_KEPT_DESIGN_BYTES = 2**28
 
@@ -33,9 +33,9 @@ class Tally:
         self.job = job
         self.progress = progress
         self.scenario = job.channels.scenario
-        self.may_know_truth = job.strategy.is_outside and self.scenario.hides_truth
+        self.may_know_truth = is_outside(job.strategy) and self.scenario.hides_truth
         is_estimated = Unknown.SITE_ESTIMATE in self.scenario.unknowns
-        self.is_plugin = not (is_built_in(type(job.strategy)) or job.strategy.is_outside)
+        self.is_plugin = not (is_built_in(type(job.strategy)) or is_outside(job.strategy))
         self.site_knowledge = SiteKnowledge(job.scored_channels) if self.is_plugin and is_estimated else None
         self.scores = Scores(*np.empty((3, job.channels.total_drops)))
         self.users = UserTally(job.channels)
@@ -60,7 +60,7 @@ class Tally:
         self.per_drop |= design.per_drop
         self.sets_ris.append(design.ris is not None)
         for name, value in design.diagnostics.items():
-            self.diagnostics[name].append(value)
+            self.diagnostics[name] += [value] if np.isfinite(value) else []
         self._spend(
             self.scenario.rx.shape.size if design.combiner is None else design.combiner.shape[-2], design.tap_count
         )
@@ -132,7 +132,7 @@ class Tally:
         metrics |= {f"{name}_ci95": half_width(means) for name, means in trial_means.items()}
         metrics |= self.most | {"design_seconds": self.seconds, "sent_dbm": budget_dbm.get("sent", np.nan)}
         for name, values in self.diagnostics.items():
-            metrics[f"own_{name}" if name in metrics else name] = sum(values) / len(values)
+            metrics[f"own_{name}" if name in metrics else name] = sum(values) / len(values) if values else np.nan
 
         columns = {"trial": np.repeat(np.arange(len(sizes)), sizes), "drop": np.arange(channels.total_drops)}
         first = self.designs[0][1]
@@ -156,7 +156,7 @@ class Tally:
             ),
             budget_dbm=budget_dbm,
             curves=curves,
-            label=job.strategy.figure_label(),
+            label=type(job.strategy).figure_label(),
             may_know_truth=self.may_know_truth or advantage_db is not None,
             truth_advantage_db=advantage_db,
             ris_removed=job.scored_channels is not channels,
@@ -187,13 +187,13 @@ class Tally:
                 "self-interference on the true site than on its estimate. Train it at the error that is scored."
             )
         if self.is_plugin:
-            notes += self._missing_ris_notes()
+            notes += self._missing_ris_notes() + self._missing_value_notes()
         if channels.has_own_users and any(design.fdd for _, design in self.designs):
             notes.append(
                 f"{self.job.settings['strategy']} gets the paper's lower carriers on these users too: their channels "
                 "are scaled up by 2.7 dB on the uplink, and by 2.2 dB on the downlink."
             )
-        if self.job.strategy.is_outside and channels.has_random_site and self._has_one_setting():
+        if is_outside(self.job.strategy) and channels.has_random_site and self._has_one_setting():
             notes.append(
                 f"Warning: channel={self.scenario.channel} draws a new site in each trial, but one design serves them "
                 "all. If it was made for one site, give a design for each trial."
@@ -206,6 +206,19 @@ class Tally:
         first, *others = (design.arrays for _, design in self.designs)
         are_equal = (np.array_equal(array, other.get(name, ())) for other in others for name, array in first.items())
         return bool(first and others) and all(are_equal)
+
+    def _missing_value_notes(self) -> list[str]:
+        name = self.job.settings["strategy"]
+        designs = len(self.sets_ris)
+        notes = [
+            f"Warning: the diagnostic {diagnostic} of {name} is missing, NaN or infinite in {designs - len(values)} of "
+            f"the {designs} designs. {'Its mean covers the others only' if values else 'It is left out'}."
+            for diagnostic, values in self.diagnostics.items()
+            if len(values) < designs
+        ]
+        if not np.isfinite(self.designs[0][1].trace).all():
+            notes.append(f"Warning: the trace of {name} holds NaN or infinity. Those iterations are left out.")
+        return notes
 
     def _missing_ris_notes(self) -> list[str]:
         """A solver that fails without an exception, as CVXPY does, leaves None where the phases should be."""

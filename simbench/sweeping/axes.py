@@ -14,6 +14,7 @@ from simbench.config.values import without_rounding_error
 from simbench.config.yaml_text import group_files
 from simbench.errors import BadSetting
 from simbench.plugins import registry
+from simbench.running.making import Maker, makes_a_strategy
 
 MAX_SWEEP_JOBS = 100_000
 
@@ -88,10 +89,12 @@ def axes_of(given: Mapping[str, Any]) -> Axes:
     for key, values in given.items():
         if isinstance(values, str):
             values = sweep_values(key, values, given.get("--config-dir"))
-        is_several = hasattr(values, "__iter__") and getattr(values, "ndim", 1) > 0
+        is_several = hasattr(values, "__iter__") and getattr(values, "ndim", 1) > 0 and not callable(values)
         values = list(values) if is_several else [values]
         if key == "strategy" and values == ["all"]:
             values = sweep_values(key, "glob(*)")
+        if key == "strategy":
+            values = [Maker.of(value) if makes_a_strategy(value) else value for value in values]
         axes[key] = without_rounding_error(values)
     return axes
 

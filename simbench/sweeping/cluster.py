@@ -7,7 +7,7 @@ import signal
 import time
 from collections.abc import Callable
 from contextlib import AbstractContextManager, redirect_stderr, redirect_stdout, suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import submitit
@@ -23,6 +23,7 @@ from simbench.sweeping.sweep_plan import PlannedJob
 from simbench.sweeping.worker import Outcomes, Worker
 
 MAX_ARRAY_TASKS = 1000  # Slurm's default limit is 1,001
+_OTHERS = "additional_parameters"  # the options that go to sbatch as they are
 _POLL_SECONDS = 0.2
 # A node's files can show later than the end of its job, and by Slurm's next answer the job may be requeued.
 _GRACE_SECONDS = slurm.POLL_SECONDS + 10
@@ -36,7 +37,10 @@ _COMMON = {
     "name",
     "stderr_to_stdout",
 }
-_TIMED_OUT = "The job timed out, or was pre-empted close to its limit of {} minutes. Raise hydra.launcher.timeout_min."
+_TIMED_OUT = "The job timed out, or was pre-empted close to its limit of {} minutes. Raise {}."
+_TIMEOUT_KEY = "hydra.launcher.timeout_min"
+_UNLIMITED_MIN = 365 * 24 * 60
+MAX_REQUEUES = 10  # a limit that we cannot see, such as a partition's, looks like a pre-emption each time
 
 
 class _Signalled(BaseException):
@@ -47,6 +51,8 @@ class _Signalled(BaseException):
 class _Task:
     worker: Worker
     timeout_min: int
+    timeout_key: str = _TIMEOUT_KEY  # where the user has set it
+    requeues: int = 0
 
     def __call__(self, job: PlannedJob) -> None:
         self.worker.settle_in()
@@ -66,26 +72,52 @@ class _Task:
         except _Signalled as signalled:
             if isinstance(reason := signalled.__cause__, SystemExit):  # it is requeued, and answers when it runs again
                 raise reason from None
-            cause = _TIMED_OUT.format(self.timeout_min) if "timed-out" in str(reason) else f"Not requeued: {reason}"
-            self.worker.post(job.fingerprint, {"cause": cause})
+            self.worker.post(job.fingerprint, {"cause": self._cause(str(reason))})
 
-    def checkpoint(self, job: PlannedJob) -> submitit.helpers.DelayedSubmission:
-        return submitit.helpers.DelayedSubmission(self, job)
+    def _cause(self, reason: str) -> str:
+        if "timed-out" in reason:
+            return _TIMED_OUT.format(self.timeout_min, self.timeout_key)
+        if self.requeues >= MAX_REQUEUES:
+            return (
+                f"The job was stopped and requeued {self.requeues} times. Its partition may have a shorter time limit."
+            )
+        return f"Not requeued: {reason}"
+
+    def checkpoint(self, job: PlannedJob) -> submitit.helpers.DelayedSubmission | None:
+        if self.requeues >= MAX_REQUEUES:
+            return None
+        return submitit.helpers.DelayedSubmission(replace(self, requeues=self.requeues + 1), job)
 
 
 class Cluster:
     def __init__(self, config: LauncherConfig, worker: Worker, remark: Callable[[str], None]) -> None:
         self.worker = worker
         self.remark = remark
-        self._given = config.given
         self.is_slurm = config.name == "submitit_slurm"
         self.options = {key: value for key, value in config.options.items() if value is not None}
+        self._others = {name.replace("-", "_"): each for name, each in self.options.get(_OTHERS, {}).items()}
+        self._given = [*(name for name in config.given if name in self.options), *self._others]
+        self._timeout_key = _TIMEOUT_KEY
+        if self.is_slurm:
+            self.options = slurm.without_excluded(self.options, self._given)
+            self._adopt_time_limit()
         self.logs = self.options.pop("submitit_folder") or str(worker.mailbox / "logs")
         self.jobs: dict[str, Any] = {}  # submitit's, by fingerprint
         self._own_ids: set[str] = set()  # of the jobs that this command submitted
         self._ledger = worker.mailbox / "submitted.json"
-        self._states = slurm.JobStates(slurm.chosen_clusters(self.options.get("additional_parameters") or {}))
+        self._states = slurm.JobStates(slurm.chosen_clusters(self._others))
         self._executor(1)
+
+    def _adopt_time_limit(self) -> None:
+        """submitit tells a time-out from a pre-emption by `timeout_min`, so that must be the limit which holds."""
+        limits = {
+            f"hydra.launcher.{_OTHERS}.time": self._others.get("time"),
+            _TIMEOUT_KEY: self.options["timeout_min"] if "timeout_min" in self._given else None,
+            "SBATCH_TIMELIMIT": os.environ.get("SBATCH_TIMELIMIT"),
+        }
+        for key in [key for key, limit in limits.items() if limit][:1]:
+            self._timeout_key = key
+            self.options["timeout_min"] = slurm.minutes(limits[key]) or _UNLIMITED_MIN
 
     def run(self, pending: dict[str, PlannedJob]) -> Outcomes:
         self._take_over(pending)
@@ -107,7 +139,7 @@ class Cluster:
         first = {f"{kind}_max_num_timeout": options.pop("max_num_timeout")} if "max_num_timeout" in options else {}
         if self.is_slurm:
             options["array_parallelism"] = max(1, int(share * options["array_parallelism"]))
-            options["additional_parameters"] = _with_bare_flags(options["additional_parameters"])
+            options[_OTHERS] = _with_bare_flags(options[_OTHERS])
         try:
             executor = submitit.AutoExecutor(self.logs, kind, **first)
             executor.update_parameters(**{key if key in _COMMON else f"{kind}_{key}": v for key, v in options.items()})
@@ -145,7 +177,7 @@ class Cluster:
             # A job that is not in the ledger would be submitted again, so an interrupt has to wait.
             with finishing(), temporarily(unset(SAFE_PATH)), self._environment():
                 try:
-                    task = _Task(self.worker, self.options["timeout_min"])
+                    task = _Task(self.worker, self.options["timeout_min"], self._timeout_key)
                     with redirect_stderr(io.StringIO()), redirect_stdout(io.StringIO()):  # it prints what it raises
                         submitted = self._executor(len(batch) / len(jobs)).map_array(task, batch)
                 except (RuntimeError, OSError) as refusal:
@@ -159,10 +191,7 @@ class Cluster:
         self._states.follow(self._own_ids)
 
     def _environment(self) -> AbstractContextManager[None]:
-        others = self.options.get("additional_parameters") or {}
-        given = [*(name for name in self._given if name in self.options), *others]
-        cpus = others.get("cpus_per_task") or others.get("cpus-per-task") or self.options.get("cpus_per_task", 1)
-        return for_submitting(given, cpus)
+        return for_submitting(self._given, self._others.get("cpus_per_task") or self.options.get("cpus_per_task"))
 
     def _has_ended(self, job: Any) -> bool:
         if not self.is_slurm:
@@ -172,7 +201,7 @@ class Cluster:
     def _cause(self, job: Any) -> str:
         state = self._states.state(job.job_id) if self.is_slurm else job.state
         if state == "TIMEOUT":
-            return _TIMED_OUT.format(self.options["timeout_min"])
+            return _TIMED_OUT.format(self.options["timeout_min"], self._timeout_key)
         if self.is_slurm and state in ("CANCELLED", "UNKNOWN") and not job.paths.stderr.exists():
             ending = "was CANCELLED" if state == "CANCELLED" else "left the queue, most likely CANCELLED,"
             return f"Job {job.job_id} {ending} before it started."

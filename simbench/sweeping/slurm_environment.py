@@ -32,14 +32,14 @@ _OF_A_JOB = r"SLURM_(?!CONF|CLUSTERS$|JWT$).*|SLURMD_.*|SRUN_.*"
 
 
 @contextmanager
-def for_submitting(given: Collection[str], cpus_per_task: int) -> Iterator[None]:
+def for_submitting(given: Collection[str], cpus_per_task: int | None) -> Iterator[None]:
     """Hide the variables that would beat the `given` options, and those of the job that this command runs in."""
-    names = (option.replace("-", "_") for option in given)
-    patterns = [f"(SBATCH|SLURM|SRUN)_({_VARIABLES.get(name, re.escape(name.upper()))})" for name in names]
+    patterns = [f"(SBATCH|SLURM|SRUN)_({_VARIABLES.get(name, re.escape(name.upper()))})" for name in given]
     patterns += [_OF_SUBMITIT, _OF_A_JOB if "SLURM_JOB_ID" in os.environ else _OF_A_STEP]
     hidden = {name: os.environ.pop(name) for name in list(os.environ) if re.fullmatch("|".join(patterns), name)}
     try:
-        with temporarily({"SRUN_CPUS_PER_TASK": str(cpus_per_task)}):  # since Slurm 22.05, srun does not inherit it
+        # Since Slurm 22.05, srun does not inherit it.
+        with temporarily({"SRUN_CPUS_PER_TASK": str(cpus_per_task)} if cpus_per_task else {}):
             yield
     finally:
         os.environ.update(hidden)

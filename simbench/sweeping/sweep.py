@@ -15,10 +15,11 @@ from simbench import paths
 from simbench.errors import InputError
 from simbench.plugins import registry
 from simbench.process.interrupts import finishing
-from simbench.results.code_versions import changed_code_notes
+from simbench.results.code_versions import mark_code_versions
 from simbench.results.folder import read_result
 from simbench.results.local_mlflow import database_path
 from simbench.results.result import Result, now
+from simbench.results.selection import changed_code_notes
 from simbench.results.session import Session
 from simbench.results.store import slug
 from simbench.results.sweep_record import Status, SweepRecord
@@ -97,6 +98,7 @@ class Sweep:
                 if earlier and not self._is_announced and self._is_published(earlier):
                     earlier.updated = now()
                     earlier.save(self.folder)
+                    mark_code_versions(self.results)
                     self._mark_code_in_index(only_after_edits=True)  # an edit may have been undone
                     shutil.rmtree(mailbox, ignore_errors=True)
                     return
@@ -276,6 +278,7 @@ class Sweep:
         record.without_result = self.plan.refused_settings | {job.label: job.resolved for job in lacking}
         record.updated = now()
         self._save_running()  # so that the report knows which code ran last
+        mark_code_versions(self.results)
         try:
             if report and self.done:
                 report(self.results, self.record, self.page, self.session.scratch)

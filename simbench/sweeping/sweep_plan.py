@@ -2,21 +2,21 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import partial
 from pathlib import Path
 from typing import Any
 
 from simbench.config.command import steers_command
-from simbench.config.layers import FAMILIES, Settings, options_of
-from simbench.config.options import Plugin
+from simbench.config.layers import FAMILIES, Settings
+from simbench.config.options import Plugin, methods_of
 from simbench.config.scenario import Scenario
 from simbench.config.values import show
 from simbench.errors import BadSetting, InputError, SimbenchError
 from simbench.plugins import registry
 from simbench.results.naming import as_overrides
 from simbench.results.sweep_record import Panel
-from simbench.resuming.instances import Identity, told_apart
+from simbench.resuming.instances import Identity
 from simbench.running.job import Job
+from simbench.running.making import Maker, identities_of, instance_of, maker_by_name
 from simbench.sweeping.axes import Axes, Matched, axes_of, combinations
 
 
@@ -28,25 +28,18 @@ class PlannedJob:
     fingerprint: str = ""
     design_key: str = ""
     may_decline: bool = False
-    instance: dict[str, tuple[Any, Identity]] = field(
-        default_factory=dict
-    )  # by family: what a script gave, with its hashes
+    # By family: the instance or the Maker that a script gave, with its hashes.
+    instance: dict[str, tuple[Any, Identity]] = field(default_factory=dict)
     plugins: tuple[str, ...] = ()  # its strategy and channel model, if they are not built in
     stored: str = ""  # the folder of a result that is reused if the first trial still gives its rates
-    parcel: dict[str, tuple[bytes, Identity]] = field(
-        default_factory=dict
-    )  # stands for `instance` on the way to a worker
+    parcel: dict[str, tuple[bytes, Identity]] = field(default_factory=dict)  # `instance` on its way to a worker
 
     def build(self) -> Job:
         model, channel_identity = self.instance.get("channel", (self.requested["channel"], None))
         strategy, identity = self.instance.get("strategy", (None, None))
         scenario = Scenario.from_settings(self.requested | {"channel": model})
-        remake = None
-        if strategy is None:
-            strategy = registry.make_strategy(self.requested)
-            remake = partial(type(strategy).from_options, options_of("strategy", self.requested))
-        channels = registry.make_channels(scenario)
-        return Job(strategy, channels, identity=identity, remake=remake, channel_identity=channel_identity)
+        entrant = maker_by_name(self.requested) if strategy is None else strategy
+        return Job.of(entrant, registry.make_channels(scenario), identity, channel_identity)
 
 
 @dataclass
@@ -75,7 +68,7 @@ class Plan:
         self.swept_keys |= dict.fromkeys(varying)
         composed = compose_all([overrides | _settings_of_instances(overrides) for overrides in combinations])
         instances = {id(given): given for overrides in combinations for given in _instances(overrides).values()}
-        self.identities = dict(zip(instances, told_apart(list(instances.values())), strict=True)) | self.identities
+        self.identities = dict(zip(instances, identities_of(list(instances.values())), strict=True)) | self.identities
         self.command = self.command or {key: value for key, value in composed[0].items() if steers_command(key)}
         return [
             self._add(overrides, settings, [key for key in varying if key in overrides and key in settings], step)
@@ -87,7 +80,7 @@ class Plan:
         instance = {family: (given, self.identities[id(given)]) for family, given in _instances(overrides).items()}
         named = {"strategy": settings["strategy"]}
         for family, (given, identity) in instance.items():
-            named |= given.settings() | ({f"{family}.state": identity.state[:8]} if identity.state else {})
+            named |= _settings_of(given) | ({f"{family}.state": identity.state[:8]} if identity.state else {})
         label = as_overrides(named | {key: overrides[key] for key in varying if key not in instance})
         if step:
             label += f" ({step})"
@@ -136,17 +129,21 @@ def as_arguments(texts: Mapping[str, str]) -> list[str]:
 
 
 def _name_of(value: Any) -> str:
-    return str(value.settings()[value.key]) if isinstance(value, Plugin) else show(value)
+    return next(iter(_settings_of(value).values())) if isinstance(value, Plugin | Maker) else show(value)
 
 
-def _instances(overrides: Settings) -> dict[str, Plugin]:
-    return {family: given for family in FAMILIES if isinstance(given := overrides.get(family), Plugin)}
+def _settings_of(given: Plugin | Maker) -> Settings:
+    return methods_of(instance_of(given)).settings()
+
+
+def _instances(overrides: Settings) -> dict[str, Plugin | Maker]:
+    return {family: given for family in FAMILIES if isinstance(given := overrides.get(family), Plugin | Maker)}
 
 
 def _settings_of_instances(overrides: Settings) -> Settings:
     if "channel" in _instances(overrides):  # this refuses options beside the instance
         Scenario.from_settings({key: value for key, value in overrides.items() if key.partition(".")[0] == "channel"})
-    return {key: value for given in _instances(overrides).values() for key, value in given.settings().items()}
+    return {key: value for given in _instances(overrides).values() for key, value in _settings_of(given).items()}
 
 
 def _own_options_only(jobs: list[Settings]) -> list[Settings]:

@@ -15,7 +15,8 @@ from simbench.results import atomic
 from simbench.results.folder import read_result
 from simbench.results.result import Result
 from simbench.results.store import Store
-from simbench.resuming.instances import Identity, identify
+from simbench.resuming.instances import Identity
+from simbench.running.making import Maker, identity_of
 from simbench.running.rechecking import recheck_job
 from simbench.running.trials import SharedDesigns, run_job
 from simbench.sweeping.parcels import unpack
@@ -38,14 +39,15 @@ def _as_sent(jobs: Sequence[PlannedJob]) -> Iterator[PlannedJob]:
         try:
             with working_in():
                 instance = {family: (unpack(parcel), identity) for family, (parcel, identity) in job.parcel.items()}
-        except Exception:  # its module cannot be imported here
+            is_same = all(_is_same_code(*given) for given in instance.values())
+        except Exception:  # its module cannot be imported here, or it cannot be made
             continue
-        if all(_is_same_code(*given) for given in instance.values()):
+        if is_same:
             yield replace(job, instance=job.instance | instance, parcel={})
 
 
-def _is_same_code(plugin: Plugin, sent: Identity) -> bool:
-    if sent.by_value and sent.by_value not in _verified_instances and identify(plugin).by_value != sent.by_value:
+def _is_same_code(given: Plugin | Maker, sent: Identity) -> bool:
+    if sent.by_value and sent.by_value not in _verified_instances and identity_of(given).by_value != sent.by_value:
         return False
     _verified_instances.add(sent.by_value)
     return True

@@ -188,3 +188,27 @@ def test_its_options_are_labelled_axes():
     (axes,) = simbench.figures(table)["sum_rate_vs_channel_k_factor_db"].axes
     assert axes.get_xlabel() == "Rician K-factor of the SI (dB)"
     assert [tick.get_text() for tick in axes.get_xticklabels()] == ["off", "0", "20"]
+
+
+@pytest.mark.parametrize("off", ["off", False, "-inf"])
+def test_off_means_no_si_and_none_the_papers_level(off):
+    def run_at(level):
+        return simbench.run(
+            "unmitigated", simbench.make_scenario(channel="rician", trials=2, drops=2).updated({"channel.si_db": level})
+        )
+
+    assert run_at(off).sum_rate == pytest.approx(run_at(-300).sum_rate, abs=1e-9)
+    assert run_at(off).notes == []
+    assert run_at(None).sum_rate == run_at("null").sum_rate < run_at(off).sum_rate - 10
+
+
+def test_a_random_site_that_amplifies_is_warned_of():
+    (note,) = run("strategy=unmitigated channel=rician channel.si_db=-5 trials=3 drops=1").notes
+    assert "in 3 of the 3 trials, the drawn H_rx_tx is not passive" in note
+
+
+@pytest.mark.parametrize(
+    "keys", ["channel.si_db=-80 array=4x1 trials=5", "channel.si_db=-130 ris=4x4 ris.bits=4 trials=4"]
+)
+def test_simrp_newton_keeps_its_rank_where_the_si_is_weak(keys):
+    assert run(f"strategy=simrp_newton strategy.starts=8 channel=rician drops=1 {keys}").metrics["isolation_db"] > 55

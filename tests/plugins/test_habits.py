@@ -139,3 +139,80 @@ def test_a_library_is_known_by_its_metadata_wherever_it_lies(record, is_library,
     imports.library_versions.cache_clear()
     code = sources.code_in([write_plugin("importing", "import solver\nreturn Design()").resolve()])
     assert ({file.name for file in code.files} == {"importing.py"}, code.libraries["solver"]) == (is_library, "7")
+
+
+@pytest.mark.parametrize("trials", [2, 3, 5])
+@pytest.mark.parametrize("drawing", [0, 1])
+def test_a_generator_that_only_some_trials_use_is_not_blamed_and_keeps_its_sequence(trials, drawing):
+    body = f"return Design(trace=[np.random.rand() if problem.drops.start == {2 * drawing} else 0])"
+    write_plugin("restarting", body, uses_ris=False)
+    np.random.seed(4)  # noqa: NPY002
+    assert notes_of("restarting", trials=trials) == []
+    assert np.random.rand() == np.random.RandomState(4).rand(2)[1]  # noqa: NPY002
+
+
+def test_arguments_without_a_dataclass_are_refused():
+    class Beams(simbench.Strategy, name="beams"):
+        count: int = 3
+        design = None
+
+    with pytest.raises(TypeError, match="@dataclass"):
+        Beams(count=8)
+
+
+@pytest.mark.parametrize("as_options", [False, True])
+def test_no_attribute_hides_a_name_that_simbench_reads(cli, as_options):
+    def members(base, kept):
+        names = [name for name in dir(base) if not name.startswith("_") and name not in kept]
+        if as_options:
+            names = [name for name in names if "option" not in name.rstrip("s")[1:] and name != "option_fields"]
+            return "; ".join(f"{name}: int = 1" for name in names if name not in ("option_kind", "figure_label"))
+        return f"def __post_init__(self): vars(self).update(dict.fromkeys({names}, np.ones(2)))"
+
+    write_plugin("keyed", fields=members(simbench.Strategy, ["design"]), uses_ris=False)
+    Path("channels").mkdir()
+    Path("channels/mine.py").write_text(
+        "import dataclasses, numpy as np\nfrom simbench.channels.near_field import NearField\n@dataclasses.dataclass\n"
+        f"class Mine(NearField, name='mine'):\n    {members(simbench.ChannelModel, [])}\n"
+    )
+    outcome = cli(f"-m strategy=keyed,unmitigated channel=mine,near_field {QUICK}")
+    assert (outcome.status, cli("list").status) == (0, 0), outcome.err
+    assert len({result.sum_rate for result in stored()}) == 1
+    assert [result.mark for result in stored()] == [""] * 4
+
+
+def test_a_diagnostic_or_a_trace_with_nan_is_named():
+    body = """
+    steps = 5 if problem.drops.start else np.nan
+    return Design(diagnostics={'steps': steps, 'lost': np.inf}, trace=[np.nan])
+    """
+    write_plugin("patchy", body, uses_ris=False)
+    result = simbench.run("patchy", simbench.make_scenario(SMALL))
+    steps, lost, trace = result.notes
+    assert result.metrics["steps"] == 5
+    assert "steps of patchy is missing, NaN or infinite in 1 of the 3" in steps
+    assert "left out" in lost
+    assert "trace" in trace
+
+
+def test_a_subclass_of_any_channel_model_is_found_and_a_data_script_is_not_run():
+    Path("channels").mkdir()
+    imports_it = "from simbench.channels.dipoles import Dipoles\n"
+    Path("channels/mine.py").write_text(f"{imports_it}class Mine(\n    Dipoles,\n    name='mine',\n):\n    pass\n")
+    Path("channels/script.py").write_text(f"{imports_it}open('was run', 'w')\n")
+    rates = [
+        simbench.run("softnull", simbench.make_scenario(SMALL, channel=name)).sum_rate for name in ("mine", "dipoles")
+    ]
+    assert rates[0] == rates[1]
+    with pytest.raises(simbench.InputError, match=r"script\.py has no class with name="):
+        simbench.make_scenario(channel="script")
+    assert not Path("was run").exists()
+
+
+def test_a_base_class_from_a_library_is_not_read():
+    from sklearn.base import BaseEstimator
+
+    class Mixed(simbench.Strategy, BaseEstimator, name="mixed"):
+        pass
+
+    assert [path.name for path in sources.source_files(Mixed)] == ["test_habits.py", "strategy.py", "options.py"]

@@ -1,13 +1,15 @@
 """Every table shows the code that it names."""
 
+import importlib
 import shutil
 from pathlib import Path
 
 import pytest
-from helpers import DATA, mlflow_runs, quoted, stored
+from helpers import DATA, mlflow_runs, quoted, stored, write_plugin
 
 import simbench
 from simbench.cli.ui import _colours_of
+from simbench.plugins import registry
 from simbench.reporting.comparison import comparison_tables
 from simbench.results.selection import select
 from simbench.results.session import Session
@@ -111,3 +113,25 @@ def test_stored_runs_of_unchanged_code_stay_current_whatever_the_line_ends(line_
 @pytest.mark.parametrize("command", ["report latest", "ui latest"])
 def test_a_folder_without_runs_says_so(cli, command):
     assert "this folder has no runs" in cli(command).err
+
+
+def test_a_folder_that_a_co_author_sent_is_reported_and_exported(cli):
+    class Theirs(simbench.Strategy, name="theirs", uses_ris=False):
+        def design(self, problem, rng):
+            return simbench.Design()
+
+    simbench.run(Theirs(), simbench.make_scenario(trials=2, drops=2), runs_dir="author").folder.rename("their_run")
+    for command in ("report their_run", "export their_run"):
+        outcome = cli(command)
+        assert outcome.status == 0, outcome.err
+    assert list(simbench.load_results("runs", "their_run")["earlier_code"]) == [False]
+
+
+def test_a_fresh_instance_that_uses_a_helper_is_current(monkeypatch):
+    Path("my_beams.py").write_text("def count(): return 4\n")
+    write_plugin("given", "return Design(trace=[self.count()])", uses_ris=False)
+    monkeypatch.syspath_prepend(".")
+    helper = importlib.import_module("my_beams")
+    strategy = registry.strategies().get("given")()
+    strategy.count = lambda: helper.count()
+    assert list(simbench.compare([strategy], simbench.make_scenario(trials=2, drops=2))["earlier_code"]) == [False]

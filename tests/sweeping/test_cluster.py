@@ -10,7 +10,7 @@ import pytest
 from helpers import QUICK, mlflow_runs, stored, write_plugin
 
 from simbench.process.interrupts import Interrupted
-from simbench.sweeping.slurm import JobStates
+from simbench.sweeping.slurm import JobStates, minutes
 
 fcntl = pytest.importorskip("fcntl", reason="Slurm and submitit need a POSIX system")
 cluster = pytest.importorskip("simbench.sweeping.cluster")
@@ -177,3 +177,45 @@ def test_tasks_that_are_cancelled_while_they_wait_are_known_by_their_shared_line
     states = JobStates()
     states.follow(["7_1"])
     assert [task for task in range(6) if states.state(f"7_{task}") == "CANCELLED"] == [1, 3, 4]
+
+
+def script_of(cli, slurm, *options):
+    (slurm / "hold").touch()
+    (slurm / "100.state").write_text("TIMEOUT")
+    outcome = cli(SWEEP.replace("0,1,2", "0"), *(f"hydra.launcher.{option}" for option in options))
+    return (slurm / "100.sh").read_text(), outcome.err
+
+
+@pytest.mark.parametrize("source", ["SBATCH_TIMELIMIT", "additional_parameters.time"])
+def test_a_shorter_limit_from_elsewhere_ends_as_a_time_out(cli, slurm, source):
+    os.environ["SBATCH_TIMELIMIT"] = "0:05:00" if source.isupper() else "900"
+    outcome = cli(SWEEP.replace("0,1,2", "1"), *([] if source.isupper() else [f"hydra.launcher.{source}=5"]))
+    assert outcome.status == 1
+    assert "limit of 5 minutes" in outcome.err
+    assert source in outcome.err
+
+
+def test_time_limits_are_read_as_sbatch_reads_them():
+    limits = {"90": 90, "10:30": 11, "2:00:00": 120, "1-2": 1560, "1-0:30": 1470, "0-1:00:01": 61, "UNLIMITED": None}
+    assert {limit: minutes(limit) for limit in limits} == limits
+
+
+def test_requeues_are_capped():
+    task = cluster._Task(None, 60)
+    for _ in range(cluster.MAX_REQUEUES):
+        task = task.checkpoint(None).function
+    assert task.checkpoint(None) is None
+    assert "requeued 10 times" in task._cause("")
+
+
+@pytest.mark.parametrize(
+    ("options", "absent"),
+    [
+        (["mem_per_cpu=2G"], "--mem="),
+        (["additional_parameters.mem-per-gpu=2G"], "--mem="),
+        (["cpus_per_gpu=2", "gpus_per_task=1"], "--cpus-per-task"),
+    ],
+)
+def test_a_given_option_displaces_the_bundled_ones_that_exclude_it(cli, slurm, options, absent):
+    script, _ = script_of(cli, slurm, *options)
+    assert [flag for flag in ("--mem=", "--cpus-per-task") if flag not in script] == [absent]

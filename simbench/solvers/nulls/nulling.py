@@ -8,6 +8,7 @@ import numpy as np
 
 from simbench.arrays import Array, Unrounded, phasor
 from simbench.channels import Site
+from simbench.evaluation.checks import has_full_rank
 from simbench.hardware import Hardware, round_phases
 from simbench.solvers.nulls.levenberg_marquardt import NullProblem, PsnFreedom, gauss_newton, orthogonality_weight
 from simbench.solvers.nulls.psn import orthogonal_psn
@@ -27,20 +28,31 @@ def joint_null(
 
     It returns the deepest null from up to `starts` random starts. The first that reaches `target_db` ends the search.
     """
+    null = _deepest(site, hardware, rng, target_db, starts, "all")
+    if has_full_rank(null.combiner):
+        return null
+    # Where the direct SI is weak, so is the penalty that keeps the rows apart. Turning whole columns needs none.
+    return _deepest(site, hardware, rng, target_db, starts, "columns")
+
+
+def _deepest(
+    site: Site, hardware: Hardware, rng: np.random.Generator, target_db: float, starts: int, psn: PsnFreedom
+) -> Null:
     found = []
     for _ in range(starts):
-        found.append(_from_random_start(site, hardware, rng, target_db))
+        found.append(_from_random_start(site, hardware, rng, target_db, psn))
         if found[-1].trace[-1] >= target_db:
             break
     return max(found, key=lambda null: null.trace[-1])
 
 
-def _from_random_start(site: Site, hardware: Hardware, rng: np.random.Generator, target_db: float) -> Null:
+def _from_random_start(
+    site: Site, hardware: Hardware, rng: np.random.Generator, target_db: float, psn: PsnFreedom
+) -> Null:
     chains = hardware.psn_chains
     weight = 0.3 * orthogonality_weight(site)
     ris = phasor(rng.uniform(0, 2 * np.pi, hardware.ris_elements))
     combiner = orthogonal_psn(chains, hardware.rx_antennas, hardware.psn_bits, rng)
-    psn: PsnFreedom = "all"
     trace: list[float] = []
     unrounded_db = target_db
     if hardware.ris_bits <= _MOST_COARSE_BITS and site.h_ris_ris is not None:  # rounding will undo a deeper null

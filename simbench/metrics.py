@@ -31,7 +31,7 @@ METRICS = {
     "design_seconds": Metric("Total design time of all trials", "s"),
     DESIGN_TIME: Metric("Time of one design", "s", has_interval=True, is_reserved=False),
     "psn_orthogonality_error": Metric("PSN orthogonality error"),
-    "sent_dbm": Metric("Tx power used", "dBm", is_reserved=False),
+    "sent_dbm": Metric("Tx power while sending", "dBm", is_reserved=False),
     "taps": Metric("Taps", is_reserved=False),
     "probes": Metric("Probes", is_reserved=False),
 }

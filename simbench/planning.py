@@ -20,6 +20,7 @@ from simbench.hardware import Hardware
 from simbench.solvers.nulls.few_antennas import antenna_sets, best_rows, nulling_rows
 from simbench.solvers.nulls.psn import orthogonal_psn
 from simbench.solvers.taps.array_parts import ArrayPart, part_sizes, parts_of_size
+from simbench.stopwatch import note_search
 from simbench.strategy import Problem
 
 _IMAGINED_SITES = 4
@@ -49,6 +50,7 @@ def choose_effective_antennas(
     least, most = hardware.downlink_users, hardware.tx_antennas
     if hardware.effective_antennas != "auto":
         return most if hardware.effective_antennas == "all" else hardware.effective_antennas
+    note_search()
     worlds = []
     for _ in range(_IMAGINED_SITES):
         site = _imagined(problem.site, hardware, rng)

@@ -1,13 +1,20 @@
-from dataclasses import dataclass
+from dataclasses import KW_ONLY, dataclass
+from typing import Literal
 
 from numpy.random import Generator
 
-from simbench import Design, Problem, Strategy
+from simbench import Design, Problem, Strategy, option
+from simbench.solvers import downlink_precoder, in_fdd_bands
 
 
 @dataclass
 class Fdd(Strategy, name="fdd", uses_ris=False):
     """Frequency-division duplex without a RIS: what an operator has today."""
 
+    _: KW_ONLY
+    precoder: Literal["optimised", "zf"] = option("optimised", "by weighted MMSE, or zero-forcing")
+
     def design(self, problem: Problem, rng: Generator) -> Design:
-        return Design(fdd=True)
+        if self.precoder == "zf":
+            return Design(fdd=True)
+        return Design(fdd=True, precoder=downlink_precoder(*in_fdd_bands(problem.users, problem.hardware)))

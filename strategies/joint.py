@@ -3,7 +3,6 @@
 import math
 from copy import deepcopy
 from dataclasses import KW_ONLY, dataclass, replace
-from typing import Any
 
 import numpy as np
 from numpy.random import Generator
@@ -23,6 +22,7 @@ from simbench.solvers import (
     BandNull,
     JointRate,
     Null,
+    Softened,
     Stage,
     ascend,
     ascend_on_grid,
@@ -33,6 +33,7 @@ from simbench.solvers import (
     rounding_stages,
     shunning_basis,
 )
+from simbench.switching_off import with_antennas_off
 
 SOFTENING_STEP_DB = 10
 # On a coupled RIS that is known only roughly, each step is slow, and more of them would only fit the estimate's errors.
@@ -50,11 +51,18 @@ def is_coupled_and_estimated(site: Site, hardware: Hardware) -> bool:
     return site.h_ris_ris is not None and bool(hardware.csi_nmse)
 
 
-def _best_of_each_drop(matrices: list[Any], rates: Array) -> Array:
-    """`rates` is (designs, drops). A design's matrix may lack the drop axis."""
-    drops = rates.shape[1]
-    stacked = np.array([np.broadcast_to(matrix, (drops, *matrix.shape[-2:])) for matrix in matrices])
-    return stacked[rates.argmax(axis=0), range(drops)]
+def _without_ris_as_measured(problem: Problem) -> Problem:
+    """The site is measured once in a trial. Beside a RIS, more probes are left for its null."""
+    key = "measured", problem.trial_drops.start
+    if key not in problem.cache:
+        probes = problem.hardware.probes // (4 if problem.hardware.ris_elements else 2)
+        problem.cache[key] = with_measured_site(problem.without_ris(), probes, through_psn=True)
+    measured: Problem = problem.cache[key]
+    return replace(measured, users=problem.users.without_ris())
+
+
+def _on_few_antennas(problem: Problem, rng: Generator) -> list[Design]:
+    return on_few_antennas(problem, problem.users, rng, per_drop=True)
 
 
 @dataclass
@@ -67,28 +75,11 @@ class Joint(Strategy, name="joint", ignores="canceller.*"):
     switch_off: bool = option(True, "under Tx noise, also try leaving only one Tx antenna on for each downlink user")
 
     def design(self, problem: Problem, rng: Generator) -> Design:
-        hardware = problem.hardware
-        if not (self.switch_off and hardware.tx_noise_ratio and hardware.downlink_users < hardware.tx_antennas):
+        if not self.switch_off:
             return self._on_all_antennas(problem, rng)
-        own_rng = rng.spawn(1)[0]
-        key = "measured", problem.trial_drops.start
-        if key not in problem.cache:
-            probes = hardware.probes // (4 if hardware.ris_elements else 2)
-            problem.cache[key] = with_measured_site(problem.without_ris(), probes, through_psn=True)
-        measured = replace(problem.cache[key], users=problem.users.without_ris())
-        usual = self._on_all_antennas(
-            replace(problem, hardware=replace(hardware, probes=measured.hardware.probes)), rng
+        return with_antennas_off(
+            problem, rng, self._on_all_antennas, _on_few_antennas, drops=None, measure=_without_ris_as_measured
         )
-        designs = on_few_antennas(measured, measured.users, own_rng, per_drop=True)
-        designs += [usual] if usual.ris is None else []
-        rates = np.array([expected_rates(measured, design, deepcopy(own_rng)) for design in designs])
-        expected = rates.max(axis=0).mean()
-        if usual.ris is not None and usual.diagnostics["expected_sum_rate"] >= expected:
-            return usual
-        combiner = _best_of_each_drop([design.combiner for design in designs], rates)
-        basis = _best_of_each_drop([design.tx_basis for design in designs], rates)
-        diagnostics = {"expected_sum_rate": expected, "ris_in_use": 0.0}
-        return Design(combiner=combiner, tx_basis=basis, diagnostics=diagnostics)
 
     def _on_all_antennas(self, problem: Problem, rng: Generator) -> Design:
         hardware = problem.hardware
@@ -168,9 +159,13 @@ class Joint(Strategy, name="joint", ignores="canceller.*"):
         points = self._matched_start(objective, users)
         is_inexact = is_coupled_and_estimated(objective.site, objective.hardware)
         early = replace(self, iterations=min(self.iterations, ROUGH_SOFTENED_ITERATIONS)) if is_inexact else self
+        trace: list[float] = []
         for decibels in range(self._stiffness_db(objective), 0, -(ROUGH_STEP_DB if is_inexact else SOFTENING_STEP_DB)):
-            points = early._ascend(objective.softened(decibels), points).points
-        return self._ascend(objective, points)
+            stage = early._ascend(Softened(objective, decibels), points)
+            points = stage.points
+            trace += stage.trace[:-1]  # the next stage starts at its last point
+        last = self._ascend(objective, points)
+        return replace(last, trace=trace + last.trace)
 
     def _improve_from_null(self, objective: JointRate, best: Ascent, null: Null, stages: list[Stage]) -> None:
         """SIMRP's null is a floor for each drop, and a second start for those that it could win."""
@@ -213,7 +208,7 @@ class Joint(Strategy, name="joint", ignores="canceller.*"):
         ratio = share * objective.tx_amplitude**2 * power(objective.site.h_rx_tx).mean()
         return int(10 * math.log10(max(ratio, 1)))
 
-    def _ascend(self, objective: JointRate, start: Array, free: Array | None = None) -> Ascent:
+    def _ascend(self, objective: JointRate | Softened, start: Array, free: Array | None = None) -> Ascent:
         return ascend(
             objective, start, free=free, max_iterations=self.iterations, tolerance=self.tolerance, memory=MEMORY
         )

@@ -1,6 +1,7 @@
 """Beamforming cancellation for a hybrid receiver, after Roberts and Vishwanath (arXiv 1908.06505)."""
 
 from dataclasses import KW_ONLY, dataclass, replace
+from functools import partial
 
 import numpy as np
 from numpy.random import Generator
@@ -9,11 +10,10 @@ from simbench import Design, Problem, Strategy, option
 from simbench.arrays import Array
 from simbench.planning import Planner, on_few_antennas, with_measured_site
 from simbench.solvers import band_null, has_full_rank, orthogonal_psn, static_psn, weakest_directions
+from simbench.switching_off import with_antennas_off
 
 FINAL_PROBES = 4  # of the chosen PSN, averaged
 MAX_BASES = 8
-FINALISTS = 3
-ERROR_DRAWS = 4
 
 
 @dataclass
@@ -27,23 +27,17 @@ class PsnNull(Strategy, name="psn_null", uses_ris=False, ignores="canceller.*"):
 
     def design(self, problem: Problem, rng: Generator) -> Design:
         problem = problem.without_ris()
-        hardware = problem.hardware
-        if not (self.switch_off and hardware.tx_noise_ratio and hardware.downlink_users < hardware.tx_antennas):
+        if not self.switch_off:
             return self._on_all_antennas(problem, rng)
-        own_rng = rng.spawn(1)[0]
-        measured = with_measured_site(problem, hardware.probes // 2, through_psn=True)
-        usual = self._on_all_antennas(
-            replace(problem, hardware=replace(hardware, probes=measured.hardware.probes)), rng
+        measure = partial(with_measured_site, probes=problem.hardware.probes // 2, through_psn=True)
+        return with_antennas_off(
+            problem, rng, self._on_all_antennas, self._on_few_antennas, drops=self.users, measure=measure
         )
-        users = measured.sample_users(self.users, own_rng)
-        designs = on_few_antennas(measured, users, own_rng, per_drop=False)
-        # One draw of the drift would favour a lucky design.
-        planners = [Planner(measured, own_rng, -(-self.users // ERROR_DRAWS)) for _ in range(ERROR_DRAWS)]
-        quick = [planner.without_power_control() for planner in planners]
-        finalists = sorted(designs, key=lambda design: sum(planner.rate(design) for planner in quick))[-FINALISTS:]
-        diagnostics = {"effective_antennas": hardware.downlink_users}
-        candidates = [usual, *(replace(design, diagnostics=diagnostics) for design in finalists)]
-        return max(candidates, key=lambda design: sum(planner.rate(design) for planner in planners))
+
+    def _on_few_antennas(self, problem: Problem, rng: Generator) -> list[Design]:
+        designs = on_few_antennas(problem, problem.sample_users(self.users, rng), rng, per_drop=False)
+        diagnostics = {"effective_antennas": problem.hardware.downlink_users}
+        return [replace(design, diagnostics=diagnostics) for design in designs]
 
     def _on_all_antennas(self, problem: Problem, rng: Generator) -> Design:
         site, band, hardware = problem.site, problem.band, problem.hardware

@@ -9,16 +9,19 @@ from numpy.random import Generator
 
 from simbench import LINK_BUDGET, UNSEEN, Design, Hardware, NotApplicable, Problem, Scenario, Strategy, option
 from simbench.arrays import Array, converted, from_db, isolation_db
-from simbench.planning import choose_effective_antennas, rng_for_cache
+from simbench.planning import Planner, choose_effective_antennas, rng_for_cache
 from simbench.solvers import (
+    ArrayPart,
     Relaxation,
     alternate,
+    antenna_sets,
     randomise,
     relax_low_rank,
     relax_with_cvxpy,
     ris_step,
     weakest_directions,
 )
+from simbench.switching_off import FINALISTS, with_antennas_off
 
 AUTO_CVXPY_ELEMENTS = 100
 MAX_CVXPY_ELEMENTS = 1024
@@ -27,6 +30,7 @@ MAX_NEWTON_ENTRIES = 2**21  # of its Jacobian
 NULL_DB = 100  # beyond it, the relaxation can certify no bound above zero
 ROUNDED_STARTS = 4  # rounding makes a design's depth a matter of luck, so a shared choice of Md weighs several
 SEARCH_PRODUCTS = 2**27  # on a large site, the candidates for Md get fewer alternations than the design
+PLANNING_DROPS = 64
 _SOLVERS = {
     "cvxpy": "CVXPY with SCS, for the semidefinite relaxation",
     "low_rank": "L-BFGS, for the relaxation in low-rank form",
@@ -55,22 +59,55 @@ class Raibfd(Strategy, name="raibfd", ignores=(*LINK_BUDGET, *UNSEEN, "canceller
     step: Literal["auto", "rcg", "newton"] = option("auto", "the RIS step of an alternation; rcg is the published")
     _: KW_ONLY
     published: bool = option(False, "the method as published: solver=rcg, step=rcg and momentum=false")
+    switch_off: bool = option(True, "under Tx noise, also try switching Tx antennas off; never if published")
 
     def __post_init__(self) -> None:
         if self.published and not (self.solver in ("auto", "rcg") and self.step in ("auto", "rcg")):
             raise ValueError("strategy.published=true chooses the solver and the step. Leave those options out.")
 
     def ignored_keys(self, scenario: Scenario) -> tuple[str, ...]:
-        """Choosing Md weighs the rates."""
-        return () if scenario.tx.effective_antennas == "auto" else super().ignored_keys(scenario)
+        """Choosing Md weighs the rates, and so does choosing the antennas under Tx noise."""
+        if scenario.tx.effective_antennas == "auto":
+            return ()
+        ignored = super().ignored_keys(scenario)
+        if not self._may_switch_off(scenario.tx.effective_antennas):
+            return ignored
+        return () if math.isfinite(scenario.tx.evm_db) else tuple(key for key in ignored if key != "tx.evm_db")
+
+    def _may_switch_off(self, effective_antennas: int | str) -> bool:
+        return self.switch_off and not self.published and effective_antennas != "all"
 
     def design(self, problem: Problem, rng: Generator) -> Design:
-        problem, notes = problem.uncoupled(self.name)
+        uncoupled, notes = problem.uncoupled(self.name)
         # All nulls are alike on the model, but not on a site that departs from it.
         method = replace(self, step="rcg") if notes and self.step == "auto" else self
         method = replace(self, solver="rcg", step="rcg", momentum=False) if self.published else method
-        design = method._design(problem, rng)
+        if not self._may_switch_off(problem.hardware.effective_antennas):
+            design = method._design(uncoupled, rng)
+        else:
+            design = with_antennas_off(
+                problem,
+                rng,
+                lambda _, rng: method._design(uncoupled, rng),
+                lambda _, rng: method._on_few_antennas(uncoupled, rng),
+                drops=PLANNING_DROPS,
+            )
+        if method._solver(problem) != "rcg" and "sdr_bound_db" not in design.diagnostics:
+            design = method._certified(design, method._least_leakage(uncoupled, design, rng), list(design.notes))
         return replace(design, notes=[*notes, *design.notes])
+
+    def _on_few_antennas(self, problem: Problem, rng: Generator) -> list[Design]:
+        """The alternation from a random start, with only Md Tx antennas on. Under `auto`, Md is Kd here."""
+        hardware = problem.hardware
+        count = hardware.effective_antennas if isinstance(hardware.effective_antennas, int) else hardware.downlink_users
+        designs = []
+        for antennas in antenna_sets(replace(hardware, downlink_users=count)):
+            part = ArrayPart(tuple(range(hardware.rx_antennas)), tuple(antennas))
+            smaller = replace(problem, site=part.of_site(problem.site), hardware=part.of_hardware(hardware))
+            design = self._alternate(smaller, count, hardware.random_ris(rng))
+            designs.append(replace(design, tx_basis=part.tx_basis(hardware.tx_antennas)))
+        planner = Planner(problem, rng, PLANNING_DROPS).without_power_control()  # quick, as the model is uncoupled
+        return sorted(designs, key=planner.rate)[-FINALISTS:]
 
     def _design(self, problem: Problem, rng: Generator) -> Design:
         site, hardware = problem.site, problem.hardware
@@ -101,11 +138,17 @@ class Raibfd(Strategy, name="raibfd", ignores=(*LINK_BUDGET, *UNSEEN, "canceller
         design = method._alternate(problem, count, randomise(first_step, relaxation, rng, self.randomisations))
 
         # A bound holds for one P only, so unless P spans all antennas the final one needs its own.
-        assert design.tx_basis is not None
         if count < hardware.tx_antennas:
-            relaxation = relax_low_rank(ris_step(site, design.tx_basis), rng, self.rank)
-        least_leakage = relaxation.bound / (hardware.rx_antennas * count)
+            least_leakage = self._least_leakage(problem, design, rng)
+        else:
+            least_leakage = relaxation.bound / (hardware.rx_antennas * count)
         return self._certified(design, least_leakage, _solver_note(solver, hardware))
+
+    def _least_leakage(self, problem: Problem, design: Design, rng: Generator) -> float:
+        """What no RIS setting can undercut with the design's P."""
+        assert design.tx_basis is not None
+        bound = relax_low_rank(ris_step(problem.site, design.tx_basis), rng, self.rank).bound
+        return bound / (problem.hardware.rx_antennas * design.tx_basis.shape[1])
 
     def _count(self, problem: Problem, rng: Generator, own_start: Array) -> int:
         """Md. Where the trials share it, it must not depend on the start of one of them."""

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.random import Generator
 
 from simbench import LINK_BUDGET, UNSEEN, Design, Problem, Strategy, option
-from simbench.arrays import Array, from_db, hermitian, isolation_db
+from simbench.arrays import Array, energy, from_db, hermitian, isolation_db
 from simbench.solvers import Residual, has_full_rank, orthogonal_psn, rcg, round_phases, sqp_row
 
 
@@ -36,6 +36,7 @@ class Simrp(Strategy, name="simrp", ignores=(*LINK_BUDGET, *UNSEEN, "canceller.*
         target = unit_cost * from_db(-self.target_db)
         ris = hardware.random_ris(rng)
         combiner = orthogonal_psn(hardware.psn_chains, hardware.rx_antennas, hardware.psn_bits, rng)
+        first_cost = energy(combiner @ site.self_interference(ris))
         least, stalls, costs = math.inf, 0, []
         for _ in range(self.alternations):
             rounded = round_phases(self._psn(site.self_interference(ris), combiner), hardware.psn_bits)
@@ -54,8 +55,8 @@ class Simrp(Strategy, name="simrp", ignores=(*LINK_BUDGET, *UNSEEN, "canceller.*
             at_rest = len(costs) > 2 and np.ptp(costs[-3:]) <= margin
             if cost <= target or at_rest or stalls >= self.patience:
                 break
-        trace = [isolation_db(cost / unit_cost) for cost in costs]
-        return Design(*best, trace=trace, diagnostics={"alternations": len(trace)}, notes=notes)
+        trace = [isolation_db(cost / unit_cost) for cost in (first_cost, *costs)]
+        return Design(*best, trace=trace, diagnostics={"alternations": len(costs)}, notes=notes)
 
     def _psn(self, channel: Array, combiner: Array) -> Array:
         """Algorithm 1: the rows fᴴ of F, one after the other."""

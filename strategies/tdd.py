@@ -1,13 +1,20 @@
-from dataclasses import dataclass
+from dataclasses import KW_ONLY, dataclass
+from typing import Literal
 
 from numpy.random import Generator
 
-from simbench import Design, Problem, Strategy
+from simbench import Design, Problem, Strategy, option
+from simbench.solvers import downlink_precoder
 
 
 @dataclass
 class Tdd(Strategy, name="tdd", uses_ris=False):
     """Time-division duplex without a RIS: each direction has half of the time, on the one carrier."""
 
+    _: KW_ONLY
+    precoder: Literal["optimised", "zf"] = option("optimised", "by weighted MMSE, or zero-forcing")
+
     def design(self, problem: Problem, rng: Generator) -> Design:
-        return Design(tdd=True)
+        if self.precoder == "zf":
+            return Design(tdd=True)
+        return Design(tdd=True, precoder=downlink_precoder(problem.users, problem.hardware))

@@ -1,18 +1,28 @@
 import itertools
 import math
-from dataclasses import dataclass
+from collections.abc import Iterable
+from dataclasses import KW_ONLY, dataclass
 
 import numpy as np
 from numpy.random import Generator
 
 from simbench import Design, Problem, Strategy, option
 from simbench.arrays import Array, from_db, power
-from simbench.solvers import RATE_LABEL, FullDuplexRate, on_fewer_antennas, precoder, weakest_directions, weighted_mmse
+from simbench.solvers import (
+    RATE_LABEL,
+    FullDuplexRate,
+    best_of_starts,
+    on_fewer_antennas,
+    precoder,
+    weakest_directions,
+    weighted_mmse,
+)
 
 BACK_OFFS_DB = (0, 10, 20, 35)
 QUIET_USERS = 0.03  # the amplitude of a start at which the uplink hardly disturbs the downlink
 PROBE_ERROR = from_db(-40)
 TRIAL_ITERATIONS = 6
+MAX_SUBSETS = 100  # of the Rx antennas: of one size, times the frequencies
 
 
 @dataclass
@@ -21,6 +31,8 @@ class Wmmse(Strategy, name="wmmse", uses_ris=False):
 
     iterations: int = option(200, "most iterations from the best start", low=0)
     tolerance: float = option(1e-3, "least gain of an iteration, in bit/s/Hz", low=0)
+    _: KW_ONLY
+    partial_nulls: bool = option(True, "also start from beams that null the SI at some Rx antennas")
 
     def design(self, problem: Problem, rng: Generator) -> Design:
         if "channel" not in problem.cache:
@@ -29,28 +41,29 @@ class Wmmse(Strategy, name="wmmse", uses_ris=False):
         objective = FullDuplexRate(
             channel, error_variance, problem.users, problem.hardware, problem.hardware.users_nmse
         )
-        weights, amplitudes = self._best(objective, self._starts(problem, objective))
+        starts = self._starts(problem, objective)
+        if self.partial_nulls:
+            starts += self._partial_nulls(problem, objective, rng)
+        weights, amplitudes, trace = self._best(objective, starts)
         if problem.hardware.tx_noise_ratio:
             thinned = [(each, amplitudes) for each in on_fewer_antennas(objective, weights, amplitudes)]
-            weights, amplitudes = self._best(objective, [(weights, amplitudes), *thinned])
-        weights, amplitudes, rates, trace = weighted_mmse(
+            weights, amplitudes, later = self._best(objective, [(weights, amplitudes), *thinned])
+            trace += later
+        weights, amplitudes, rates, last = weighted_mmse(
             objective, weights, amplitudes, max_iterations=self.iterations, tolerance=self.tolerance
         )
         return Design(
             precoder=math.sqrt(problem.hardware.tx_power_mw) * weights,
             user_power=amplitudes**2,
-            trace=trace,
+            trace=trace + last[1:],
             trace_label=RATE_LABEL,
             diagnostics={"expected_sum_rate": rates.mean()},
         )
 
-    def _best(self, objective: FullDuplexRate, starts: list[tuple[Array, Array]]) -> tuple[Array, Array]:
+    def _best(self, objective: FullDuplexRate, starts: list[tuple[Array, Array]]) -> tuple[Array, Array, list[float]]:
         """The rate has many peaks, so each start gets some iterations before each drop goes on with its best."""
         brief = min(self.iterations, TRIAL_ITERATIONS)
-        tried = [weighted_mmse(objective, *each, max_iterations=brief, tolerance=self.tolerance)[:3] for each in starts]
-        weights, amplitudes, rates = map(np.array, zip(*tried, strict=True))
-        best = rates.argmax(axis=0), range(rates.shape[1])
-        return weights[best], amplitudes[best]
+        return best_of_starts(objective, starts, max_iterations=brief, tolerance=self.tolerance)
 
     def _self_interference(self, problem: Problem) -> tuple[Array, float]:
         """G across the band, and the variance of its entries' errors. Probes are averaged, if they are better."""
@@ -66,12 +79,40 @@ class Wmmse(Strategy, name="wmmse", uses_ris=False):
         hardware, users = problem.hardware, problem.users
         counts = np.unique(np.linspace(hardware.downlink_users, hardware.tx_antennas, 8).round().astype(int))
         bases = (weakest_directions(np.concatenate(objective.channel), count) for count in counts)
-        beams = np.array([precoder(users.h_dl_tx, basis, hardware) for basis in bases]) / math.sqrt(
-            hardware.tx_power_mw
-        )
+        beams = _zero_forcing(problem, bases)
         starts = []
         for decibels, level in itertools.product(BACK_OFFS_DB, [1.0] if users.h_dl_ul is None else [1.0, QUIET_USERS]):
-            lowered, amplitudes = beams * 10 ** (-decibels / 20), np.full((users.drops, hardware.uplink_users), level)
-            best = np.argmax([objective(each, amplitudes).rate for each in lowered], axis=0)
-            starts.append((lowered[best, range(users.drops)], amplitudes))
+            amplitudes = np.full((users.drops, hardware.uplink_users), level)
+            starts.append(_best_in_each_drop(objective, beams * 10 ** (-decibels / 20), amplitudes))
         return starts
+
+    def _partial_nulls(self, problem: Problem, objective: FullDuplexRate, rng: Generator) -> list[tuple[Array, Array]]:
+        """Each drop's best precoder among those of `partial_null`: with the most quiet Rx antennas, and one fewer."""
+        hardware, channel = problem.hardware, objective.channel
+        rx, tx = hardware.rx_antennas, hardware.tx_antennas
+        most = min(rx, tx - hardware.downlink_users)
+        amplitudes = np.ones((problem.users.drops, hardware.uplink_users))
+        starts = []
+        for size in range(max(most - 1, 1), most + 1):
+            subsets = _subsets(rx, size, MAX_SUBSETS // len(channel), rng)
+            bases = (weakest_directions(np.concatenate(channel[:, quiet]), tx - size) for quiet in subsets)
+            starts.append(_best_in_each_drop(objective, _zero_forcing(problem, bases), amplitudes))
+        return starts
+
+
+def _subsets(antennas: int, size: int, limit: int, rng: Generator) -> list[list[int]]:
+    """All of them, or a random sample if there are more than `limit`."""
+    if math.comb(antennas, size) <= limit:
+        return list(map(list, itertools.combinations(range(antennas), size)))
+    return [rng.choice(antennas, size, replace=False).tolist() for _ in range(limit)]
+
+
+def _zero_forcing(problem: Problem, bases: Iterable[Array]) -> Array:
+    """The precoder inside each Tx basis, at a total power of 1: (bases, drops, Mt, Kd)."""
+    beams = np.array([precoder(problem.users.h_dl_tx, basis, problem.hardware) for basis in bases])
+    return beams / math.sqrt(problem.hardware.tx_power_mw)
+
+
+def _best_in_each_drop(objective: FullDuplexRate, beams: Array, amplitudes: Array) -> tuple[Array, Array]:
+    best = np.argmax([objective(weights, amplitudes).rate for weights in beams], axis=0)
+    return beams[best, range(len(best))], amplitudes

@@ -163,7 +163,7 @@ class Channels:
         with self._in_model():
             own = self._methods.notes()
         on_users = [*path_loss.range_notes(self.scenario), *self._missing_loss_notes(), *self._idle_fading_notes()]
-        return [*own, *zeros, *self._passivity_notes(), *on_users, *self.scenario.doubts()]
+        return [*own, *zeros, *self._passivity_notes(), *self._harmless_si_notes(), *on_users, *self.scenario.doubts()]
 
     def _passivity_notes(self) -> list[str]:
         if not self._amplifying:
@@ -172,6 +172,16 @@ class Channels:
         return [
             f"Warning: in {len(self._amplifying)} of the {self.scenario.trials} trials, "
             f"{not_passive('the drawn H_rx_tx', strongest)} No real site does that, so lower its level."
+        ]
+
+    def _harmless_si_notes(self) -> list[str]:
+        adc = self.scenario.adc
+        is_perfect = adc.enob == adc.cancellation_db == -self.scenario.tx.evm_db == np.inf
+        if not (self.has_random_site and is_perfect and self.site_in(0).h_rx_tx.any()):
+            return []
+        return [
+            "Warning: the SI can do no harm here, whatever its level. The ADCs are ideal, there is no Tx noise, and "
+            "the SI is cancelled perfectly after the ADCs. To count it as residual SI, set adc.cancellation_db=0."
         ]
 
     def _missing_loss_notes(self) -> list[str]:

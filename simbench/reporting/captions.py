@@ -11,6 +11,9 @@ from simbench.reporting.summary import shared_setting
 from simbench.reporting.wording import FORMAL
 from simbench.results.result import Result
 from simbench.results.sweep_record import CDF, ITERATION
+from simbench.stopwatch import SEARCH_NOTE
+
+_TRACED_FROM_LATER = ("wmmse", "joint", "joint_no_ris", "adaptive", "hybrid")  # before version 1.0
 
 
 def caption_of(plots: Sequence[Plot], always: Sequence[str] = ()) -> str:
@@ -59,12 +62,22 @@ def _ends(plot: Plot) -> list[str]:
 
 def _remarks(plot: Plot) -> list[str]:
     if plot.x == ITERATION:
-        return _on_rounding(plot.results)
+        return _on_iterations(plot.results) + _on_rounding(plot.results)
     if plot.along:
         return [f"The large marks are at {_ends(plot)[1]}."]
     has_bands = plot.has_bands and any(f"{plot.y}_ci95" in result.metrics for result in plot.results)
     remarks = ["Bands are 95% intervals over trials."] * has_bands
     return remarks + (_on_timing(plot) if plot.y == DESIGN_TIME else [])
+
+
+def _on_iterations(results: Sequence[Result]) -> list[str]:
+    traced = [result for result in results if result.trace]
+    remarks = ["An iteration is a different amount of work in each method."] * (
+        len({run.strategy for run in traced}) > 1
+    )
+    if cut := [FORMAL.run(run) for run in traced if _is_before_1_0(run) and run.strategy in _TRACED_FROM_LATER]:
+        remarks.append(f"An earlier version left out the first iterations of {_listed(cut)}.")
+    return remarks
 
 
 def _on_rounding(results: Sequence[Result]) -> list[str]:
@@ -83,6 +96,11 @@ def _on_timing(plot: Plot) -> list[str]:
     remarks = ["Each design is timed from an empty cache, without imports."]
     if per_drop := [FORMAL.run(result) for result in plot.results if result.per_drop]:
         remarks.append(f"For {_listed(per_drop)}, one design serves one drop.")
+    timed_in_batches = (run for run in plot.results if run.per_drop and run.settings["drops"] > 1)
+    if earlier := [FORMAL.run(run) for run in timed_in_batches if _is_before_1_0(run)]:
+        remarks.append(f"An earlier version timed {_listed(earlier)} on many drops at once, so that time is too short.")
+    if searching := [FORMAL.run(result) for result in plot.results if _has_search(result)]:
+        remarks.append(f"The time of {_listed(searching)} includes a search for the number of effective Tx antennas.")
     for line in plot.lines():
         runs = sorted(
             (run for run in line if plot.x in run.settings), key=lambda run: labels.sort_key(run.settings[plot.x])
@@ -95,6 +113,16 @@ def _on_timing(plot: Plot) -> list[str]:
             ]
             remarks.append(f"The solver of {FORMAL.run(line[0])} is {'; '.join(uses)}.")
     return remarks
+
+
+def _is_before_1_0(result: Result) -> bool:
+    return result.versions.get("simbench", "0.").startswith("0.")
+
+
+def _has_search(result: Result) -> bool:
+    if _is_before_1_0(result):
+        return result.strategy in ("softnull", "raibfd") and result.settings["tx.effective_antennas"] == "auto"
+    return SEARCH_NOTE in result.notes
 
 
 def _solver(result: Result) -> str:

@@ -108,7 +108,7 @@ def in_sentence(label: str) -> str:
 
 
 def value_text(key: str, value: Any) -> str:
-    is_off = key in KEYS and (KEYS[key].default == "off" or key == "channel.k_factor_db") and value in ("inf", "-inf")
+    is_off = key in KEYS and "off" in KEYS[key].kind.words and value in ("inf", "-inf")
     return "off" if is_off else show(shortest_form(key, value))
 
 
@@ -133,8 +133,8 @@ def legend_text(key: str, value: Any) -> str:
         return text if key.endswith(".path") else f"{_in_words(key)} {text}"
     if key == "ris" and text == "none":
         return "no RIS"
-    if text == "off" and not isinstance(value, bool):
-        return f"{in_sentence(KEYS[key].axis)} off"
+    if text in ("off", "flat") and not isinstance(value, bool):
+        return f"{in_sentence(KEYS[key].axis)} {text}"
     return KEYS[key].legend.format(text).replace("∞-bit", "continuous")
 
 

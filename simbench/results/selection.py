@@ -6,10 +6,11 @@ from pathlib import Path
 from typing import Any
 
 from simbench.config.scenario import KINDS
-from simbench.config.values import number, show
+from simbench.config.values import number, plain, show
 from simbench.errors import BadSetting, InputError, suggestion
 from simbench.results.code_versions import mark_code_versions, mark_superseded
 from simbench.results.folder import read_result
+from simbench.results.naming import DECLARED_KEYS
 from simbench.results.result import Result
 from simbench.results.store import Store, members, store_of
 from simbench.results.sweep_record import SweepRecord
@@ -70,7 +71,8 @@ def _value(result: Result, key: str) -> Any:
 def canonical(key: str, value: Any) -> str:
     """One spelling for each value, so that 16X16 finds 16x16 and 1e-2 finds 0.01."""
     value = KINDS[key].parse(key, value) if key in KINDS else value
-    value = "-inf" if key == "channel.k_factor_db" and value == "off" else value
+    if key in DECLARED_KEYS and value == "off":
+        value = plain(DECLARED_KEYS[key].kind.parse(key, value))
     try:
         # Rounded, since a float's last digits may be those of a sum: 0.6000000000000001.
         return show(value if isinstance(value, int) else float(f"{number().convert(value):.14g}"))

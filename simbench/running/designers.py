@@ -1,7 +1,6 @@
 """Where a job's designs come from: its strategy, or an earlier job of the sweep that had the same ones."""
 
 import copy
-import time
 from abc import ABC, abstractmethod
 from collections.abc import Hashable, Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext
@@ -18,7 +17,7 @@ from simbench.config.options import working_folder
 from simbench.copying.copies import PluginCopies
 from simbench.design import Design
 from simbench.environment import working_in
-from simbench.errors import NotApplicable, blaming, broken_rule
+from simbench.errors import NotApplicable, SimbenchError, blaming, broken_rule
 from simbench.evaluation.checks import checked
 from simbench.evaluation.probe import ProbeLog, Prober
 from simbench.hardware import Hardware
@@ -28,6 +27,7 @@ from simbench.running.job import Job
 from simbench.running.making import NewInstances
 from simbench.running.seeding import SeedWatch
 from simbench.running.tally import MAX_KEPT_DESIGN_BYTES
+from simbench.stopwatch import SEARCH_NOTE, timed
 from simbench.strategy import Problem, asks_to_be_remade, is_outside, uses_ris
 
 
@@ -43,6 +43,7 @@ class SharedDesigns:
     notes: list[str] = field(default_factory=list)  # on how the designs were made
     hashes: dict[str, list[object]] = field(default_factory=dict)  # of its parts, kept for the later jobs
     size_bytes: int = 0  # of all designs, also of those that were too many to keep
+    seconds_per_design: list[float] = field(default_factory=list)  # one for each trial, under `timing`
 
     @property
     def is_whole(self) -> bool:
@@ -105,6 +106,8 @@ class StrategyDesigner(Designer):
         self._seeds = SeedWatch()
         self._is_plugin = not is_built_in(type(job.strategy))
         self._cache: dict[Hashable, Any] = {}
+        self._has_search = False
+        self._first_seconds: list[float | None] = []  # of each trial's first call, unless that depends on `drops`
 
     @contextmanager
     def in_trial(self, trial: int) -> Iterator[None]:
@@ -120,6 +123,20 @@ class StrategyDesigner(Designer):
         self.made.probes.append(self._prober.log)
         if self.made.is_whole:
             self.made.notes = self._notes()
+        if self.made.is_whole and channels.scenario.timing:
+            self._time_single_designs()
+
+    def _time_single_designs(self) -> None:
+        """The time from one drop's channels to its design. It comes after all trials, so that it changes no score."""
+        try:
+            self.made.seconds_per_design = [
+                self._design_and_discard(trial, slice(1)) if seconds is None else seconds
+                for trial, seconds in enumerate(self._first_seconds)
+            ]
+        except SimbenchError as error:
+            reason = str(error).splitlines()[-1]
+            self.made.notes.append(f"Warning: {self._name} has no time, since it fails on a single drop: {reason}")
+        self.made.notes += [SEARCH_NOTE] * self._has_search
 
     def _notes(self) -> list[str]:
         name = self._name
@@ -134,11 +151,17 @@ class StrategyDesigner(Designer):
 
     def _warm_up(self) -> None:
         """A design that is thrown away, so that no timed one pays for imports or for a library's first call."""
-        self._begin(0)
-        drops, _, estimate = next(self.channels.estimated_chunks(0))
-        self.design(drops, estimate)
-        self._cache = {}
+        self._design_and_discard(0, slice(None))
         self._seeds = SeedWatch()
+
+    def _design_and_discard(self, trial: int, part: slice) -> float:
+        """The seconds that a design for this part of the trial's first chunk takes."""
+        self._begin(trial)
+        drops, _, estimate = next(self.channels.estimated_chunks(trial))
+        _, seconds = self.design(drops[part], estimate.take(part))
+        self._cache = {}
+        del self._strategy
+        return seconds
 
     def _begin(self, trial: int) -> None:
         channels = self.channels
@@ -160,11 +183,12 @@ class StrategyDesigner(Designer):
         problem = self._problem(drops, users)
         watch = self._seeds.watching() if self._is_plugin and self._earlier is None else nullcontext()
         try:
-            with watch, blaming(f"strategy {self._name}"), working_in(working_folder(strategy)):
-                started = time.perf_counter()
-                return strategy.design(problem, self._rng), time.perf_counter() - started
+            with watch, blaming(f"strategy {self._name}"), working_in(working_folder(strategy)), timed() as stopwatch:
+                design = strategy.design(problem, self._rng)
         except NotApplicable as reason:
             raise NotApplicable(f"strategy={self._name} does not apply here: {reason}") from None
+        self._has_search |= stopwatch.has_search
+        return design, stopwatch.seconds
 
     def check(self, proposal: Design, drops: range, seconds: float) -> Design:
         if self._prober.broken_rule:
@@ -174,6 +198,9 @@ class StrategyDesigner(Designer):
             raise broken_rule(self._name, "it says that it uses no RIS, but its design sets one")
         if self._earlier and not np.array_equal(self._earlier.arrays.get("taps", ()), design.arrays.get("taps", ())):
             raise broken_rule(self._name, "taps are set once per trial, but it changed them")
+        if self._earlier is None:
+            depends_on_drops = len(drops) > 1 and (design.per_drop or SCORED_USERS in self.made.accessed)
+            self._first_seconds.append(None if depends_on_drops else seconds)
         self._earlier = design
         self.made.size_bytes += sum(array.nbytes for array in design.arrays.values())
         if self.made.size_bytes <= MAX_KEPT_DESIGN_BYTES:

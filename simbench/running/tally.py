@@ -2,7 +2,7 @@
 
 import dataclasses
 from collections import Counter, defaultdict
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -49,13 +49,11 @@ class Tally:
         self.sets_ris: list[bool] = []  # for each design
         self.design_bytes = 0
         self.seconds = 0.0
-        self.timed: list[tuple[int, float, int]] = []  # each call's first drop, its seconds, and its count of designs
         self.rate_sum = 0.0
         self.is_bound = self.per_drop = False
 
     def add_design(self, design: Design, drops: range, seconds: float) -> None:
         self.seconds += seconds
-        self.timed.append((drops.start, seconds, len(drops) if design.per_drop else 1))
         self.is_bound |= design.is_bound
         self.per_drop |= design.per_drop
         self.sets_ris.append(design.ris is not None)
@@ -104,7 +102,7 @@ class Tally:
         if self.progress:
             self.progress(drops.stop, self.rate_sum / drops.stop)
 
-    def result(self) -> Result:
+    def result(self, seconds_per_design: Sequence[float] = ()) -> Result:
         job = self.job
         channels = self.job.channels
         scores = self.scores
@@ -116,10 +114,8 @@ class Tally:
         metrics = {name: values.mean() for name, values in rates.items()}
         trial_means |= self.users.trial_means()
         metrics |= self.users.means()
-        if self.scenario.timing:
-            starts, seconds, counts = np.array(self.timed).T
-            trials = np.searchsorted(np.cumsum(sizes), starts, side="right")
-            trial_means[DESIGN_TIME] = np.bincount(trials, seconds) / np.bincount(trials, counts)
+        if seconds_per_design:
+            trial_means[DESIGN_TIME] = np.array(seconds_per_design)
             metrics[DESIGN_TIME] = trial_means[DESIGN_TIME].mean()
         curves = self._probe_curve()
         if len(self.sending) == len(sizes):

@@ -23,9 +23,11 @@ from simbench.solvers.optimisers.conjugate_gradient import rcg
 from simbench.solvers.optimisers.residual import Residual
 from simbench.solvers.optimisers.sdr import Relaxation, randomise, relax_low_rank, relax_with_cvxpy
 from simbench.solvers.optimisers.solution import Null, Solution
+from simbench.solvers.rates.half_duplex import downlink_precoder
 from simbench.solvers.rates.joint_rate import JointRate, Rates
-from simbench.solvers.rates.mmse import FullDuplexRate, on_fewer_antennas, weighted_mmse
+from simbench.solvers.rates.mmse import FullDuplexRate, best_of_starts, on_fewer_antennas, weighted_mmse
 from simbench.solvers.rates.rounding import Stage, ascend_on_grid, rounding_stages
+from simbench.solvers.rates.softening import Softened
 from simbench.solvers.rates.static_psn import static_psn
 from simbench.solvers.rates.sum_rate import RATE_LABEL, maximise_sum_rate
 from simbench.solvers.taps.array_parts import ArrayPart
@@ -48,6 +50,7 @@ __all__ = [
     "Residual",
     "RisBesideTaps",
     "SiCost",
+    "Softened",
     "Solution",
     "Stage",
     "TapModel",
@@ -56,6 +59,8 @@ __all__ = [
     "ascend",
     "ascend_on_grid",
     "band_null",
+    "best_of_starts",
+    "downlink_precoder",
     "fit_taps",
     "gauss_newton",
     "has_full_rank",

@@ -2,6 +2,7 @@
 
 import dataclasses
 import os
+import time
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -21,6 +22,7 @@ from simbench.plugins.matlab.interpreter import RUNTIME, Ended, Interpreter, fin
 from simbench.plugins.matlab.search_path import SearchPath, shown
 from simbench.resuming.hashes import source_hash
 from simbench.resuming.sources import Code, named_files_hash
+from simbench.stopwatch import leave_out
 from simbench.strategy import Problem, Strategy
 
 _INTERPRETER = Option("auto", values.TEXT, "matlab, octave or a program's path; auto takes the first found")
@@ -70,6 +72,13 @@ class MatlabStrategy(Strategy):
         return dict(self._options)
 
     def design(self, problem: Problem, rng: Generator) -> Design:
+        started = time.perf_counter()
+        design, own_seconds = self._timed_design(problem, rng)
+        leave_out(time.perf_counter() - started - own_seconds)
+        return design
+
+    def _timed_design(self, problem: Problem, rng: Generator) -> tuple[Design, float]:
+        """The design, and the seconds that it took inside the interpreter."""
         program = find_program(self.options()["interpreter"])
         if unusable := [folder for folder in self.search_path.folders if os.pathsep in str(folder)]:
             raise InputError(f"{unusable[0]}: MATLAB's path cannot hold a folder with {os.pathsep} in its name.")
@@ -105,7 +114,8 @@ class MatlabStrategy(Strategy):
                 "their random draws, and the interval is too narrow. simbench seeds it for each trial."
             )
         child.next_draws |= next_draws
-        return replace(design, notes=[*notes, *findings.notes, f"{self.name} ran in {child.name} {child.version}."])
+        notes += [*findings.notes, f"{self.name} ran in {child.name} {child.version}."]
+        return replace(design, notes=notes), reply["seconds"].item()
 
     def _request(self, child: Interpreter, problem: Problem, rng: Generator) -> dict[str, Any]:
         """What runtime/simbench_serve.m needs for one call. `child` then counts as set up for this strategy."""

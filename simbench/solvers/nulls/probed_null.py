@@ -29,7 +29,7 @@ class BandNull:
     combiner: Array
     coupling: Array  # F·G at the band's frequencies
     is_measured: bool
-    trace: list[float]  # the isolation in dB after each step on the grid
+    trace: list[float]  # the isolation in dB at the start, and after each step
 
 
 def band_null(
@@ -45,14 +45,14 @@ def band_null(
     models = [BandModel(band.sites, hardware, anchors)]
     if hardware.is_uncertain and not probes:  # an uncertain RIS may add more than it cancels
         models.append(BandModel([site.without_ris() for site in band.sites], hardware))
-    designs = [(model, _open_loop(model, rng, starts, bool(probes))) for model in models]
-    model, setting = min(designs, key=lambda each: _expected_leakage(each[1], hardware))
+    designs = [(model, *_open_loop(model, rng, starts, bool(probes))) for model in models]
+    model, setting, earlier = min(designs, key=lambda each: _expected_leakage(each[1], hardware))
 
     def measure(setting: Setting) -> Setting:
         return model.corrected(setting, probe(Design(setting.ris if setting.ris.size else None, setting.combiner)))
 
     best, merits = walk_grid(model, setting, measure if probes else None, probes or _UNMEASURED_STEPS, rng)
-    trace = isolation_db(np.array(merits)).tolist()
+    trace = model.unrounded(isolation_db(np.array(earlier)).tolist()) + isolation_db(np.array(merits)).tolist()
     return BandNull(best.ris if best.ris.size else None, best.combiner, best.coupling, bool(probes), trace)
 
 
@@ -66,14 +66,20 @@ def _expected_leakage(setting: Setting, hardware: Hardware) -> float:
     )
 
 
-def _open_loop(model: BandModel, rng: np.random.Generator, starts: int, will_probe: bool) -> Setting:
-    """The best of some starts, on the grids. The first steps take only two frequencies, which show a slope."""
+def _open_loop(
+    model: BandModel, rng: np.random.Generator, starts: int, will_probe: bool
+) -> tuple[Setting, list[float]]:
+    """The best of some starts, on the grids, with the merits that led to it.
+
+    The first steps take only two frequencies, which show a slope.
+    """
     hardware = model.hardware
     sites = model.sites
     coarse = BandModel([sites[1], sites[-2]], hardware, 2) if len(sites) > 2 else model
     elements = sites[0].h_rx_ris.shape[1]
-    found: list[Setting] = []
+    found: list[tuple[Setting, list[float]]] = []
     free = np.arange(elements + hardware.psn_chains * hardware.rx_antennas)
+    rounds_each = math.isfinite(hardware.ris_bits) and coarse is model  # rounding, not the start, then sets the depth
 
     def expected_merit(setting: Setting) -> float:
         return setting.merit if will_probe else _expected_leakage(setting, hardware)
@@ -85,15 +91,18 @@ def _open_loop(model: BandModel, rng: np.random.Generator, starts: int, will_pro
         setting = coarse.at(ris, feasible)
         # A null that lies far under the SI which the errors add gains nothing.
         floor = max(1e-3 * (expected_merit(setting) - setting.leakage), _LEAKAGE_FLOOR)
-        setting = coarse.descend(setting, free, 20 if coarse is not model else 60, 0.02, floor)
-        found.append(model.descend(model.at(setting.ris, setting.combiner), free, 5, 0.02, floor))
-        if math.isfinite(hardware.ris_bits) and coarse is model:  # rounding, and not the start, then sets the depth
-            found[-1] = _rounded(model, found[-1], free, feasible)
-        if expected_merit(found[-1]) <= _LEAKAGE_FLOOR:
+        merits: list[float] = []
+        setting = coarse.descend(setting, free, 20 if coarse is not model else 60, 0.02, floor, merits)
+        setting = model.descend(model.at(setting.ris, setting.combiner), free, 5, 0.02, floor, merits)
+        if rounds_each:
+            setting = _rounded(model, setting, free, feasible)
+        found.append((setting, merits))
+        if expected_merit(setting) <= _LEAKAGE_FLOOR:
             break
-    if math.isfinite(hardware.ris_bits) and coarse is model:
-        return min(found, key=expected_merit)
-    return _rounded(model, model.descend(min(found, key=expected_merit), free, 30, 0.01, floor), free, feasible)
+    setting, merits = min(found, key=lambda start: expected_merit(start[0]))
+    if not rounds_each:
+        setting = _rounded(model, model.descend(setting, free, 30, 0.01, floor, merits), free, feasible)
+    return setting, merits
 
 
 def _rounded(model: BandModel, setting: Setting, free: Array, feasible: Array) -> Setting:

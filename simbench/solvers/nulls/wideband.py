@@ -7,7 +7,7 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from simbench.arrays import Array, energy, hermitian, phasor
+from simbench.arrays import Array, Unrounded, energy, hermitian, phasor
 from simbench.channels import Site
 from simbench.channels.matrices import stack_sites
 from simbench.hardware import Hardware, round_phases
@@ -156,15 +156,24 @@ class BandModel:
         return 2 * np.pi / 2.0**bits
 
     def descend(
-        self, setting: Setting, free: Array, iterations: int, tolerance: float, floor: float = 1e-28
+        self,
+        setting: Setting,
+        free: Array,
+        iterations: int,
+        tolerance: float,
+        floor: float = 1e-28,
+        log: list[float] | None = None,
     ) -> Setting:
-        """Lower the merit by turning the `free` phases, until it reaches `floor` or two steps gain too little."""
+        """Lower the merit by turning the `free` phases, until it reaches `floor` or two steps gain too little.
+
+        `log` gets the merit before each step.
+        """
 
         def linearise(setting: Setting) -> tuple[Array, Array]:
             rows, residual = setting.least_squares()
             return rows[free], residual
 
-        return damped_descent(
+        setting, merits = damped_descent(
             setting,
             linearise,
             lambda setting, step: self.moved(setting, free, step),
@@ -175,7 +184,15 @@ class BandModel:
             damping=_FIRST_DAMPING,
             max_damping=_MAX_DAMPING,
             merit_scale=self.merit_scale,
-        )[0]
+        )
+        if log is not None:
+            log += merits[:-1]
+        return setting
+
+    def unrounded(self, trace: list[float], has_psn: bool = True) -> list[float]:
+        """The part of a trace before the rounding, marked as such if the hardware has a grid."""
+        has_grid = math.isfinite(self.hardware.ris_bits) or (has_psn and math.isfinite(self.hardware.psn_bits))
+        return list(map(Unrounded, trace)) if has_grid else trace
 
     def grid_step(self, setting: Setting, free: Array, caution: float) -> Array:
         """The step Δ of the `free` phases that about minimises ‖r + J Δ‖² and ends on their grids.

@@ -44,6 +44,8 @@ def ascend(
 
     An iteration evaluates once. A drop whose step fails stays where it is and tries a shorter one next time,
     so that no drop waits for another's line search. Finished drops leave the batch.
+
+    The trace holds the objective's mean. If each call leaves `traced_values` in the objective, it holds theirs.
     """
     points = start.copy()
     values, gradient, curvature = objective(points)
@@ -52,7 +54,8 @@ def ascend(
     x, value, gradient = points.copy(), values.copy(), gradient * mask
     step, scale, stalls = np.ones(len(x), x.dtype), np.ones(len(x), x.dtype), np.zeros(len(x), int)
     history: deque[tuple[Array, ...]] = deque(maxlen=memory)
-    trace = [float(values.mean())]
+    traced = getattr(objective, "traced_values", values).copy()
+    trace = [float(traced.mean())]
     for _ in range(max_iterations):
         direction = _direction(gradient, scale[:, None] / curvature, history)
         step = np.minimum(step, _MAX_PHASE_STEP / np.maximum(np.abs(direction).max(axis=1), 1e-20))
@@ -77,7 +80,8 @@ def ascend(
         stalls = np.where(np.where(failed, expected, gain) < tolerance, stalls + 1, 0)
 
         points[rows], values[rows] = x, value
-        trace.append(float(values.mean()))
+        traced[rows[~failed]] = getattr(objective, "traced_values", value)[~failed]
+        trace.append(float(traced.mean()))
         is_active = stalls < _PATIENCE
         if not is_active.any():
             break

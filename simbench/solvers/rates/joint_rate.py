@@ -135,12 +135,21 @@ class JointRate(SumRate):
         downlink = Downlink(amplitude * self.channels(ris)[1], amplitude * weight * coupling, 0)
         return Design(ris, combiner, basis_of(hermitian(downlink.beams), downlink.channel))
 
+    def _sent(self, points: Array) -> "_Transmitter":
+        setting = self.unpack(points)
+        return _Transmitter(self.linearised(setting[0]), *setting, self.amplitude(points)[0])
+
+    def rates(self, points: Array) -> Array:
+        """The rates of a call, without the work for their gradient."""
+        sent = self._sent(self._checked(points))
+        return (_Receiver(sent).rate + sent.downlink.rate) / math.log(2)
+
     def __call__(self, points: Array) -> Rates:
         """The rates at points (drops, size), and their gradient. It serves as a loss, and takes tensors too."""
         points = self._checked(points)
-        setting = self.unpack(points)
-        sent = _Transmitter(self.linearised(setting[0]), *setting, self.amplitude(points)[0])
+        sent = self._sent(points)
         received = _Receiver(sent)
+        received.backpropagate(sent)
         gradient, ris_curvature = sent.slopes(received)
         weight_at = gradient.shape[1] - 2
         gradient[:, weight_at] *= points[:, weight_at] < _MAX_LOG_WEIGHT
@@ -217,13 +226,15 @@ class _Receiver:
             tx_noise = evm * ((coupling * downlink.antenna_powers[:, None]) @ hermitian(coupling) + unknown_si)
             noise += hardware.residual_tx_noise_ratio * tx_noise
             cancelled += (1 - hardware.residual_tx_noise_ratio) * diagonal(tx_noise).real
-        self.rate, self.signal_bar, self.noise_bar, input_bar = uplink(
+        self.rate, self.signal_bar, self.noise_bar, self.input_bar = uplink(
             combiner @ sent.h_uplink.mT, noise, cancelled, hardware.quantisation_ratio
         )
-        self._backpropagate(sent, leak, input_bar)
+        self.leak = leak
 
-    def _backpropagate(self, sent: _Transmitter, leak: Array, input_bar: Array) -> None:
+    def backpropagate(self, sent: _Transmitter) -> None:
         hardware = sent.objective.hardware
+        leak = self.leak
+        input_bar = self.input_bar
         coupling = sent.coupling
         downlink = sent.downlink
         diagonal(self.noise_bar)[...] += input_bar

@@ -6,7 +6,7 @@ fixed, the weighted MSE is a convex quadratic in both. Powers are in units of th
 
 import copy
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -130,10 +130,30 @@ def weighted_mmse(
     At a high SINR an MMSE step changes a stream's power by only 1/SINR, so a step in the log powers follows each.
     A drop takes a step only if its rate does not fall.
     """
+    weights, amplitudes, history = _iterate(objective, weights, amplitudes, max_iterations, tolerance)
+    return weights, amplitudes, history[-1], [float(rates.mean()) for rates in history]
+
+
+def best_of_starts(
+    objective: FullDuplexRate, starts: Sequence[tuple[Array, Array]], *, max_iterations: int, tolerance: float
+) -> tuple[Array, Array, list[float]]:
+    """`weighted_mmse` from each start: each drop's best W and amplitudes, and the trace of the best rates."""
+    weights, amplitudes, histories = zip(
+        *(_iterate(objective, *start, max_iterations, tolerance) for start in starts), strict=True
+    )
+    longest = max(map(len, histories))
+    rates = np.array([history + history[-1:] * (longest - len(history)) for history in histories])
+    best = rates[:, -1].argmax(axis=0), range(rates.shape[-1])
+    return np.array(weights)[best], np.array(amplitudes)[best], rates.max(axis=0).mean(axis=1).tolist()
+
+
+def _iterate(
+    objective: FullDuplexRate, weights: Array, amplitudes: Array, max_iterations: int, tolerance: float
+) -> tuple[Array, Array, list[Array]]:
     state = [weights.copy(), amplitudes.copy(), *objective(weights, amplitudes)]
     step_size = np.full(len(weights), 0.3)
     idle = np.zeros(len(weights), int)
-    trace = [float(state[2].mean())]
+    history = [state[2].copy()]
 
     def attempt(drops: Array, *point: Array) -> Array:
         found = objective.take(drops)(*point)
@@ -142,15 +162,15 @@ def weighted_mmse(
             old[drops[is_better]] = new[is_better]
         return is_better
 
-    while len(trace) <= max_iterations and len(drops := np.flatnonzero(idle < _PATIENCE)):
+    while len(history) <= max_iterations and len(drops := np.flatnonzero(idle < _PATIENCE)):
         before = state[2][drops]
         attempt(drops, *_minimum(Quadratic(*(part[drops] for part in state[2:]))))
         weights, amplitudes, *model = (part[drops] for part in state)
         has_gained = attempt(drops, *_power_step(weights, amplitudes, Quadratic(*model), step_size[drops, None]))
         step_size[drops] = np.where(has_gained, np.minimum(2 * step_size[drops], 30), step_size[drops] / 3)
         idle[drops] = np.where(state[2][drops] - before < tolerance, idle[drops] + 1, 0)
-        trace.append(float(state[2].mean()))
-    return state[0], state[1], state[2], trace
+        history.append(state[2].copy())
+    return state[0], state[1], history
 
 
 def on_fewer_antennas(objective: FullDuplexRate, weights: Array, amplitudes: Array) -> Iterator[Array]:

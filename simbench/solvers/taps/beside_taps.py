@@ -183,14 +183,16 @@ def ris_beside_taps(
     """Descend on the estimates, round to the grid, and go on there with up to `probes` probes."""
     free = np.arange(model.hardware.ris_elements)
     no_psn = np.zeros((0, model.hardware.rx_antennas), complex)
-    setting = model.descend(model.at(model.start, no_psn), free, iterations, _TOLERANCE, floor=-math.inf)
+    earlier: list[float] = []
+    setting = model.descend(model.at(model.start, no_psn), free, iterations, _TOLERANCE, -math.inf, earlier)
     measure = partial(model.measured, probe=probe) if probes else None
     if len(free):
         best, merits = walk_grid(model, model.onto_grid(setting, free), measure, probes or _UNMEASURED_STEPS, rng)
     else:
         best = measure(setting) if measure else setting
         merits = []
-    return RisBesideTaps(best.ris, best.channel, [model.top_rate - merit for merit in merits])
+    unrounded, on_grid = ([model.top_rate - merit for merit in part] for part in (earlier, merits))
+    return RisBesideTaps(best.ris, best.channel, model.unrounded(unrounded, has_psn=False) + on_grid)
 
 
 def reflector_beside_taps(model: TapModel, probe: Callable[[Design], Array], probes: int) -> RisBesideTaps:

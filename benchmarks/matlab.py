@@ -20,6 +20,15 @@ for k = 1:problem.hardware.probes
 end
 end
 """,
+    "own_clock.m": """
+function design = own_clock(problem)
+started = tic;
+[~, ~, directions] = svd(problem.site.h_rx_tx);
+design.tx_basis = directions(:, end - 3:end);
+design.ris = exp(1i * angle(problem.site.h_ris_tx * design.tx_basis(:, 1)));
+design.diagnostics.own_seconds = toc(started);
+end
+""",
     "twin.py": """
 import numpy as np, simbench
 class Twin(simbench.Strategy, name="twin"):
@@ -43,3 +52,6 @@ def bridge() -> Iterator[str]:
         setting = f"ris=16x16 bandwidth_mhz=20 trials=1 drops=1 csi.probes={_PROBES}"
         ours, twin = (timed(lambda name=name: run_job(job(f"strategy={name} {setting}")))[0] for name in names)
         yield within("what the bridge adds to a probe, 16x16 over 20 MHz", 1000 * (ours - twin) / _PROBES, 50, "ms")
+        metrics = run_job(job("strategy=own_clock timing=true trials=30 drops=1")).metrics
+        times_ms = (1000 * metrics[name] for name in ("seconds_per_design", "own_seconds"))
+        yield at_most("one design of a `.m` strategy", "its own `tic` and `toc`", *times_ms, 2, "ms")

@@ -153,9 +153,14 @@ def joint() -> Iterator[str]:
 
 
 def design_time() -> Iterator[str]:
-    """The time of one design must not depend on the number of trials."""
+    """The time of one design must not depend on the number of trials, or of drops."""
     few, many = (
         run_job(job(f"strategy=raibfd timing=true drops=1 trials={trials}")).metrics["seconds_per_design"]
         for trials in (2, 8)
     )
     yield at_most("one design of `raibfd` with 2 or 8 trials", "the quicker", max(few, many), min(few, many), 1.5)
+    few, many = (
+        min(run_job(job(f"strategy=joint timing=true drops={drops}")).metrics["seconds_per_design"] for _ in range(3))
+        for drops in (1, 50)
+    )
+    yield at_most("one design of `joint` with 1 or 50 drops", "the quicker", max(few, many), min(few, many), 1.5)

@@ -14,7 +14,7 @@ from simbench.planning import Planner, expected_rates
 from simbench.solvers import RATE_LABEL
 from simbench.strategy import Problem
 
-FINALISTS = 3  # the designs on few antennas that get the slow and exact comparison
+_FINALISTS = 3
 _ERROR_DRAWS = 4  # one draw of the drift would favour a lucky design
 
 
@@ -52,9 +52,10 @@ def with_antennas_off(
 def _best_on_average(problem: Problem, usual: Design, designs: list[Design], rng: Generator, drops: int) -> Design:
     planners = [Planner(problem, rng, -(-drops // _ERROR_DRAWS)) for _ in range(_ERROR_DRAWS)]
     quick = [planner.without_power_control() for planner in planners]
-    if len(designs) > FINALISTS:
-        designs = sorted(designs, key=lambda design: sum(planner.rate(design) for planner in quick))[-FINALISTS:]
-    return max([usual, *designs], key=lambda design: sum(planner.rate(design) for planner in planners))
+    for planner in quick:  # a coupled RIS is slow to solve, so only the finalists meet it
+        planner.problem, _ = planner.problem.uncoupled("")
+    finalists = sorted(designs, key=lambda design: sum(planner.rate(design) for planner in quick))[-_FINALISTS:]
+    return max([usual, *finalists], key=lambda design: sum(planner.rate(design) for planner in planners))
 
 
 def _best_in_each_drop(problem: Problem, usual: Design, designs: list[Design], rng: Generator) -> Design:

@@ -9,7 +9,7 @@ from numpy.random import Generator
 
 from simbench import LINK_BUDGET, UNSEEN, Design, Hardware, NotApplicable, Problem, Scenario, Strategy, option
 from simbench.arrays import Array, converted, from_db, isolation_db
-from simbench.planning import Planner, choose_effective_antennas, rng_for_cache
+from simbench.planning import choose_effective_antennas, rng_for_cache
 from simbench.solvers import (
     ArrayPart,
     Relaxation,
@@ -21,7 +21,7 @@ from simbench.solvers import (
     ris_step,
     weakest_directions,
 )
-from simbench.switching_off import FINALISTS, with_antennas_off
+from simbench.switching_off import with_antennas_off
 
 AUTO_CVXPY_ELEMENTS = 100
 MAX_CVXPY_ELEMENTS = 1024
@@ -106,8 +106,7 @@ class Raibfd(Strategy, name="raibfd", ignores=(*LINK_BUDGET, *UNSEEN, "canceller
             smaller = replace(problem, site=part.of_site(problem.site), hardware=part.of_hardware(hardware))
             design = self._alternate(smaller, count, hardware.random_ris(rng))
             designs.append(replace(design, tx_basis=part.tx_basis(hardware.tx_antennas)))
-        planner = Planner(problem, rng, PLANNING_DROPS).without_power_control()  # quick, as the model is uncoupled
-        return sorted(designs, key=planner.rate)[-FINALISTS:]
+        return designs
 
     def _design(self, problem: Problem, rng: Generator) -> Design:
         site, hardware = problem.site, problem.hardware

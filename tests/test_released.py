@@ -18,7 +18,7 @@ from simbench.reporting.ranking import rankings
 RECORDED = yaml.safe_load((DATA / "released_commands.yaml").read_text(encoding="utf-8"))
 
 
-@pytest.mark.parametrize("listing", ["released_names.txt", *(f"released_names_0.{minor}.txt" for minor in range(2, 6))])
+@pytest.mark.parametrize("listing", ["released_names.txt", *(f"released_names_0.{minor}.txt" for minor in range(2, 7))])
 def test_every_name_imports_and_takes_its_arguments(listing):
     for module, *names in map(str.split, (DATA / listing).read_text().splitlines()):
         for name, _, arguments in (each.rstrip(")").partition("(") for each in names):
@@ -69,3 +69,15 @@ def test_stored_runs_with_the_earlier_users_give_their_numbers_again_and_are_ran
     cli("experiment=testbed strategy=softnull ris=3x3 trials=2 drops=2")
     (table,) = rankings(stored())
     assert len(table.rows) == 2
+
+
+def test_stored_baselines_repeat_with_the_options_that_they_had(cli, no_index):
+    """The run on a random site without a band repeats with the new default too."""
+    shutil.copytree(DATA / "format_1_baselines", "runs", dirs_exist_ok=True)
+    earlier = stored()
+    assert [old.strategy for old in earlier] == ["tdd", "fdd", "wmmse", "raibfd", "softnull", "softnull"]
+    for old, change in [*((old, "") for old in earlier), (earlier[-1], "channel.spread_ns=2")]:
+        assert cli(f"experiment={quoted(old.folder)}/config.yaml {change}").status == 0
+        assert change or stored()[-1].settings == old.settings
+        tolerance = 1e-3 if old.strategy in ("wmmse", "raibfd") else 1e-9  # they iterate, on any BLAS
+        np.testing.assert_allclose(stored()[-1].drops["sum_rate"], old.drops["sum_rate"], rtol=0, atol=tolerance)

@@ -11,6 +11,7 @@ from simbench.config.layers import Settings
 from simbench.config.options import family_of, methods_of
 from simbench.config.scenario import Scenario
 from simbench.plugins.registry import make_channels
+from simbench.plugins.registry import make_strategy as make_strategy
 from simbench.resuming import sources
 from simbench.resuming.hashes import paths_hash, text_hash
 from simbench.resuming.instances import Identity, identify

@@ -42,12 +42,39 @@ def test_a_very_large_k_is_the_papers_site_and_rayleigh_has_its_level():
     assert 10 * np.log10(np.mean(np.abs(rayleigh) ** 2)) == pytest.approx(-32.4, abs=0.15)
 
 
-def test_the_scattered_part_is_the_same_across_the_band_and_along_a_sweep():
-    channels = job("channel=rician channel.k_factor_db=off channel.si_db=-40 bandwidth_mhz=50").channels
+def test_a_flat_scattered_part_is_the_same_across_the_band_and_along_a_sweep():
+    channels = job(
+        "channel=rician channel.k_factor_db=off channel.si_db=-40 bandwidth_mhz=50 channel.spread_ns=flat"
+    ).channels
     for site in (*channels.band_in(1), *channels.probed_band(1).sites, *channels.estimated_band(1).sites):
         np.testing.assert_allclose(
             site.h_rx_tx, 10 * direct_paths("channel=rician channel.k_factor_db=off channel.si_db=-60", 2)[1]
         )
+
+
+@pytest.mark.parametrize("spread_ns", [0, 2, 20])
+def test_the_correlation_over_frequency_is_that_of_an_exponential_delay(spread_ns):
+    """E[S(f) S(fc)*] = exp(−j2πΔf·d/c) / (1 + j2πΔf·spread), for two lines of antennas 3 wavelengths apart."""
+    keys = f"channel=rician channel.k_factor_db=off channel.si_db=-40 channel.spread_ns={spread_ns} bandwidth_mhz=100"
+    channels = job(f"strategy=tdd ris=none trials=100 {keys}").channels
+    along = 0.5 * np.arange(8)
+    direct_s = np.hypot(3, along[:, None] - along) / 2.4e9
+    for offset_hz in (-50e6, 10e6):
+        sites = [channels._site_at(trial, ghz).h_rx_tx for trial in range(100) for ghz in (2.4 + offset_hz / 1e9, 2.4)]
+        products = np.array(sites[::2]) * np.conj(sites[1::2]) * np.exp(2j * np.pi * offset_hz * direct_s)
+        expected = 1 / (1 + 2j * np.pi * offset_hz * spread_ns * 1e-9)
+        assert products.mean() / 1e-4 == pytest.approx(expected, abs=0.04)
+
+
+@pytest.mark.parametrize(
+    ("keys", "is_harmless"),
+    [("", True), ("adc.cancellation_db=0", False), ("tx.evm_db=-40", False), ("adc.enob=12", False)],
+)
+def test_a_run_says_so_if_the_si_can_do_no_harm(keys, is_harmless):
+    setting = f"strategy=unmitigated channel=rician ris=none adc.enob=inf {QUICK} {keys}"
+    weak, strong = (run(f"{setting} channel.si_db={level}") for level in (-120, -40))
+    assert (weak.sum_rate == pytest.approx(strong.sum_rate, abs=1e-9)) == is_harmless
+    assert any("adc.cancellation_db=0" in note for note in strong.notes) == is_harmless
 
 
 def assert_every_trial_is_nulled(result):
@@ -55,7 +82,7 @@ def assert_every_trial_is_nulled(result):
     assert min(result.trial_means["isolation_db"]) > 200
 
 
-NULLING = "channel=rician rx.shape=4x1 ris=none trials=3 drops=2"
+NULLING = "channel=rician channel.spread_ns=flat rx.shape=4x1 ris=none trials=3 drops=2"
 
 
 def test_no_cache_and_no_shared_design_carries_a_site_into_another_trial(cli):

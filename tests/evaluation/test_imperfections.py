@@ -84,7 +84,7 @@ def test_joint_expects_the_rate_that_the_drawn_errors_give():
     "overrides",
     ["experiment=realistic", "ris.phase_error_deg=20", "tx.evm_db=-30", "adc.cancellation_db=30", "bandwidth_mhz=20"],
 )
-def test_joint_is_not_behind_on_imperfect_hardware(overrides):
+def test_joint_is_not_behind_the_methods_on_all_antennas_on_imperfect_hardware(overrides):
     joint = run(f"strategy=joint trials=3 drops=5 {overrides}")
-    for rival in ("simrp_newton", "raibfd strategy.solver=rcg", "softnull", "rafdd"):
+    for rival in ("simrp_newton", "raibfd strategy.solver=rcg strategy.switch_off=false", "softnull", "rafdd"):
         assert difference(joint, run(f"strategy={rival} trials=3 drops=5 {overrides}")).mean > 0

@@ -142,7 +142,7 @@ def test_a_zero_from_arange_reads_zero(no_reports):
 def test_the_time_of_one_design_has_the_shared_work_and_no_imports(trials, monkeypatch):
     """On a clock that only the strategy moves."""
     clock = [0.0]
-    monkeypatch.setattr("simbench.running.designers.time", type("Clock", (), {"perf_counter": lambda: clock[0]}))
+    monkeypatch.setattr("simbench.stopwatch.time", type("Clock", (), {"perf_counter": lambda: clock[0]}))
 
     class Slow(simbench.Strategy, name="slow", uses_ris=False):
         def design(self, problem, rng):

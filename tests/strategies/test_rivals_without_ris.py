@@ -117,7 +117,8 @@ def test_stored_runs_under_tx_noise_repeat_without_that_choice(cli, no_index):
     for old in stored():
         assert cli(f"experiment={quoted(old.folder)}/config.yaml").status == 0
         assert stored()[-1].settings == old.settings
-        assert stored()[-1].sum_rate == pytest.approx(old.sum_rate, abs=3)  # on another BLAS a search ends elsewhere
+        tolerance = 1e-6 if old.strategy == "psn_null" else 3  # on another BLAS, the search of `joint` ends elsewhere
+        assert stored()[-1].sum_rate == pytest.approx(old.sum_rate, abs=tolerance)
         cli(f"experiment={quoted(old.folder)}/config.yaml strategy.switch_off=true")
         assert stored()[-1].sum_rate > old.sum_rate + 6
 

@@ -123,7 +123,7 @@ def test_a_new_strategy_works_and_conforms(cli):
     assert cli("new mine.m").status == 0
     blind, tuned = (run(f"strategy=mine strategy.passes={n} {QUICK}").metrics["isolation_db"] for n in (0, 5))
     assert tuned > blind + 10
-    assert "21 cases ok" in cli("check mine.m strategy.passes=1").out
+    assert "22 cases ok" in cli("check mine.m strategy.passes=1").out
 
 
 @needs_octave

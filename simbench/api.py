@@ -25,14 +25,13 @@ from simbench.plugins.registry import make_channels, renew
 from simbench.reporting import check_style, load_drawing, load_matplotlib, write_sweep_report
 from simbench.reporting.frames import comparison_frame, results_frame, results_with
 from simbench.reporting.grouping import best_first
-from simbench.reporting.plots import relabelled
+from simbench.reporting.planned import relabelled
 from simbench.results.code_versions import mark_code_versions
 from simbench.results.export import all_users, checked_trial
 from simbench.results.result import Result
 from simbench.results.selection import select
 from simbench.results.session import Session
 from simbench.results.store import Store, stores_of
-from simbench.results.sweep_record import SweepRecord
 from simbench.resuming.hashes import text_hash
 from simbench.resuming.instances import Identity
 from simbench.running.job import Job
@@ -181,11 +180,11 @@ def study(
 def _run_plan(plan: "Plan", mlflow: bool) -> "DataFrame":
     from simbench.sweeping.sweep import Sweep
 
-    plan.style = check_style(plan.style, plan.folder)
+    plan.style = check_style(plan.style, plan.folder, plan.looks, plan.curve_looks)
     running = Sweep(plan, Session(plan.command, _warn, mlflow))
     running.run(write_sweep_report, _show_progress, load_drawing)
     if running.skipped:
-        running.session.say(running.skipped_line)
+        running.session.inform(running.skipped_line)
     failures = running.record.failures
     listed = "\n".join(f"{label}: {cause}" for label, cause in failures.items())
     if not running.results:
@@ -193,6 +192,8 @@ def _run_plan(plan: "Plan", mlflow: bool) -> "DataFrame":
     if failures:
         _warn(f"These jobs failed:\n{listed}")
     _print_warnings(running.results, set())
+    for line in running.record.warnings:
+        running.session.inform(line)
     table = results_frame(running.results)
     table.attrs["failures"] = failures
     table.attrs["skipped"] = running.skipped
@@ -297,15 +298,19 @@ def figures(
     `style` is a mapping of Matplotlib's settings, a style file or a style's name. It goes over a study's own.
     """
     load_matplotlib()
-    from simbench.reporting.charts import make_charts
+    from simbench.reporting.charts import make_charts, warnings_of
 
     chosen, metric = results_with(metric, results)
     ids = {result.id for result in chosen}
     records = [record for store in stores_of(chosen) for record in store.sweeps() if set(record.results) == ids]
     studies = [record for record in records if record.name != "sweep" or record.figures]
-    study = studies[-1] if studies else SweepRecord("", "", "", [], "")
-    style = [*study.style, *check_style(style)]
-    charts, _ = make_charts(relabelled(chosen, study.labels), study.figures, metric=metric, style=style)
+    record = (studies or records)[-1] if records else None
+    planned, own_style = (record.figures, record.style) if record else ({}, [])
+    style = [*own_style, *check_style(style)]
+    charts, notes = make_charts(relabelled(chosen, record), planned, metric=metric, style=style, sweep=record)
+    for line in warnings_of(charts, notes):
+        if line.startswith("Warning"):
+            print(line, file=sys.stderr)
     return {chart.name: chart.figure for chart in charts}
 
 

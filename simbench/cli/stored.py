@@ -4,10 +4,11 @@ from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 from simbench.cli.arguments import Arguments
-from simbench.cli.terminal import say, show_table
+from simbench.cli.terminal import remark, say, show_table
 from simbench.errors import InputError
 from simbench.reporting import load_matplotlib
 from simbench.reporting.chosen_metric import SUM_RATE, known_metric
+from simbench.reporting.comparison import gain_tables
 from simbench.results.result import Result
 from simbench.results.selection import select
 from simbench.results.session import Session
@@ -43,14 +44,14 @@ def run_report(arguments: Arguments) -> int:
         from simbench.reporting.report import write_report
 
         folder, page = session.store.root / "report", session.store.root / "report.html"
-        tables = write_report(results, sweep, folder, page, session.scratch, metric=metric)
+        tables = write_report(results, sweep, folder, page, session.scratch, metric=metric, warn=remark)
         count = len(tables["results"][0].rows)
         shown = tables["comparison"]
         if metric == SUM_RATE:  # claims and rankings are about the sum rate alone
             shown = tables["claims"] or shown or tables["ranking"]
         if not 0 < len(shown) <= _MAX_SHOWN_RANKINGS:
             shown = tables["results"] if count <= _MAX_SHOWN_RUNS else []
-        for table in shown:
+        for table in shown + gain_tables(tables["tables"]):
             show_table(table)
         say(f"\nReport on {count} run{'s' if count > 1 else ''}: {page}\nFigures and tables: {folder}")
     return 0

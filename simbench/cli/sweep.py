@@ -8,11 +8,14 @@ from simbench.cli.settings_view import jobs_text, show_settings
 from simbench.cli.terminal import progress_bar, remark, say, show_table
 from simbench.errors import InputError
 from simbench.reporting import check_style, load_drawing, write_sweep_report
+from simbench.reporting.chosen_metric import SUM_RATE
 from simbench.reporting.claims import claim_tables
-from simbench.reporting.comparison import comparison_tables
+from simbench.reporting.comparison import comparison_tables, gain_tables, panel_tables
 from simbench.reporting.grouping import by_scenario
+from simbench.reporting.planned import relabelled
 from simbench.reporting.ranking import rankings
 from simbench.reporting.summary import summary_table
+from simbench.reporting.wording import TYPED
 from simbench.results.session import Session
 from simbench.sweeping.studies import plan_study
 from simbench.sweeping.sweep import Sweep
@@ -35,7 +38,7 @@ def run_study(arguments: Arguments) -> int:
 
 
 def _run(plan: Plan, arguments: Arguments) -> int:
-    plan.style = check_style(plan.style, plan.folder)
+    plan.style = check_style(plan.style, plan.folder, plan.looks, plan.curve_looks)
     sweep = Sweep(plan, Session(plan.command, remark))
     if arguments.cfg:
         text = jobs_text({job.label: job.resolved for job in plan.jobs.values()}, arguments.package)
@@ -65,7 +68,12 @@ def _show(sweep: Sweep) -> None:
         compared = [] if sweep.record.step_names else comparison_tables(results, sweep=sweep.record)
         for table in claim_tables(results, sweep.record) or [*(rankings(results) if is_ranked else []), *compared]:
             show_table(table)
+        if any(panel.baselines for figure in plan.figures.values() for panel in figure):
+            for table in gain_tables(panel_tables(relabelled(results, sweep.record), sweep.record, TYPED, SUM_RATE)):
+                show_table(table)
         say(f"\nReport: {sweep.page}\nMLflow: {sweep.session.sweep_index_line(sweep.record.id)}")
+    for line in sweep.record.warnings:
+        remark(line)
     for reason in dict.fromkeys(sweep.record.declined.values()):
         remark(f"Passed over: {reason}")
     if failures := sweep.record.failures:

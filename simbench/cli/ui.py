@@ -21,6 +21,7 @@ from simbench.config.values import integer
 from simbench.environment import SAFE_PATH, temporarily, unset
 from simbench.errors import BadSetting, SimbenchError
 from simbench.reporting import load_matplotlib
+from simbench.reporting.axes import keys_swept_by_user
 from simbench.results.local_mlflow import ENVIRONMENT, artifact_root
 from simbench.results.mlflow_view import RunsView
 from simbench.results.session import Session
@@ -87,11 +88,15 @@ def run_ui(arguments: Arguments) -> int:
 def _share_view(session: Session, chosen: Chosen | None) -> str:
     """Save the view of the chosen runs, or of all in the experiment. Returns its address on the server."""
     colours_of = _colours_of if session.tracker.is_own else None
-    if not chosen:
-        return session.tracker.share_view(session.experiment, colours_of)
-    title = chosen.sweep.typed_command.removeprefix("simbench ") if chosen.sweep else f"{len(chosen.results)} runs"
-    address, notes = RunsView(session.tracker).of_results(chosen.results, chosen.metric, colours_of, title)
-    for note in notes:
+    if chosen:
+        view = RunsView(session.tracker, keys_swept_by_user(chosen.results, chosen.sweep))
+        title = chosen.sweep.typed_command.removeprefix("simbench ") if chosen.sweep else f"{len(chosen.results)} runs"
+        address, _ = view.of_results(chosen.results, chosen.metric, colours_of, title)
+    else:
+        results = [result for result in session.store.results() if result.tracking_experiment == session.experiment]
+        view = RunsView(session.tracker, keys_swept_by_user(results, None))
+        address = view.of_experiment(session.experiment, colours_of)
+    for note in view.notes:
         remark(note)
     return address
 

@@ -3,7 +3,7 @@
 import importlib
 import os
 import sys
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -34,18 +34,21 @@ def load_drawing() -> None:
         importlib.import_module(module)
 
 
-def check_style(style: object, folder: Path = Path()) -> list[Any]:
-    """A study's style as its record stores it, or an error that says what is wrong with it."""
-    if style is None:
+def check_style(style: object, folder: Path = Path(), *looks: Mapping[str, Mapping[str, Any]]) -> list[Any]:
+    """A study's style as its record stores it, or an error that says what is wrong with it or with its `looks`."""
+    lines = [(name, line) for by_name in looks for name, line in by_name.items() if line]
+    if style is None and not lines:
         return []
     load_matplotlib()
     from simbench.reporting.user_style import checked_style
 
-    return checked_style(style, folder)
+    return checked_style(style, folder, lines)
 
 
 def write_sweep_report(results: Sequence[Result], record: SweepRecord, page: Path, scratch: Path) -> None:
+    """It leaves the warnings on the figures in the record."""
     load_matplotlib()
     from simbench.reporting.report import write_report
 
-    write_report(results, record, page.parent, page, scratch, brief=True)
+    record.warnings = []
+    write_report(results, record, page.parent, page, scratch, brief=True, warn=record.warnings.append)

@@ -4,9 +4,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from simbench.reporting import labels
-from simbench.reporting.grouping import swept_keys, values_of
+from simbench.reporting.grouping import CODE_KEYS, swept_keys, values_of
 from simbench.results.result import Result
 from simbench.results.store import stores_of
+from simbench.results.sweep_record import SweepRecord
 
 
 @dataclass(frozen=True)
@@ -57,6 +58,23 @@ def axes_of(results: Sequence[Result]) -> list[Axis]:
         if not any(axis.key in each.keys for each in leading):
             leading.append(axis)
     return leading
+
+
+def keys_swept_by_user(results: Sequence[Result], sweep: SweepRecord | None) -> list[str]:
+    """The keys that were swept to get these runs, with `experiment` first, and then by their numbers of values.
+
+    Where no sweep has recorded them, they are the keys of the report's figures.
+    """
+
+    def count(key: str) -> int:
+        return len({run.experiment if key == "experiment" else values_of(run, [key]) for run in results} - {("",)})
+
+    keys = list(sweep.swept_keys) if sweep else []
+    if not keys:
+        keys = [axis.key for axis in axes_of(results)]
+        keys = ["experiment", *keys] if "experiment" in _typed_keys(results) else keys
+    varied = (key for key in keys if key != "strategy" and key not in CODE_KEYS.values() and count(key) > 1)
+    return sorted(varied, key=lambda key: (key != "experiment", -count(key)))
 
 
 def _typed_keys(results: Sequence[Result]) -> set[str]:

@@ -1,31 +1,46 @@
 """The caption of a figure of curves."""
 
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 
 from simbench.metrics import DESIGN_TIME
 from simbench.reporting import labels
 from simbench.reporting.grouping import group_by, swept_keys
+from simbench.reporting.hardware_notes import hardware_notes
+from simbench.reporting.labels import listed
 from simbench.reporting.plots import Plot
+from simbench.reporting.series import trials_traces
 from simbench.reporting.summary import shared_setting
+from simbench.reporting.versions_of_methods import method_notes
 from simbench.reporting.wording import FORMAL
 from simbench.results.result import Result
-from simbench.results.sweep_record import CDF, ITERATION
+from simbench.results.sweep_record import CDF, ITERATION, USER_RATES
 from simbench.stopwatch import SEARCH_NOTE
 
 _TRACED_FROM_LATER = ("wmmse", "joint", "joint_no_ris", "adaptive", "hybrid")  # before version 1.0
 
 
-def caption_of(plots: Sequence[Plot], always: Sequence[str] = ()) -> str:
-    """`always` are keys to name even at their defaults."""
-    results = [result for plot in plots for result in plot.results]
+def subject_of(plots: Sequence[Plot], always: Sequence[str] = ()) -> str:
+    """The first sentence. `always` are keys to name even at their defaults."""
+    results = [result for plot in plots for result in (*plot.results, *plot.baselines)]
     setting = shared_setting(results, swept_keys(results), always, FORMAL)
     first, *others = filter(None, (_subject(group) for group in _alike(plots)))
     subject = ", and ".join([f"The {first}", *(f"the {other}" for other in others)])
-    sentences = [f"{subject} ({setting})." if setting else f"{subject}."]
+    return f"{subject} ({setting})." if setting else f"{subject}."
+
+
+def caveats_of(plots: Sequence[Plot]) -> list[str]:
+    """What a reader must know to read the figure rightly."""
+    results = [result for plot in plots for result in (*plot.results, *plot.baselines)]
+    traced = [result for plot in plots if plot.x == ITERATION for result in plot.results]
+    sentences = _on_iterations(traced)
     for plot in plots:
-        sentences += _remarks(plot)
-    return " ".join(dict.fromkeys([*sentences, *labels.method_notes(results)]))
+        sentences += _remarks(plot) + _on_diagnostics(plot) + hardware_notes(plot)
+    # The author's own label has no room for a mark.
+    sentences += [
+        f'{run.curve} is marked "{run.mark}", and is not ranked.' for run in results if run.curve and run.mark
+    ]
+    return list(dict.fromkeys([*sentences, *method_notes(results)]))
 
 
 def _alike(plots: Sequence[Plot]) -> list[list[Plot]]:
@@ -35,21 +50,18 @@ def _alike(plots: Sequence[Plot]) -> list[list[Plot]]:
     return list(kinds.values())
 
 
-def _listed(names: Iterable[str]) -> str:
-    *first, last = dict.fromkeys(names)
-    return f"{', '.join(first)} and {last}" if first else last
-
-
 def _subject(plots: Sequence[Plot]) -> str:
     first = plots[0]
     if first.x == ITERATION:
-        return "solver's objective after each iteration, in the first trial"
-    shown = _listed(labels.in_sentence(labels.metric_label(plot.y)) for plot in plots)
+        kinds = ("as a mean over the trials" if plot.options.get("average") else "in the first trial" for plot in plots)
+        return f"solver's objective at each iteration, {' or '.join(dict.fromkeys(kinds))}"
+    shown = listed(labels.in_sentence(labels.metric_label(y)) for plot in plots for y in plot.metrics)
     if first.x == CDF:
-        return f"distribution of the {shown} over the drops"
+        samples = ("users" if y in USER_RATES else "drops" for plot in plots for y in plot.metrics)
+        return f"distribution of the {shown} over the {listed(samples)}"
     if first.steps:
         return f"{shown} as each effect is added to those above it"
-    against = f"{shown} against the {_listed(labels.in_sentence(plot.x_label) for plot in plots)}"
+    against = f"{shown} against the {listed(labels.in_sentence(plot.x_label) for plot in plots)}"
     return f"{against}, from {' to '.join(_ends(first))}" if first.along else against
 
 
@@ -62,12 +74,12 @@ def _ends(plot: Plot) -> list[str]:
 
 def _remarks(plot: Plot) -> list[str]:
     if plot.x == ITERATION:
-        return _on_iterations(plot.results) + _on_rounding(plot.results)
+        return _on_mean_traces(plot) if plot.options.get("average") else _on_rounding(plot.results)
     if plot.along:
         return [f"The large marks are at {_ends(plot)[1]}."]
     has_bands = plot.has_bands and any(f"{plot.y}_ci95" in result.metrics for result in plot.results)
-    remarks = ["Bands are 95% intervals over trials."] * has_bands
-    return remarks + (_on_timing(plot) if plot.y == DESIGN_TIME else [])
+    remarks = [f"Bands are {'paired ' * bool(plot.baselines)}95% intervals over trials."] * has_bands
+    return remarks + (_on_timing(plot) if DESIGN_TIME in plot.metrics else [])
 
 
 def _on_iterations(results: Sequence[Result]) -> list[str]:
@@ -76,38 +88,58 @@ def _on_iterations(results: Sequence[Result]) -> list[str]:
         len({run.strategy for run in traced}) > 1
     )
     if cut := [FORMAL.run(run) for run in traced if _is_before_1_0(run) and run.strategy in _TRACED_FROM_LATER]:
-        remarks.append(f"An earlier version left out the first iterations of {_listed(cut)}.")
+        remarks.append(f"An earlier version left out the first iterations of {listed(cut)}.")
     return remarks
+
+
+def _on_diagnostics(plot: Plot) -> list[str]:
+    names = [labels.in_sentence(labels.metric_label(metric)) for metric in plot.metrics if plot.is_diagnostic(metric)]
+    return (
+        [f"The {listed(names)} is what each strategy reported of itself. simbench has not measured it."]
+        if names
+        else []
+    )
+
+
+def _on_mean_traces(plot: Plot) -> list[str]:
+    remarks = ["A trial that has ended stays at its last value."]
+    for run in (run for run in plot.results if run.trace):
+        if (count := len(trials_traces(run))) < run.settings["trials"]:
+            remarks.append(f"Only {count} of the {run.settings['trials']} trials of {plot.label(run)} have this trace.")
+        if count > 1 and plot.has_bands:
+            remarks.append("Bands are 95% intervals over trials.")
+    return remarks + _may_be_unrounded([run for run in plot.results if run.unrounded_steps != 0])
+
+
+def _may_be_unrounded(results: Sequence[Result]) -> list[str]:
+    has_bits = (run for run in results if {run.settings["ris.bits"], run.settings["psn.bits"]} != {"inf"})
+    names = [FORMAL.run(run) for run in has_bits if run.trace]
+    return [f"Early iterations of {listed(names)} may have continuous phases."] if names else []
 
 
 def _on_rounding(results: Sequence[Result]) -> list[str]:
     remarks = []
     if any(result.unrounded_steps for result in results):
-        remarks.append(
-            "Where a line is thin and pale, some phases are still continuous. The hardware reaches only the rest."
-        )
-    has_bits = (run for run in results if {run.settings["ris.bits"], run.settings["psn.bits"]} != {"inf"})
-    if unknown := [FORMAL.run(run) for run in has_bits if run.unrounded_steps is None and run.trace]:
-        remarks.append(f"Early iterations of {_listed(unknown)} may have continuous phases.")
-    return remarks
+        remarks.append("Where a line is pale, some phases are still continuous. The hardware reaches only the rest.")
+    return remarks + _may_be_unrounded([run for run in results if run.unrounded_steps is None])
 
 
 def _on_timing(plot: Plot) -> list[str]:
     remarks = ["Each design is timed from an empty cache, without imports."]
     if per_drop := [FORMAL.run(result) for result in plot.results if result.per_drop]:
-        remarks.append(f"For {_listed(per_drop)}, one design serves one drop.")
+        remarks.append(f"For {listed(per_drop)}, one design serves one drop.")
     timed_in_batches = (run for run in plot.results if run.per_drop and run.settings["drops"] > 1)
     if earlier := [FORMAL.run(run) for run in timed_in_batches if _is_before_1_0(run)]:
-        remarks.append(f"An earlier version timed {_listed(earlier)} on many drops at once, so that time is too short.")
+        remarks.append(f"An earlier version timed {listed(earlier)} on many drops at once, so that time is too short.")
     if searching := [FORMAL.run(result) for result in plot.results if _has_search(result)]:
-        remarks.append(f"The time of {_listed(searching)} includes a search for the number of effective Tx antennas.")
+        remarks.append(f"The time of {listed(searching)} includes a search for the number of effective Tx antennas.")
     for line in plot.lines():
         runs = sorted(
             (run for run in line if plot.x in run.settings), key=lambda run: labels.sort_key(run.settings[plot.x])
         )
         if len(by_solver := group_by(runs, _solver)) > 1:
             uses = [
-                f"{solver} for {_listed(labels.legend_text(plot.x, run.settings[plot.x]) for run in group)}"
+                f"{solver} for {listed(labels.legend_text(plot.x, run.settings[plot.x]) for run in group)}"
                 for solver, group in by_solver.items()
                 if solver
             ]

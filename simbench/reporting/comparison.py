@@ -7,21 +7,25 @@ from typing import Any
 from simbench.metrics import RATES
 from simbench.reporting import labels
 from simbench.reporting.attempts import Attempts
-from simbench.reporting.axes import Axis, axes_of, axis_along
+from simbench.reporting.axes import Axis, axes_of, axis_along, keys_swept_by_user
 from simbench.reporting.chosen_metric import SUM_RATE, metric_texts
+from simbench.reporting.file_names import file_names
 from simbench.reporting.grouping import (
     CODE_KEYS,
     described,
     group_by,
     latest_of_each,
+    line_key,
     naming_keys,
     swept_keys,
     values_of,
 )
-from simbench.reporting.plots import planned_plots
+from simbench.reporting.hardware_notes import hardware_notes
+from simbench.reporting.planned import planned_plots
+from simbench.reporting.plots import Plot
 from simbench.reporting.summary import fairness_marks, mark_notes, shared_setting
 from simbench.reporting.tables import Table
-from simbench.reporting.wording import TYPED, Wording
+from simbench.reporting.wording import FORMAL, TYPED, Wording
 from simbench.results.result import Result
 from simbench.results.store import slug
 from simbench.results.sweep_record import SweepRecord
@@ -47,8 +51,8 @@ class Comparison:
         if len(found) != 1 or found[0].key.endswith(".sha256"):
             return None
         (axis,) = found
-        options = [each for each in swept_keys(results) if each not in axis.keys]
-        entries = group_by(results, lambda result: (result.strategy, values_of(result, options))).values()
+        options = [key for key in swept_keys([run for run in results if not run.curve]) if key not in axis.keys]
+        entries = group_by(results, lambda result: line_key(result, options)).values()
         if not key and len(axis.keys) > 1 and max(map(len, entries)) == 1:  # runs that merely differ, and no sweep
             return None
         key = axis.key
@@ -63,6 +67,8 @@ class Comparison:
     def name_of(self, row: Sequence[Result | None], wording: Wording = TYPED) -> str:
         """A mark that all of a row's runs have follows its name."""
         runs = [run for run in row if run]
+        if runs[0].curve:
+            return FORMAL.run(runs[0])
         name = wording.run(runs[0], self.options).removesuffix(runs[0].suffix)
         settings = described(runs[0])
         others = {key: settings[key] for key in self.options if key in settings and not naming_keys([key])}
@@ -75,7 +81,8 @@ def _place_of_row(runs: Sequence[Result]) -> tuple[bool, float]:
 
 
 def _is_marked_alike(row: Sequence[Result | None]) -> bool:
-    return len({run.mark for run in row if run}) == 1
+    """If not, each cell has its own mark. So it has beside the author's own label."""
+    return len({run.mark for run in row if run}) == 1 and not any(run and run.curve for run in row)
 
 
 def compared_key(results: Sequence[Result]) -> str | None:
@@ -90,9 +97,17 @@ def comparison_tables(
     sweep: SweepRecord | None = None,
     key: str = "",
 ) -> list[Table]:
-    """One table along `key`, or without one, none if the runs are no sweep along one axis."""
+    """One table along `key`, or else along what was swept. There is none if the runs are no sweep."""
     results = latest_of_each(results)
-    if not (comparison := Comparison.of(results, key)):
+    comparison = Comparison.of(results, key)
+    if (
+        not comparison
+        and sweep
+        and not sweep.figures
+        and (keys := [key for key in keys_swept_by_user(results, sweep) if key in swept_keys(results)])
+    ):
+        comparison = Comparison.of(results, keys[0])
+    if not comparison:
         return []
     axis = comparison.axis
     texts = metric_texts(metric, results)
@@ -127,17 +142,24 @@ def comparison_tables(
 
 
 def panel_tables(results: Sequence[Result], sweep: SweepRecord, wording: Wording, metric: str) -> list[Table]:
-    """One for each of a study's panels over one key. It is labelled with its figure's name."""
-    tables = []
-    for name, plots in planned_plots(results, sweep.figures, metric):
+    """One for each metric of a study's panels over one key. It is labelled with its figure's name."""
+    tables = {}
+    figures = list(planned_plots(results, sweep.figures, metric))
+    stems = file_names({name: slug(name) for name, _ in figures})
+    for name, plots in figures:
         for number, plot in enumerate(plots, 1):
-            if plot.is_over_a_key and plot.x_values and plot.x != "strategy":
-                label = slug(name) + (f"_{number}" if len(plots) > 1 else "")
-                tables += [
-                    replace(each, label=label)
-                    for each in comparison_tables(plot.results, wording, plot.y, sweep, plot.x)
-                ]
-    return tables
+            for y in plot.metrics if plot.is_over_a_key and plot.x_values and plot.x != "strategy" else ():
+                suffix = (f"_{number}" if len(plots) > 1 else "") + (f"_{slug(y)}" if plot.more_y else "")
+                for table in comparison_tables(plot.results, wording, y, sweep, plot.x):
+                    notes = table.notes + (hardware_notes(plot) if plot.baselines else [])
+                    tables[f"{name}/{suffix}"] = replace(table, label=stems[name] + suffix, notes=notes)
+    names = file_names({key: table.label for key, table in tables.items()})
+    return [replace(table, label=names[key]) for key, table in tables.items()]
+
+
+def gain_tables(tables: Sequence[Table]) -> list[Table]:
+    """Those of a study's panels that the terminal shows too, since no other table has their numbers."""
+    return [table for table in tables if table.title.startswith("Gain ")]
 
 
 def _notes(comparison: Comparison, results: Sequence[Result], metric: str, wording: Wording) -> list[str]:
@@ -146,6 +168,8 @@ def _notes(comparison: Comparison, results: Sequence[Result], metric: str, wordi
         notes.append("Rates are in bit/s/Hz, ± the 95% interval over trials.")
     elif any(f"{metric}_ci95" in result.metrics for result in results):
         notes.append("Each value is given ± its 95% interval over trials.")
+    if Plot("", metric, results).is_diagnostic(metric):
+        notes.append("Each strategy reported this quantity of itself. simbench has not measured it.")
     if any(metric not in result.metrics for result in results):
         notes.append("A run with a dash does not have this quantity.")
     if level := dict.fromkeys(wording.run(each) for each in results if comparison.axis.key not in each.settings):

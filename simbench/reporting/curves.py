@@ -1,6 +1,5 @@
 """A metric against a swept key, with a line for each strategy and variant. No line ever averages over runs."""
 
-import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -11,17 +10,19 @@ from matplotlib.ticker import LogLocator, NullLocator
 
 from simbench.arrays import Array
 from simbench.reporting import labels
-from simbench.reporting.captions import caption_of
-from simbench.reporting.grouping import displayed, swept_keys
-from simbench.reporting.looks import Looks
+from simbench.reporting.captions import caveats_of, subject_of
+from simbench.reporting.looks import DASHES
+from simbench.reporting.page_looks import Curve, looks_for
 from simbench.reporting.plots import Plot as Plot
-from simbench.reporting.step_charts import draw_steps
+from simbench.reporting.series import Series, omissions, series_of, unknown_metric_notes
+from simbench.reporting.step_charts import draw_steps, step_curves, step_omissions
 from simbench.reporting.style import (
     COLUMN_INCHES,
     PAGE_INCHES,
     UNROUNDED_LABEL,
     Chart,
     draw_line,
+    key_entry,
     legend_below,
     legend_inside,
     new_figure,
@@ -29,16 +30,19 @@ from simbench.reporting.style import (
     wrapped,
 )
 from simbench.reporting.ticks import place_values
-from simbench.reporting.wording import FORMAL
-from simbench.results.naming import changed_settings, shortest_form
-from simbench.results.result import Result
-from simbench.results.statistics import quantiles
-from simbench.results.sweep_record import CDF, USER_RATES
+from simbench.results.sweep_record import CDF
 from simbench.results.sweep_record import ITERATION as ITERATION
 
 _MARGIN_INCHES = 0.6  # beside a panel, for its axis
 _HANDED_ON = ("xlabel", "ylabel", "yscale", "xlim", "ylim")  # in this order, since a new scale resets the limits
-_UNROUNDED: dict[str, Any] = {"linewidth": 0.6, "alpha": 0.5}
+_UNROUNDED_ALPHA = 0.4
+_MAX_MARKERS = 20
+
+
+def curves_in(plots: Sequence[Plot]) -> list[Curve]:
+    along_steps = [curve for plot in plots for curve in step_curves(plot.steps)]
+    lines = [(plot, line[0]) for plot in plots if not plot.steps for line in plot.lines()]
+    return along_steps + [Curve.of(run, plot.naming_keys(run)) for plot, run in lines]
 
 
 def curve_chart(name: str, plots: Sequence[Plot], always: Sequence[str] = ()) -> Chart:
@@ -52,15 +56,21 @@ def curve_chart(name: str, plots: Sequence[Plot], always: Sequence[str] = ()) ->
         width = PAGE_INCHES
     figure = new_figure(height, width)
     data = []
-    looks = Looks(result.strategy for plot in plots for result in plot.results)
+    left_out = []
+    looks = looks_for(curves_in(plots))
     sharing: dict[str, list[Axes]] = {}  # by the quantity that they show
     below = []
     for number, plot in enumerate(plots, 1):
         axes = figure.add_subplot(rows, columns, number, title=wrapped(plot.title, width / columns - _MARGIN_INCHES))
         if plot.steps:
             data += draw_steps(axes, plot.steps, plot.y, plot.reference, plot.has_bands, plot.has_rings)
+            left_out += step_omissions(plot.steps, plot.y) + omissions(plot, [])
         else:
-            data += _draw(axes, plot, looks)
+            lines = series_of(plot)
+            place = _set_up(axes, plot, lines)
+            for series in lines:
+                data += _draw(axes, plot, series, place, looks.line(Curve.of(series.run, plot.naming_keys(series.run))))
+            left_out += omissions(plot, lines)
         if not (plot.steps or plot.options.keys() & {"ylim", "yscale"}):
             sharing.setdefault(axes.get_ylabel(), []).append(axes)
         _finish(axes, plot)
@@ -71,13 +81,19 @@ def curve_chart(name: str, plots: Sequence[Plot], always: Sequence[str] = ()) ->
     for alike in sharing.values():
         _share_y(alike)
     legend_below(figure, panels=below)
-    return Chart(name, caption_of(plots, always), figure, data)
+    faults = [f"Not drawn: {'; '.join(dict.fromkeys(left_out))}."] * bool(left_out)
+    faults += [note for plot in plots for note in unknown_metric_notes(plot)]
+    caveats = [*caveats_of(plots), *faults]
+    own_caption = plots[0].options.get("caption", "")
+    caption = " ".join([subject_of(plots, always), *caveats])
+    return Chart(name, caption, figure, data, own_caption, faults, caveats)
 
 
 def _finish(axes: Axes, plot: Plot) -> None:
     if "xscale" in plot.options and not plot.is_over_a_key:  # along a key, it was set with the ticks
         axes.set_xscale(plot.options["xscale"])
-    for name in (name for name in _HANDED_ON if name in plot.options):
+    is_empty = not any(np.isfinite(line.get_ydata()).any() for line in axes.lines)  # it then has no range for a scale
+    for name in (name for name in _HANDED_ON if name in plot.options and not (is_empty and name == "yscale")):
         axes.set(**{name: plot.options[name]})
 
 
@@ -89,94 +105,53 @@ def _share_y(panels: Sequence[Axes]) -> None:
         panels[0].set_ylim(min(lows), max(highs))
 
 
-def _draw(axes: Axes, plot: Plot, looks: Looks) -> list[dict[str, Any]]:
-    data = []
-    place = _set_up(axes, plot)
-    for line in plot.lines():
-        first = line[0]
-        if not (points := _points(plot, line)):
-            continue
-        label = _label(plot, first)
-        colour, marker, dashes = looks.of(first.strategy, label)
-        x, y = _coordinates(plot, points, place)
-        style = {"color": colour, "linestyle": dashes, "drawstyle": "steps-post" if plot.x == CDF else "default"}
-        marks = {"marker": marker, "markersize": 6.5 if marker == "*" or isinstance(marker, tuple) else 4.2}
-        if _is_level(plot, line):
-            marks = {}  # no run stands behind its single points
-        start = min(first.unrounded_steps or 0, len(x) - 1) if plot.x == ITERATION else 0
-        if start:
-            axes.plot(x[: start + 1], y[: start + 1], color=colour, **_UNROUNDED)
-            axes.plot([], [], color="0.2", label=UNROUNDED_LABEL, **_UNROUNDED)
-        every = 0.15 if len(x) - start > 20 else None
-        draw_line(axes, x[start:], y[start:], label, markevery=every, **style, **marks)
+def _draw(
+    axes: Axes, plot: Plot, series: Series, place: dict[str, float], look: dict[str, Any]
+) -> list[dict[str, Any]]:
+    """Returns the rows of its data."""
+    points = series.points
+    if not all(point.fault for point in points):
+        x = np.array([place[labels.printed_value(plot.x, point.x)] if place else point.x for point in points], float)
+        y, low, high = np.array([[np.nan] * 3 if p.fault else [p.y, p.low, p.high] for p in points]).T
+        number = plot.metrics.index(series.metric)
+        style = {"drawstyle": "steps-post" if plot.x == CDF else "default"} | look
+        style |= {"marker": "None"} if series.is_level else {}  # no run stands behind its single points
+        style |= {"linestyle": DASHES[number % len(DASHES)]} if plot.more_y else {}
+        start = _draw_unrounded(axes, plot, series, x, y, style)
+        style = {"markevery": 0.15 if len(x) - start > _MAX_MARKERS else None} | style
+        draw_line(axes, x[start:], y[start:], series.label, gid=f"{series.label}: {series.metric}", **style)
+        if plot.is_over_a_key:  # so that a gap at either end shows
+            axes.update_datalim(np.column_stack([x, x]), updatey=False)
         if plot.along:
-            axes.plot(x[-1], y[-1], color=colour, marker=marker, markersize=8)
-        elif plot.is_over_a_key and plot.has_bands:
-            low, high = ([point[end] for point in points] for end in ("low", "high"))
-            axes.fill_between(x, low, high, color=colour, alpha=0.18, linewidth=0)
-        if plot.y == "sum_rate" and plot.has_rings:
-            ring_one_sided(axes, x, y, [point.get("one_sided", False) for point in points])
-        data += [{"panel": plot.title, "series": label, "strategy": first.strategy} | point for point in points]
-    return data
+            axes.plot(x[-1], y[-1], **dict[str, Any](look, markersize=8))
+        elif plot.has_bands and np.isfinite(low).any():
+            axes.fill_between(x, low, high, color=look["color"], alpha=0.18, linewidth=0)
+        if series.metric == "sum_rate" and plot.has_rings:
+            ring_one_sided(axes, x, y, [point.row.get("one_sided", False) for point in points])
+    names = {"panel": plot.title, "series": series.label, "strategy": series.run.strategy}
+    return [names | point.row for point in points if point.row]
 
 
-def _label(plot: Plot, run: Result) -> str:
-    variants = plot.variants
-    settings = displayed(run, variants)
-    telling = swept_keys([result for result in plot.results if result.strategy == run.strategy])
-    telling += changed_settings(run.settings)
-    named = [key for key in variants if key in settings and key in telling]
-    return ", ".join([FORMAL.run(run, beside=named), *labels.legend_texts(run, settings, named)])
+def _draw_unrounded(axes: Axes, plot: Plot, series: Series, x: Array, y: Array, style: dict[str, Any]) -> int:
+    """The part of a trace at which some phases are still continuous. Returns the place where the rest starts."""
+    is_one_trace = plot.x == ITERATION and not plot.options.get("average")
+    start = min(series.run.unrounded_steps or 0, len(x) - 1) if is_one_trace else 0
+    if start:
+        axes.plot(x[: start + 1], y[: start + 1], color=style["color"], alpha=_UNROUNDED_ALPHA)
+        key_entry(axes, UNROUNDED_LABEL, alpha=_UNROUNDED_ALPHA)
+    return start
 
 
-def _coordinates(plot: Plot, points: Sequence[dict[str, Any]], place: dict[str, float]) -> tuple[Array, Array]:
-    if plot.x == CDF:
-        return np.array([point[plot.y] for point in points]), np.array([point["share"] for point in points])
-    x = [place.get(labels.printed_value(plot.x, point[plot.x]), point[plot.x]) for point in points]
-    return np.array(x), np.array([point["mean"] for point in points])
-
-
-def _is_level(plot: Plot, line: Sequence[Result]) -> bool:
-    """A strategy that lacks the swept option has one run, which holds for every value."""
-    return plot.is_over_a_key and plot.x not in line[0].settings
-
-
-def _points(plot: Plot, line: Sequence[Result]) -> list[dict[str, Any]]:
-    if plot.x == ITERATION:
-        return [
-            {ITERATION: step, "metric": line[0].trace_label, "mean": value, "low": math.nan, "high": math.nan}
-            | {"continuous_phases": step <= (line[0].unrounded_steps or 0)}
-            for step, value in enumerate(line[0].trace, 1)
-        ]
-    if plot.x == CDF:
-        rates, shares = quantiles(_rates(line[0], plot.y))
-        return [{plot.y: rate, "share": share} for rate, share in zip(rates.tolist(), shares.tolist(), strict=True)]
-    key = plot.along or plot.x
-    runs = [(result.settings[key], result) for result in line if key in result.settings]
-    if _is_level(plot, line):
-        runs = [(x, line[0]) for x in {labels.value_text(key, x): x for x in plot.x_values}.values()]
-    return [
-        {key: shortest_form(key, x)}
-        | ({plot.x: result.estimate(plot.x).mean} if plot.along else {})
-        | {"metric": plot.y, "mean": value.mean, "low": value.low, "high": value.high}
-        | {"one_sided": result.is_one_sided}
-        for x, result in sorted(runs, key=lambda run: labels.sort_key(run[0]))
-        if plot.y in result.metrics
-        for value in [result.estimate(plot.y)]
-    ]
-
-
-def _rates(result: Result, quantity: str) -> Array:
-    if quantity not in USER_RATES:
-        return result.drops[quantity]
-    return np.concatenate([result.user_rates.get(link, np.zeros(0)).ravel() for link in USER_RATES[quantity]])
-
-
-def _set_up(axes: Axes, plot: Plot) -> dict[str, float]:
+def _set_up(axes: Axes, plot: Plot, lines: Sequence[Series]) -> dict[str, float]:
     """Label the axes, and say where each value of a swept key goes."""
-    axes.set(xlabel=labels.axis_label(plot.x), ylabel=labels.metric_label(plot.y))
+    quantity, names = labels.shared_label(plot.gains_of if plot.more_y and plot.gains_of else plot.metrics)
+    if any(map(plot.is_diagnostic, plot.metrics)):
+        quantity += ", as reported"
+    for number, name in enumerate(names):
+        key_entry(axes, name, linestyle=DASHES[number % len(DASHES)])
+    axes.set(xlabel=labels.axis_label(plot.x), ylabel=wrapped(quantity, mpl.rcParams["figure.figsize"][1]))
     if plot.x == CDF:
-        axes.set(xlabel=labels.metric_label(plot.y), ylabel="Cumulative distribution")
+        axes.set(xlabel=quantity, ylabel="Cumulative distribution")
     elif plot.x == ITERATION:
         units = dict.fromkeys(result.trace_label for result in plot.results if result.trace)
         axes.set(xlabel="Iteration", ylabel=" or ".join(units), xscale="log")
@@ -186,5 +161,5 @@ def _set_up(axes: Axes, plot: Plot) -> dict[str, float]:
     elif not plot.along:
         axes.set_xlabel(wrapped(plot.x_label, COLUMN_INCHES - _MARGIN_INCHES))
         scale = plot.options.get("xscale", "auto" if "xlim" in plot.options else "")
-        return place_values(axes, plot.x, plot.x_values, scale)
+        return place_values(axes, plot.x, [point.x for series in lines for point in series.points], scale)
     return {}

@@ -55,7 +55,11 @@ def results_with(metric: str, given: "DataFrame | Iterable[Result]") -> tuple[li
         except (TypeError, ValueError):
             raise InputError(f"metric={metric}: that column must hold numbers.") from None
         results = [
-            replace(result, metrics=result.metrics | {name: each for name, each in own.items() if math.isfinite(each)})
+            replace(
+                result,
+                metrics=result.metrics | {name: value for name, value in own.items() if math.isfinite(value)},
+                added_metrics=() if metric in result.metrics else (metric,),
+            )
             for result, own in zip(results, columns, strict=True)
         ]
     return results, known_metric(metric, results)

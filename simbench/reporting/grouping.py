@@ -62,6 +62,13 @@ def values_of(result: Result, keys: Iterable[str]) -> tuple[str, ...]:
     return tuple(value_text(key, settings[key]) if key in settings else "" for key in keys)
 
 
+def line_key(result: Result, variants: Iterable[str]) -> Hashable:
+    """The same for the runs of one line, or of one row of a table."""
+    if result.curve:
+        return result.curve, values_of(result, CODE_KEYS.values())
+    return result.strategy, values_of(result, variants), ""
+
+
 def swept_keys(results: Sequence[Result]) -> list[str]:
     """The keys, other than `strategy`, that take more than one value. An option counts within its own strategy."""
     seen: dict[tuple[str, Any], dict[str, Any]] = {}
@@ -113,7 +120,7 @@ def by_strategy(results: Sequence[Result], keys: Sequence[str]) -> list[Result]:
 def latest_of_each(results: Sequence[Result]) -> list[Result]:
     """One run for each configuration and version of the code: the newest, as a repeat adds no evidence."""
     wanted = [result for result in results if not result.is_superseded] or results
-    groups = group_by(wanted, lambda result: _identity(described(result)))
+    groups = group_by(wanted, lambda result: (_identity(described(result)), result.curve))
     return [max(group, key=lambda result: result.created) for group in groups.values()]
 
 

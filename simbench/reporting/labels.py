@@ -8,6 +8,7 @@ from typing import Any
 from simbench import metrics
 from simbench.config.values import show
 from simbench.config.values import sort_key as sort_key
+from simbench.reporting import versions_of_methods
 from simbench.results.naming import DECLARED_KEYS as KEYS
 from simbench.results.naming import shortest_form
 from simbench.results.result import Result
@@ -64,28 +65,38 @@ def _in_words(name: str) -> str:
     return re.sub(r"\bdb(m?)\b", r"dB\1", words)
 
 
-def method_notes(results: Iterable[Result]) -> list[str]:
-    """What a caption must say of the methods that it shows."""
-    is_improved = any(result.strategy == "raibfd" and not _is_published(result) for result in results)
-    return ["RAIBFD is an improved version of the published method."] * is_improved
-
-
-def _is_published(result: Result) -> bool:
-    by_parts = [result.settings.get(f"strategy.{option}") for option in ("solver", "momentum")] == ["rcg", False]
-    return bool(
-        result.settings.get("strategy.published") or (by_parts and result.settings["strategy.step"] != "newton")
-    )
-
-
 def strategy_label(result: Result) -> str:
-    label = result.label or _STRATEGIES.get(result.strategy) or _in_words(result.strategy).capitalize()
-    return f"{label}, as published" if result.strategy == "raibfd" and _is_published(result) else label
+    return (result.label or name_label(result.strategy)) + versions_of_methods.label_suffix(result)
+
+
+def name_label(strategy: str) -> str:
+    return _STRATEGIES.get(strategy) or _in_words(strategy).capitalize()
+
+
+def gain_label(metric: str, baseline: str) -> str:
+    quantity = "Gain" if metric == "sum_rate" else f"Gain in {in_sentence(metric_label(metric))}"
+    return f"{quantity} over {baseline} (%)"
+
+
+def listed(names: Iterable[str]) -> str:
+    *first, last = dict.fromkeys(names)
+    return f"{', '.join(first)} and {last}" if first else last
 
 
 def metric_label(metric: str) -> str:
     """A name with spaces is a label already, as a user's own column may be."""
     words = metric if " " in metric else _in_words(metric)
     return METRICS.get(metric) or words[:1].upper() + words[1:]
+
+
+def shared_label(shown: Sequence[str]) -> tuple[str, list[str]]:
+    """The label of an axis that shows these metrics, and if there are several, each one's name for the legend."""
+    first, *others = texts = list(map(metric_label, shown))
+    if not others:
+        return first, []
+    names = [re.sub(r" \([^()]*\)$", "", text) for text in texts]
+    unit = first.removeprefix(names[0])
+    return ("Rate" if metrics.RATE_UNIT in unit else listed([names[0], *map(in_sentence, names[1:])])) + unit, names
 
 
 def axis_label(key: str) -> str:
@@ -97,8 +108,8 @@ def joint_axis_label(keys: Sequence[str], are_equal: bool) -> str:
     first, *others = map(axis_label, keys)
     if not others:
         return first
-    listed = " and ".join(map(in_sentence, others))
-    return f"{first} = {' = '.join(map(in_sentence, others))}" if are_equal else f"{first}, with the {listed}"
+    followers = " and ".join(map(in_sentence, others))
+    return f"{first} = {' = '.join(map(in_sentence, others))}" if are_equal else f"{first}, with the {followers}"
 
 
 def in_sentence(label: str) -> str:
@@ -123,7 +134,7 @@ def printed_value(key: str, value: Any) -> str:
 
 def legend_texts(result: Result, settings: Mapping[str, Any], keys: Iterable[str]) -> list[str]:
     """Of those keys that the run has, and that its strategy's label does not show already."""
-    in_label = ("strategy.published",) if result.strategy == "raibfd" else ()
+    in_label = versions_of_methods.keys_in_label(result)
     return [legend_text(key, settings[key]) for key in keys if key in settings and key not in in_label]
 
 

@@ -1,16 +1,19 @@
 """What one panel shows: its runs, grouped into lines."""
 
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
+from simbench.metrics import LOGGED
 from simbench.reporting import labels
+from simbench.reporting.attempts import Absent, Attempts
 from simbench.reporting.axes import Axis, axis_along
-from simbench.reporting.chosen_metric import SUM_RATE
-from simbench.reporting.grouping import group_by, swept_keys, values_of
+from simbench.reporting.grouping import displayed, group_by, line_key, swept_keys
+from simbench.reporting.wording import FORMAL
+from simbench.results.naming import changed_settings
 from simbench.results.result import Result
-from simbench.results.sweep_record import CDF, ITERATION, ROWS, Panel
+from simbench.results.sweep_record import CDF, ITERATION, ROWS
 
 
 @dataclass
@@ -23,6 +26,20 @@ class Plot:
     steps: dict[str, list[Result]] = field(default_factory=dict)
     reference: str = ""
     options: Mapping[str, Any] = field(default_factory=dict)  # as in `Panel`
+    more_y: Sequence[str] = ()
+    baselines: Sequence[Result] = ()  # of a panel of gains, which does not draw them
+    gains_of: Sequence[str] = ()  # the metrics whose gains those are
+    attempts: Attempts | None = None
+    left_out: Sequence[str] = ()  # curves that it cannot have, each with the reason
+
+    @property
+    def metrics(self) -> list[str]:
+        return [self.y, *self.more_y]
+
+    def is_diagnostic(self, metric: str) -> bool:
+        """Whether it is a strategy's own word, and no measurement of simbench's."""
+        is_reported = any(metric in run.metrics and metric not in run.added_metrics for run in self.results)
+        return is_reported and metric not in LOGGED and self.x not in (CDF, ITERATION)
 
     @cached_property
     def axis(self) -> Axis:
@@ -52,42 +69,31 @@ class Plot:
         own = labels.axis_label(self.x)
         return self.axis.label.replace(own, labels.size_label(self.x, self.x_values) or own, 1)
 
-    @property
+    @cached_property
     def variants(self) -> list[str]:
-        """The other keys that differ between its runs."""
-        return [key for key in swept_keys(self.results) if key not in self.axis.keys]
+        """The other keys that differ between its runs. A curve of the author's own needs none."""
+        unnamed = [run for run in self.results if not run.curve]
+        return [key for key in swept_keys(unnamed) if key not in self.axis.keys]
 
     def lines(self) -> list[list[Result]]:
-        variants = self.variants
-        return list(group_by(self.results, lambda result: (result.strategy, values_of(result, variants))).values())
+        return list(group_by(self.results, lambda run: line_key(run, self.variants)).values())
 
+    def naming_keys(self, run: Result) -> list[str]:
+        """Those that the legend shows for this run's line."""
+        telling = swept_keys([other for other in self.results if other.strategy == run.strategy and not other.curve])
+        telling += changed_settings(run.settings)
+        settings = displayed(run, self.variants)
+        return [] if run.curve else [key for key in self.variants if key in settings and key in telling]
 
-def planned_plots(
-    results: Sequence[Result], planned: Mapping[str, Sequence[Panel]], metric: str
-) -> Iterator[tuple[str, list[Plot]]]:
-    """Each figure of a study by its name, with `metric` in the place of the sum rate."""
-    by_fingerprint = {result.fingerprint: result for result in results}
+    def label(self, run: Result) -> str:
+        keys = self.naming_keys(run)
+        return ", ".join([FORMAL.run(run, beside=keys), *labels.legend_texts(run, displayed(run, keys), keys)])
 
-    def found(fingerprints: Sequence[str]) -> list[Result]:
-        return [by_fingerprint[key] for key in fingerprints if key in by_fingerprint]
-
-    for name, panels in planned.items():
-        changing = [panel for panel in panels if metric != panel.y == SUM_RATE and panel.x != CDF]
-        if changing:
-            name = name.replace(SUM_RATE, metric) if SUM_RATE in name else f"{name}_{metric}"
-        plots = []
-        for panel in panels:
-            if panel in changing:  # the y axis was finished for the sum rate
-                options = {key: value for key, value in panel.options.items() if not key.startswith("y")}
-                panel = replace(panel, y=metric, options=options)
-            if runs := found(panel.fingerprints):
-                steps = {step: found(jobs) for step, jobs in panel.steps.items()}
-                plots.append(
-                    Plot(panel.x, panel.y, runs, panel.title, panel.along, steps, panel.reference, panel.options)
-                )
-        yield name, plots
-
-
-def relabelled(results: Sequence[Result], names: Mapping[str, str]) -> list[Result]:
-    """With a study's own labels for its strategies."""
-    return [replace(run, label=names[run.strategy]) if run.strategy in names else run for run in results]
+    def gaps(self, line: Sequence[Result]) -> list[Absent]:
+        """The jobs that should have given this line further points."""
+        key = self.axis.key
+        if not self.attempts or key not in line[0].settings:
+            return []
+        present = {labels.value_text(key, run.settings[key]) for run in line}
+        jobs = {labels.value_text(key, job.value(key)): job for job in self.attempts.beside(line[0], self.axis)[::-1]}
+        return [job for text, job in jobs.items() if text not in present]

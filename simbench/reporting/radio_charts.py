@@ -10,8 +10,7 @@ from matplotlib.ticker import MaxNLocator
 from simbench.arrays import Array
 from simbench.channels.factory import scored_offsets_mhz
 from simbench.reporting.labels import METRICS
-from simbench.reporting.looks import Looks
-from simbench.reporting.scenario_charts import named_runs
+from simbench.reporting.scenario_charts import named_looks, named_runs
 from simbench.reporting.style import PAGE_INCHES, Chart, draw_line, legend_below, new_figure
 from simbench.results.result import Result
 
@@ -112,13 +111,12 @@ def _isolation_chart(
     figure = new_figure(2.4)
     axes = figure.add_subplot(xlabel=axis[1], ylabel=METRICS["isolation_db"])
     data = []
-    looks = Looks(result.strategy for result in results)
+    looks = named_looks(named)
     for place, (label, result) in enumerate(named.items()):
         if values := result.curves.get(curve):
             x = places(len(values))
             every = max(len(x) // 5, 1)
-            marks: dict[str, Any] = {"markersize": 4.5, "markevery": (place % every, every)}
-            draw_line(axes, x, np.array(values), label, **looks.of(result.strategy, label).line(), **marks)
+            draw_line(axes, x, np.array(values), label, **{"markevery": (place % every, every)} | looks[label])
             data += [
                 {"series": label, axis[0]: at, "isolation_db": y} for at, y in zip(x.tolist(), values, strict=True)
             ]

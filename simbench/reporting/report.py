@@ -1,32 +1,32 @@
 """The report: one self-contained page, beside its figures and tables as files."""
 
 import base64
-import re
-from collections.abc import Callable, Sequence
-from functools import partial
+from collections.abc import Callable, Collection, Sequence
 from pathlib import Path
 
 from jinja2 import Environment
 
-from simbench.reporting.charts import make_charts, save_chart
+from simbench.reporting.charts import make_charts, save_chart, warnings_of
 from simbench.reporting.chosen_metric import SUM_RATE
 from simbench.reporting.claims import claim_tables
 from simbench.reporting.comparison import compared_key, comparison_tables, panel_tables
+from simbench.reporting.file_names import CELLS, file_names
 from simbench.reporting.grouping import by_scenario, latest_of_each, main_scenario
 from simbench.reporting.labels import sort_key
-from simbench.reporting.plots import relabelled
+from simbench.reporting.planned import relabelled
 from simbench.reporting.ranking import rankings
-from simbench.reporting.style import has_formula
+from simbench.reporting.style import styled
 from simbench.reporting.summary import records, summary_table
 from simbench.reporting.sweep_list import link_to, listed_sweeps
-from simbench.reporting.tables import FORMULA, Table, as_csv, csv_text, latex_figure
+from simbench.reporting.tables import Table, as_csv, csv_text
+from simbench.reporting.typesetting import sound_formulas
+from simbench.reporting.user_style import stored_settings
 from simbench.reporting.wording import FORMAL, TYPED, Wording
 from simbench.results import atomic
+from simbench.results.pages import publish
 from simbench.results.result import Result
 from simbench.results.store import slug
 from simbench.results.sweep_record import SweepRecord
-
-_CELLS = "_cells"  # ends the name of a table's CSV file, since a figure's data may have the plain name
 
 
 def write_report(
@@ -38,21 +38,32 @@ def write_report(
     *,
     brief: bool = False,
     metric: str = SUM_RATE,
+    warn: Callable[[str], object] = lambda _: None,
 ) -> dict[str, list[Table]]:
     """Write the page, and put the figures and tables in `folder`. They are built in `scratch` first.
 
     Returns the tables: `claims`, `comparison`, `tables` (of a study's panels), `ranking` and `results`.
+    `warn` is told what the figures leave out.
     """
-    distinct = relabelled(latest_of_each(results), sweep.labels if sweep else {})
+
+    def redraw(members: Sequence[Result], record: SweepRecord, own_page: Path) -> None:
+        write_report(members, record, own_page.parent, own_page, scratch / record.id, brief=True)
+
+    sweeps = [] if sweep else listed_sweeps(results, page, redraw)
+    distinct = relabelled(latest_of_each(results), sweep)
     draft = scratch / "report"
     figures, style = (sweep.figures, sweep.style) if sweep else ({}, [])
-    charts, notes = make_charts(distinct, figures, brief=brief, metric=metric, style=style)
-    tables = _write_tables(distinct, sweep, metric, draft)
-    atomic.write_text(
-        draft / "figures.tex",
-        "\n".join(latex_figure(slug(chart.name), chart.caption, chart.is_wide) for chart in charts),
-    )
-    images = [(chart, base64.b64encode(save_chart(chart, draft).read_bytes()).decode()) for chart in charts]
+    charts, notes = make_charts(distinct, figures, brief=brief, metric=metric, style=style, sweep=sweep)
+    with styled(stored_settings(style, [])):
+        formulas = sound_formulas([*(run.label for run in distinct), *(sweep.curve_looks if sweep else ())])
+    tables = _write_tables(distinct, sweep, metric, formulas, draft)
+    names = file_names({chart.name: slug(chart.name) for chart in charts})
+    pngs = [save_chart(chart, draft, names[chart.name], formulas) for chart in charts]
+    latex = ((draft / f"fig_{name}.tex").read_text(encoding="utf-8") for name in names.values())
+    atomic.write_text(draft / "figures.tex", "\n".join(latex))
+    images = [
+        (chart, png.stem, base64.b64encode(png.read_bytes()).decode()) for chart, png in zip(charts, pngs, strict=True)
+    ]
     template = Path(__file__).with_name("report.html.jinja").read_text(encoding="utf-8")
     html = (
         Environment(autoescape=True, trim_blocks=True, lstrip_blocks=True)
@@ -60,25 +71,26 @@ def write_report(
         .render(
             title=f"{sweep.name}: {sweep.title}" if sweep else "simbench report",
             count=len(distinct),
+            earlier_count=sum(result.is_earlier_code for result in distinct),
             versions=sorted({result.versions["simbench"] for result in distinct}),
             notes=_coverage(results, distinct, sweep) + notes,
             failures=sweep.failures if sweep else {},
             images=images,
-            sweeps=[] if sweep else listed_sweeps(results, page),
+            sweeps=sweeps,
             link=lambda name: link_to(folder / name, page),
-            slug=slug,
             **tables,
         )
     )
-    _publish(draft, html, folder, page)
+    publish(draft, html, folder, page, results)
+    for warning in warnings_of(charts, notes):
+        warn(warning)
     return tables
 
 
 def _write_tables(
-    results: Sequence[Result], sweep: SweepRecord | None, metric: str, folder: Path
+    results: Sequence[Result], sweep: SweepRecord | None, metric: str, formulas: Collection[str], folder: Path
 ) -> dict[str, list[Table]]:
     """Each kind in one file for each format. A panel's table also gets files of its own."""
-    formulas = {each for result in results if has_formula(result.label) for each in re.findall(FORMULA, result.label)}
     typed, formal = (_tables(results, sweep, wording, metric) for wording in (TYPED, FORMAL))
     files = {name: (typed[name], formal[name]) for name in typed if typed[name]}
     files |= {
@@ -88,7 +100,7 @@ def _write_tables(
         atomic.write_text(folder / f"{name}.md", "\n".join(table.markdown() for table in shown))
         atomic.write_text(folder / f"{name}.tex", "\n".join(table.latex(formulas) for table in printed))
         rows = [row for table in shown for row in ([[table.title]] * (len(shown) > 1) + [table.header, *table.rows])]
-        atomic.write_text(folder / f"{name}{_CELLS}.csv", csv_text(rows))
+        atomic.write_text(folder / f"{name}{CELLS}.csv", csv_text(rows))
     atomic.write_text(folder / "results.csv", as_csv(records(results)))
     return typed
 
@@ -124,31 +136,3 @@ def _coverage(results: Sequence[Result], distinct: Sequence[Result], sweep: Swee
         notes.append(f"This shows {len(results)} of the sweep's {len(sweep.fingerprints)} jobs.")
     declined = dict.fromkeys(sweep.declined.values() if sweep else ())
     return notes + [f"Passed over: {reason.rstrip('.')}." for reason in declined]
-
-
-def _publish(draft: Path, html: str, folder: Path, page: Path) -> None:
-    """Swap the last report's files for the new ones. Anything else in the folder is the user's, and stays.
-
-    On Windows, a file that is open in a viewer cannot be replaced. It stays as it was, and the others are renewed.
-    """
-    listing = folder / ".files"
-    names = sorted(path.name for path in draft.iterdir())
-    earlier = [Path(name).name for name in listing.read_text(encoding="utf-8").split()] if listing.exists() else []
-    atomic.write_text(listing, "\n".join(sorted({*names, *earlier})))
-    steps: dict[Path, Callable[[], object]] = {page: partial(atomic.write_text, page, html)}
-    for name in names:
-        steps[folder / name] = partial(atomic.patiently, partial((draft / name).replace, folder / name))
-    for name in set(earlier) - set(names):
-        steps[folder / name] = partial(atomic.patiently, partial((folder / name).unlink, missing_ok=True))
-    held = []
-    for path, step in steps.items():
-        try:
-            step()
-        except PermissionError:
-            held.append(str(path))
-    if held:
-        raise PermissionError(
-            f"These files are still those of the last report: {', '.join(held)}. Close any program that has them "
-            "open, and run the command again."
-        )
-    atomic.write_text(listing, "\n".join(names))

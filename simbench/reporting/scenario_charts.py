@@ -13,9 +13,10 @@ from simbench.channels.geometry import layout
 from simbench.config.layers import without
 from simbench.config.scenario import KINDS, Scenario
 from simbench.metrics import RATE_UNIT, RATES
-from simbench.reporting.grouping import best_first, swept_keys
+from simbench.reporting.grouping import best_first, naming_keys, swept_keys
 from simbench.reporting.labels import METRICS, in_sentence, metric_label, printed_value
-from simbench.reporting.looks import Looks
+from simbench.reporting.page_looks import Curve, looks_for
+from simbench.reporting.plots import Plot
 from simbench.reporting.style import COLUMN_INCHES, PAGE_INCHES, Chart, entry, legend_below, new_figure, wrapped
 from simbench.reporting.summary import shared_setting
 from simbench.reporting.wording import FORMAL
@@ -33,14 +34,24 @@ def named_runs(results: Sequence[Result], always: Sequence[str] = ()) -> tuple[d
     return named, f" ({shared_setting(results, options, always, FORMAL)})"
 
 
+def scenario_curves(results: Sequence[Result]) -> list[Curve]:
+    options = naming_keys(swept_keys(results))
+    return [Curve.of(result, options) for result in results]
+
+
+def named_looks(named: dict[str, Result]) -> dict[str, dict[str, Any]]:
+    curves = scenario_curves(list(named.values()))
+    looks = looks_for(curves)
+    return {name: looks.line(curve) for name, curve in zip(named, curves, strict=True)}
+
+
 def split_chart(results: Sequence[Result], always: Sequence[str] = ()) -> Chart:
     named, setting = named_runs(results, always)
     figure = new_figure(0.7 + 0.24 * len(named))
     axes = figure.add_subplot(xlabel="Rate (bit/s/Hz)")
     rows = np.arange(len(named))
     up, down, total = (np.array([result.estimate(rate) for result in named.values()]) for rate in RATES)
-    looks = Looks(result.strategy for result in results)
-    colours = [looks.of(result.strategy, name).colour for name, result in named.items()]
+    colours = [look["color"] for look in named_looks(named).values()]
     style = {"palette": colours, "saturation": 1, "width": 0.7, "linewidth": 0, "errorbar": None, "legend": False}
     for rates, alpha in ((total, 0.4), (down, 1.0)):
         sns.barplot(x=rates[:, 0], y=rows, hue=rows, orient="y", ax=axes, alpha=alpha, **style)
@@ -66,10 +77,11 @@ def metric_chart(results: Sequence[Result], metric: str, always: Sequence[str] =
         return None
     named, setting = named_runs(results, always)
     figure = new_figure(0.7 + 0.24 * len(named))
-    axes = figure.add_subplot(xlabel=metric_label(metric))
+    axes = figure.add_subplot(
+        xlabel=metric_label(metric) + ", as reported" * Plot("", metric, results).is_diagnostic(metric)
+    )
     means, half_widths = np.array([result.estimate(metric) for result in named.values()]).T
-    looks = Looks(result.strategy for result in results)
-    colours = [looks.of(result.strategy, name).colour for name, result in named.items()]
+    colours = [look["color"] for look in named_looks(named).values()]
     axes.barh(range(len(named)), means, 0.7, color=colours, xerr=half_widths, error_kw={"capsize": 1.5, "lw": 0.7})
     axes.set_yticks(range(len(named)), list(named))
     axes.set_ylim(len(named) - 0.5, -0.5)
@@ -115,14 +127,10 @@ def _draw_distributions(
     axes: Axes, named: dict[str, Result], quantity: str, rates_of: Callable[[Result], Array]
 ) -> list[dict[str, Any]]:
     data = []
-    looks = Looks(result.strategy for result in named.values())
-    for name, result in named.items():
-        rates, shares = quantiles(rates_of(result))
-        count = len(rates)
-        marks: dict[str, Any] = {"markersize": 4, "markevery": [count // 4, count // 2, 3 * count // 4]}
-        sns.ecdfplot(
-            x=rates, ax=axes, label=entry(name), legend=False, **looks.of(result.strategy, name).line(), **marks
-        )
+    for name, look in named_looks(named).items():
+        rates, shares = quantiles(rates_of(named[name]))
+        look = {"markevery": (np.searchsorted(shares, [0.25, 0.5, 0.75]) + 1).tolist()} | look
+        sns.ecdfplot(x=rates, weights=np.diff(shares, prepend=0), ax=axes, label=entry(name), legend=False, **look)
         data += [
             {"series": name, quantity: x, "share": y} for x, y in zip(rates.tolist(), shares.tolist(), strict=True)
         ]

@@ -11,6 +11,7 @@ from simbench.reporting import labels
 from simbench.reporting.sensitivity import Lead, Variations, leads
 from simbench.reporting.style import PAGE_INCHES, Chart, legend_below, new_figure, wrapped
 from simbench.reporting.summary import shared_setting
+from simbench.reporting.versions_of_methods import method_notes
 from simbench.reporting.wording import FORMAL
 
 _MAX_PAIRS = 6
@@ -39,7 +40,7 @@ def sensitivity_chart(name: str, variations: Variations, metric: str) -> Chart |
     )
     if len(closest) < len(pairs):
         caption += f" Of the {len(pairs)} pairs, these are the {len(closest)} that are closest in the first row."
-    caption = " ".join([caption, *labels.method_notes(first)])
+    caption = " ".join([caption, *method_notes(first)])
     data = [
         {"variation": row, "leader": lead.leader, "rival": lead.rival, "metric": metric}
         | {"mean": each.mean, "low": each.low, "high": each.high}

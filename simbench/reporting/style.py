@@ -1,12 +1,11 @@
 """The look of every figure: sized for one IEEE column or page, with TrueType fonts."""
 
 import io
-import re
 import textwrap
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 from weakref import WeakKeyDictionary
 
@@ -18,20 +17,25 @@ from matplotlib.backends.backend_pdf import PdfPages
 from matplotlib.figure import Figure
 from matplotlib.font_manager import FontProperties
 from matplotlib.legend import Legend
-from matplotlib.mathtext import MathTextParser
-from matplotlib.text import Text
+from matplotlib.markers import MarkerStyle
 
 from simbench.arrays import Array
 from simbench.reporting.looks import DASHES as DASHES
 from simbench.reporting.looks import look as look
+from simbench.reporting.typesetting import has_formula as has_formula
+from simbench.reporting.typesetting import typeset
 
 COLUMN_INCHES = 3.5
 PAGE_INCHES = 7.16
 _RING_LABEL = "One link under 10%"
 UNROUNDED_LABEL = "Continuous phases"
 
+WHITE_GRID: dict[Any, Any] = sns.axes_style("whitegrid")
+_FONT_TYPES = ("pdf.fonttype", "ps.fonttype")
 _SETTINGS: dict[Any, Any] = {
-    **sns.axes_style("whitegrid"),
+    **WHITE_GRID,
+    "axes.prop_cycle": mpl.rcParamsDefault["axes.prop_cycle"][:1],  # unused, unless a style sets another
+    "lines.markersize": 4.2,
     "lines.solid_capstyle": "butt",  # or the dashes of a legend run together
     "patch.force_edgecolor": False,
     "font.size": 8,
@@ -62,27 +66,16 @@ class Chart:
     caption: str
     figure: Figure
     data: list[dict[str, Any]]
+    own_caption: str = ""  # the author's LaTeX, which takes the place of `caption` in a manuscript
+    warnings: list[str] = field(default_factory=list)  # on what it lacks or garbles
+    caveats: list[str] = field(default_factory=list)  # the sentences of `caption` after the first
 
     def __post_init__(self) -> None:
-        for text in self.figure.findobj(Text):
-            if "$" in text.get_text() and not has_formula(text.get_text()):
-                text.set_parse_math(False)
-                text.set_usetex(False)
+        self.warnings += typeset(self.figure)
 
     @property
     def is_wide(self) -> bool:
         return self.figure.get_figwidth() > 1.2 * COLUMN_INCHES
-
-
-def has_formula(text: str) -> bool:
-    """Whether the text holds formulas between dollar signs, and all of them can be drawn."""
-    if text.count("$") < 2 or text.count("$") % 2 or re.search(r"\$\s*\$", text):
-        return False
-    try:
-        MathTextParser("path").parse(text)
-    except (ValueError, RecursionError):
-        return False
-    return True
 
 
 _own_settings: ContextVar[Mapping[str, Any]] = ContextVar("own_settings")
@@ -93,10 +86,16 @@ def styled(own_settings: Mapping[str, Any] | None = None) -> Iterator[None]:
     """Apply the style, with the user's own settings over it. The caller's settings are back afterwards."""
     token = _own_settings.set(own_settings or {})
     try:
-        with mpl.rc_context(_SETTINGS | dict[Any, Any](own_settings or {})):
+        font_types: dict[Any, Any] = dict.fromkeys(_FONT_TYPES, _SETTINGS["pdf.fonttype"])
+        with mpl.rc_context(_SETTINGS | dict[Any, Any](own_settings or {}) | font_types):
             yield
     finally:
         _own_settings.reset(token)
+
+
+def own_setting(key: str, default: Any = None) -> Any:
+    """What the user's style sets this to."""
+    return _own_settings.get({}).get(key, default)
 
 
 class _StyledFigure(Figure):
@@ -141,7 +140,7 @@ def _hold_font_type_until_closed(pages: PdfPages) -> None:
 
 def wrapped(title: str, width_inches: float, font_points: float = 8) -> str:
     """The title on as many lines as a panel of this width needs. A formula is never broken."""
-    if has_formula(title):
+    if "$" in title:
         return title
     characters = max(int(width_inches * 72 / (0.6 * font_points)), 6)
     return "\n".join(textwrap.fill(line, characters) for line in title.split("\n"))
@@ -159,9 +158,23 @@ def entry(label: str) -> str:
 
 
 def draw_line(axes: Axes, x: Array, y: Array, label: str, **style: Any) -> None:
-    """Through these very points, in their order."""
-    edge = {"markeredgecolor": "white", "markeredgewidth": 0.3}
-    sns.lineplot(x=x, y=y, ax=axes, estimator=None, sort=False, legend=False, label=entry(label), **edge, **style)
+    """Through these very points, in their order. NaN leaves a gap."""
+    axes.plot(x, y, label=entry(label), **_white_edge(style) | style)
+
+
+def _white_edge(style: Mapping[str, Any]) -> dict[str, Any]:
+    """It parts markers that overlap, but would hide one that is only an edge."""
+    faces = (style.get("markerfacecolor"), own_setting("lines.markerfacecolor"), own_setting("lines.markeredgecolor"))
+    is_plain = all(face in (None, "auto") for face in faces) and "markeredgecolor" not in style
+    is_filled = MarkerStyle(style.get("marker", "o"), style.get("fillstyle")).is_filled()
+    is_full = style.get("fillstyle", mpl.rcParams["markers.fillstyle"]) == "full"
+    edge = {"markeredgecolor": "white", "markeredgewidth": own_setting("lines.markeredgewidth", 0.3)}
+    return edge if is_plain and is_filled and is_full else {}
+
+
+def key_entry(axes: Axes, label: str, **style: Any) -> None:
+    """An entry of the legend that explains a kind of line. It comes after those of the curves."""
+    axes.plot([], [], color="0.2", label=label, **style)
 
 
 def ring_one_sided(axes: Axes, x: Array, y: Array, is_one_sided: list[bool]) -> None:
@@ -185,7 +198,7 @@ def legend_below(figure: Figure, marker_scale: float = 1, panels: Sequence[Axes]
 
 def legend_inside(axes: Axes, location: Any) -> None:
     if entries := _entries([axes]):
-        frame: dict[str, Any] = {"frameon": _own_settings.get({}).get("legend.frameon", True)}
+        frame: dict[str, Any] = {"frameon": own_setting("legend.frameon", True)}
         legend = axes.legend(list(entries.values()), list(entries), loc=location, **frame)
         legend.get_frame().set_linewidth(0.4)
         _without_padding(legend)
@@ -196,9 +209,7 @@ def _entries(panels: Sequence[Axes]) -> dict[str, Artist]:
     for axes in panels:
         for handle, label in zip(*axes.get_legend_handles_labels(), strict=True):
             entries.setdefault(label, handle)
-    for label in (label for label in (_RING_LABEL, UNROUNDED_LABEL) if label in entries):  # no strategies, so last
-        entries[label] = entries.pop(label)
-    return entries
+    return dict(sorted(entries.items(), key=lambda item: not item[0].startswith(entry(""))))  # the curves first
 
 
 def _without_padding(legend: Legend) -> None:

@@ -9,8 +9,8 @@ from simbench.config.layers import without
 from simbench.metrics import METRICS, UNSERVED_RATE
 from simbench.reporting.chosen_metric import SUM_RATE, metric_texts
 from simbench.reporting.grouping import by_strategy, described, displayed, group_by, swept_keys
-from simbench.reporting.labels import method_notes
 from simbench.reporting.tables import Table
+from simbench.reporting.versions_of_methods import method_notes
 from simbench.reporting.wording import TYPED, Wording
 from simbench.results.naming import brief_settings, changed_settings
 from simbench.results.result import KNOWS_SITE_REASON, OUTSIDE_NOTE, OUTSIDE_REASON, Result

@@ -7,30 +7,12 @@ from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
+from simbench.reporting.latex import FORMULA as FORMULA
+from simbench.reporting.latex import as_latex, completed
+
 WRAP_WIDTH = 19
-FORMULA = r"\$[^$%#&]+\$"
 _ROWS_ON_A_PAGE = 50
 _COLUMN_POINTS = 252  # of IEEEtran
-_LATEX = {
-    "\\": r"\textbackslash{}",
-    "~": r"\textasciitilde{}",
-    "^": r"\textasciicircum{}",
-    "<": r"\textless{}",
-    ">": r"\textgreater{}",
-    "|": r"\textbar{}",
-    "±": r"$\pm$",
-    "−": "$-$",
-    "[": "{[}",
-    "×": r"$\times$",
-    "∞": r"$\infty$",
-    "σ": r"$\sigma$",
-    "λ": r"$\lambda$",
-    "²": "$^2$",
-    "°": r"$^\circ$",
-    "–": "--",
-    "†": r"$\dagger$",
-    "‡": r"$\ddagger$",
-} | {character: f"\\{character}" for character in "&%$#_{}"}
 
 
 @dataclass
@@ -121,9 +103,9 @@ class Table:
             "r" if numeric else "p{5cm}" if is_prose(k) else "l" for k, numeric in enumerate(self.numeric)
         )
         header, *rows = (
-            " & ".join(_as_latex(cell, formulas) for cell in row) + r" \\" for row in (self.header, *self.rows)
+            " & ".join(as_latex(cell, formulas) for cell in row) + r" \\" for row in (self.header, *self.rows)
         )
-        caption = _as_latex(" ".join([f"{self.title.rstrip('.')}.", *self.notes]), formulas)
+        caption = as_latex(" ".join([f"{self.title.rstrip('.')}.", *self.notes]), formulas)
         kind = "table" if self.label and self._width_points() <= _COLUMN_POINTS else "table*"
         lines = []
         for first in range(0, len(rows), _ROWS_ON_A_PAGE):
@@ -135,16 +117,11 @@ class Table:
         return "\n".join([*lines, ""])
 
 
-def _as_latex(text: str, formulas: Collection[str] = ()) -> str:
-    parts = re.split(f"({FORMULA})", text)
-    escaped = (part if part in formulas else "".join(_LATEX.get(each, each) for each in part) for part in parts)
-    return re.sub(r"^-(?=\d)", "$-$", "".join(escaped))
-
-
-def latex_figure(name: str, caption: str, is_wide: bool) -> str:
-    """It needs the graphicx package, and NAME.pdf."""
+def latex_figure(name: str, caption: str, is_wide: bool, formulas: Collection[str] = (), own_caption: str = "") -> str:
+    """It needs the graphicx package, and NAME.pdf. `own_caption` is LaTeX, and takes the place of `caption`."""
     kind = "figure*" if is_wide else "figure"
-    body = rf"\centering\includegraphics[width=\linewidth]{{{name}.pdf}}", rf"\caption{{{_as_latex(caption)}}}"
+    caption = completed(own_caption) or as_latex(caption, formulas)
+    body = rf"\centering\includegraphics[width=\linewidth]{{{name}.pdf}}", rf"\caption{{{caption}}}"
     return "\n".join([rf"\begin{{{kind}}}", *body, rf"\label{{fig:{name}}}", rf"\end{{{kind}}}", ""])
 
 

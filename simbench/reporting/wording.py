@@ -48,6 +48,8 @@ class _Formal(Wording):
     is_formal = True
 
     def run(self, result: Result, keys: Iterable[str] = (), beside: Collection[str] = ()) -> str:
+        if result.curve:
+            return result.curve + earlier_code_mark(result, beside)
         keys = naming_keys(keys)
         settings = displayed(result, keys)
         options = labels.legend_texts(result, settings, keys)

@@ -18,7 +18,7 @@ from simbench.metrics import USER_METRICS
 from simbench.results import atomic
 from simbench.results.result import Details, Result
 
-_NOT_RECORDED = ("details", "folder", "code", "is_superseded")
+_NOT_RECORDED = ("details", "folder", "code", "is_superseded", "curve", "added_metrics")
 _RECORDED = [field.name for field in dataclasses.fields(Result) if field.name not in _NOT_RECORDED]
 # Earlier releases did not store these.
 _ADDED = (
@@ -74,7 +74,7 @@ def read_result(folder: Path) -> Result:
             }
     except KeyError as missing:
         raise InputError(f"{folder / 'result.json'} is damaged: it lacks {missing}.") from None
-    return Result(**fields, details=partial(_read_details, folder), folder=folder)
+    return Result(**fields, details=partial(_read_details, folder, record["trace_label"]), folder=folder)
 
 
 def _was_made_outside(settings: Settings) -> bool:
@@ -97,6 +97,7 @@ def _write_designs(result: Result, path: Path) -> None:
     ]
     arrays: dict[str, Any] = {"index": np.array(index, dtype=np.int64)}
     arrays["tdd"] = np.array([design.tdd for _, design in result.designs])
+    arrays["trace_labels"] = np.array([design.trace_label for _, design in result.designs])
     for number, (_, design) in enumerate(result.designs):
         arrays |= {f"{name}_{number}": array for name, array in design.arrays.items()}
         arrays[f"trace_{number}"] = np.array(design.trace, dtype=float)
@@ -104,12 +105,13 @@ def _write_designs(result: Result, path: Path) -> None:
     atomic.flush(path)
 
 
-def _read_details(folder: Path) -> Details:
+def _read_details(folder: Path, first_trace_label: str) -> Details:
     try:
         with (folder / "drops.csv").open(encoding="utf-8-sig") as file:
             names = file.readline().strip().split(",")
             columns = dict(zip(names, np.loadtxt(file, delimiter=",", ndmin=2).T, strict=True))
         with np.load(folder / "design.npz", allow_pickle=False) as stored:
+            labels = stored.get("trace_labels", ())
             designs = [
                 (
                     range(first, stop),
@@ -118,6 +120,7 @@ def _read_details(folder: Path) -> Details:
                         **dict[str, Any](zip(_IN_INDEX, map(bool, flags), strict=True)),
                         tdd="tdd" in stored and bool(stored["tdd"][number]),
                         trace=stored[f"trace_{number}"].tolist(),
+                        trace_label=str(labels[number]) if len(labels) else first_trace_label,
                     ),
                 )
                 for number, (first, stop, *flags) in enumerate(stored["index"].tolist())

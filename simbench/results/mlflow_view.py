@@ -22,7 +22,16 @@ VIEW_NAME = "simbench"
 _VIEW_PREFIX = "mlflow.sharedViewState."
 VIEW_TAG = _VIEW_PREFIX + VIEW_NAME
 _COLOUR_TAG = "mlflow.runColor"
+_CHOSEN_COLOUR_TAG = "simbench.colour"  # the strategy's, as simbench chose it
 _EARLIER_CODE_COLOUR = "#D0D0D0"
+# What plugins got before version 1.0, which did not record its choice.
+_UNRECORDED_COLOURS = (
+    "#EE3377 #117733 #AA4499 #33BBEE #EE7733 #44AA99 #004488 #0072B2 #D55E00 #009E73 #000000 #E69F00 #882255 #56B4E9 "
+    "#CC79A7 #332288 #999933 #777777 #CC3311 #664400 #66CC00 #FF9DA7 #004D40 #AA44DD #AAAAAA"
+)
+_FILTER_TAG = "simbench.view."
+_KEPT_VIEWS = 10  # MLflow limits their number, and the user's own need room
+_RUNS_ON_A_PAGE = 100
 _SCORED = "metrics.sum_rate >= 0"  # a sweep's parent run has no metrics, and would spoil Compare
 _METRICS = dict.fromkeys(["sum_rate", "sum_rate_ci95", *(name for name, metric in METRICS.items() if metric.heading)])
 _MAX_KEY_COLUMNS = 8
@@ -49,13 +58,18 @@ class Index(Protocol):
 class RunsView:
     """Saves views in MLflow. Each method returns the page's address on the server."""
 
-    def __init__(self, tracker: Index) -> None:
+    def __init__(self, tracker: Index, keys: Sequence[str] = ()) -> None:
+        """`keys` are the swept ones, which get columns and charts."""
         self._tracker = tracker
+        self._keys = list(keys)[:_MAX_KEY_COLUMNS]
+        self.notes: list[str] = []  # on what the page will not show
 
     def of_experiment(self, name: str, colours_of: Colours | None = None) -> str:
         experiment = self._tracker.experiment_id(name)
         runs = self._tracker.runs(experiment)
-        return self._save(experiment, VIEW_NAME, "simbench: all runs", view_state(runs), runs, colours_of)
+        return self._save(
+            experiment, VIEW_NAME, "simbench: all runs", view_state(runs, keys=self._keys), runs, colours_of
+        )
 
     def of_results(
         self, results: Sequence[Result], metric: str, colours_of: Colours | None = None, title: str = "chosen runs"
@@ -66,17 +80,17 @@ class RunsView:
         if not found:
             raise InputError("These runs have been deleted in MLflow. `report` still shows them.")
         name = f"{VIEW_NAME}-{text_hash([metric, *sorted(ids)])[:8]}"
-        tag = f"simbench.view.{name.removeprefix(f'{VIEW_NAME}-')}"
+        tag = _filter_tag(name)
         with self._tracker.client() as client:
             for run in (run for run in found if tag not in run.data.tags):
                 client.set_tag(run.info.run_id, tag, "yes")
         condition = f"tags.`{tag}` = 'yes'"
         counts = Counter(run.info.experiment_id for run in found)
         ((experiment, count),) = counts.most_common(1)
-        state = view_state(found, condition, metric)
-        self._tracker.name_by(results, _swept_keys(found))
+        state = view_state(found, condition, metric, self._keys)
+        self._tracker.name_by(results, self._keys)
         address = self._save(experiment, name, f"simbench: {title:.200}", state, found, colours_of)
-        notes = []
+        notes = self.notes
         if len(found) < len(ids):
             notes.append(f"{len(ids) - len(found)} of these {len(ids)} runs have been deleted in MLflow.")
         if count < len(found):  # a saved view belongs to one experiment
@@ -89,36 +103,65 @@ class RunsView:
     def _save(
         self, experiment: str, name: str, title: str, state: str, runs: Sequence[Any], colours_of: Colours | None
     ) -> str:
-        """A run gets its strategy's colour, or grey if its code is not the current. A user's own colour stays."""
         runs = [run for run in runs if "sum_rate" in run.data.metrics]
         colours = colours_of({run.data.params["strategy"] for run in runs}) if colours_of else {}
         with self._tracker.client() as client:
             for run in runs if colours else ():
-                usual = colours[run.data.params["strategy"]]
-                wanted = _EARLIER_CODE_COLOUR if run.data.tags.get(CODE_TAG) == "earlier" else usual
-                present = run.data.tags.get(_COLOUR_TAG)
-                if present != wanted and present in (None, usual, _EARLIER_CODE_COLOUR):
-                    client.set_tag(run.info.run_id, _COLOUR_TAG, wanted)
+                paint(client, run, run.data.tags.get(CODE_TAG) == "earlier", colours[run.data.params["strategy"]])
             now_ms = int(1000 * time.time())
-            for key in _swept_keys(runs)[:_CHARTED_KEYS]:
+            for key in _logged(self._keys, runs)[:_CHARTED_KEYS]:
                 _log_places(client, runs, key, now_ms)
+            outdated = _drop_old_views(client, experiment, name)
             envelope = {"name": title, "createdAt": now_ms, "updatedAt": now_ms, "state": state}
             client.set_experiment_tag(experiment, _VIEW_PREFIX + name, json.dumps(envelope))
+        self._drop_tags(outdated)
+        if len(runs) > _RUNS_ON_A_PAGE:
+            self.notes.append(
+                f"MLflow loads {_RUNS_ON_A_PAGE} runs at a time, the best first. To see all {len(runs)} in the table "
+                'and in the charts, press "Load more" under the list.'
+            )
         return f"/#/experiments/{experiment}/runs?workflowType=machine_learning&viewStateShareKey={name}"
 
+    def _drop_tags(self, tags: set[str]) -> None:
+        runs = self._tracker.runs() if tags else []
+        with self._tracker.client() as client:
+            for run in runs:
+                for tag in tags & run.data.tags.keys():
+                    client.delete_tag(run.info.run_id, tag)
 
-def _swept_keys(runs: Sequence[Any]) -> list[str]:
-    """Those with the most values first."""
-    values: dict[tuple[str, str], set[str]] = {}
-    for params in (run.data.params for run in runs):
-        for key, value in params.items():
-            family = key.partition(".")[0]
-            owner = params.get(family, "") if key.startswith(("strategy.", "channel.")) else ""
-            values.setdefault((key, owner), set()).add(value)  # an option counts within its own plugin
-    ordered = sorted(values, key=lambda entry: -len(values[entry]))
-    swept = dict.fromkeys(key for key, owner in ordered if len(values[key, owner]) > 1)
-    redundant = {"strategy", "tx.shape"} if "array" in swept else {"strategy"}
-    return [key for key in swept if key not in redundant][:_MAX_KEY_COLUMNS]
+
+def paint(client: Any, run: Any, is_earlier_code: bool, colour: str | None = None) -> None:
+    """Give a run its strategy's colour, or grey if its code is not the current. A user's own colour stays."""
+    present, chosen = (run.data.tags.get(tag) for tag in (_COLOUR_TAG, _CHOSEN_COLOUR_TAG))
+    if present not in (None, _EARLIER_CODE_COLOUR, *(chosen or _UNRECORDED_COLOURS).split()):
+        return
+    colour = colour or chosen or (None if present == _EARLIER_CODE_COLOUR else present)
+    if colour != chosen:
+        client.set_tag(run.info.run_id, _CHOSEN_COLOUR_TAG, colour)
+    wanted = _EARLIER_CODE_COLOUR if is_earlier_code else colour
+    if wanted and wanted != present:
+        client.set_tag(run.info.run_id, _COLOUR_TAG, wanted)
+    elif present and not wanted:
+        client.delete_tag(run.info.run_id, _COLOUR_TAG)
+
+
+def _filter_tag(view: str) -> str:
+    return _FILTER_TAG + view.removeprefix(f"{VIEW_NAME}-")
+
+
+def _drop_old_views(client: Any, experiment: str, new: str) -> set[str]:
+    """Make room for the view `new` among simbench's own. Returns the tags by which the dropped ones chose runs."""
+    tags = client.get_experiment(experiment).tags
+    saved = {key.removeprefix(_VIEW_PREFIX): text for key, text in tags.items() if key.startswith(_VIEW_PREFIX)}
+    ours = [name for name in saved if re.fullmatch(rf"{VIEW_NAME}(-[0-9a-f]{{8}})?", name) and name != new]
+    dropped = sorted(ours, key=lambda name: json.loads(saved[name]).get("updatedAt", 0))[: 1 - _KEPT_VIEWS]
+    for name in dropped:
+        client.delete_experiment_tag(experiment, _VIEW_PREFIX + name)
+    return set(map(_filter_tag, dropped))
+
+
+def _logged(keys: Sequence[str], runs: Sequence[Any]) -> list[str]:
+    return [key for key in keys if any(key in run.data.params for run in runs)]
 
 
 def _places(runs: Sequence[Any], key: str) -> tuple[str, list[str]]:
@@ -159,9 +202,11 @@ def _charts(runs: Sequence[Any], keys: Sequence[str], metric: str) -> list[dict[
     return [chart | common | {"uuid": f"{_SECTION}-{number}"} for number, chart in enumerate(charts)]
 
 
-def view_state(runs: Sequence[Any], condition: str = _SCORED, metric: str = "sum_rate") -> str:
+def view_state(
+    runs: Sequence[Any], condition: str = _SCORED, metric: str = "sum_rate", keys: Sequence[str] = ()
+) -> str:
     scored = [run for run in runs if "sum_rate" in run.data.metrics]
-    keys = _swept_keys(scored)
+    keys = _logged(keys, scored)
     params = [f"params.`{key}`" for key in ("strategy", *keys)]
     metrics = [f"metrics.`{name}`" for name in dict.fromkeys([metric, *_METRICS])]
     columns = [metrics[0], *params, *metrics[1:]]  # a laptop's screen has room for few

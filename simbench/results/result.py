@@ -73,6 +73,8 @@ class Result:
         unrounded_steps: at how many first entries of `trace` some phases were continuous. None if that is not known.
         code: the version of its `strategy` and `channel`, if they are plugins. It is for display, and not stored.
         is_superseded: later code has run all jobs of its version again. This is not stored either.
+        curve: the label of the study's own curve on which it lies, for display.
+        added_metrics: those that were computed afterwards for display, such as a column of the user's.
     """
 
     settings: Settings
@@ -106,6 +108,8 @@ class Result:
     unrounded_steps: int | None = None
     code: dict[str, CodeVersion] = field(default_factory=dict, compare=False)
     is_superseded: bool = field(default=False, compare=False)
+    curve: str = field(default="", compare=False)
+    added_metrics: tuple[str, ...] = field(default=(), compare=False)
 
     @property
     def is_earlier_code(self) -> bool:

@@ -24,8 +24,8 @@ class Session:
     ) -> None:
         self.settings = from_environment() | dict(settings)
         self.options = Command(**parsed(Command, self.settings))
-        self.remark = remark  # for what has gone wrong, which the API makes a warning
-        self.say = _print  # for what is merely worth knowing
+        self.warn = remark  # the API makes it a Python warning
+        self.inform = _print
         self.mlflow = mlflow
         self.store = Store(self.options.runs_dir)
         self.experiment = self.options.tracking.experiment
@@ -39,11 +39,11 @@ class Session:
         self.store.require_locks()
         with self.store.workspace() as self.scratch:
             if self.store.tidy():
-                self.remark("Tidying up after a command that did not finish.")
+                self.warn("Tidying up after a command that did not finish.")
                 self.index(lambda tracker: tracker.sync())
             yield self
         for text in (*self.tracker.notes, *(f"Passed over: {reason}" for reason in self.store.damaged)):
-            self.remark(text)
+            self.warn(text)
 
     def index(self, action: Callable[[Tracker], object]) -> None:
         """Tell MLflow something. If it fails once it is left alone, for the results are safe in their folders."""
@@ -55,7 +55,7 @@ class Session:
                 self.index_fault = error
                 if self.tracker.is_own:  # as on a full disk, which may leave a run half logged
                     self.store.mark_untidy()
-                self.remark(f"Warning: {error}. Results are still saved; index them later with `{self._sync}`.")
+                self.warn(f"Warning: {error}. Results are still saved; index them later with `{self._sync}`.")
 
     def log_run(self, result: Result, has_plugins: bool) -> None:
         """Index a single run. Its code may have made that of other runs the earlier one."""

@@ -53,7 +53,14 @@ def paired_ratio(first: Samples, second: Samples) -> Estimate:
 
 
 def quantiles(samples: Array, most_points: int = 1000) -> tuple[Array, Array]:
-    """Points of the empirical distribution: values, and the shares of the samples at or below them."""
-    count = min(len(samples), most_points)
-    steps = np.arange(1, count + 1)
-    return np.sort(samples)[-(-steps * len(samples) // max(count, 1)) - 1], steps / max(count, 1)
+    """Points of the empirical distribution: values, and the shares of the samples at or below them.
+
+    Many samples are thinned to `most_points` even steps, and to finer steps in both tails.
+    """
+    count = len(samples)
+    ranks = np.arange(1, count + 1)
+    if count > most_points:
+        tail = np.geomspace(1, count / 2, most_points // 5).round().astype(int)
+        even = -(-ranks[:most_points] * count // most_points)
+        ranks = np.unique([*tail, *even, *(count + 1 - tail)])
+    return np.sort(samples)[ranks - 1], ranks / max(count, 1)

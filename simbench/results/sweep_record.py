@@ -36,6 +36,10 @@ class Panel:
     steps: dict[str, list[str]] = field(default_factory=dict)  # where `x` is one of ROWS: each one's jobs, by its name
     reference: str = ""  # a strategy to beat: the region under its line is shaded
     options: dict[str, Any] = field(default_factory=dict)  # such as xlabel, ylim and legend
+    more_y: list[str] = field(default_factory=list)  # further metrics on the axis of `y`
+    curves: dict[str, list[str]] = field(default_factory=dict)  # the jobs of each of the author's curves, by its label
+    baselines: dict[str, str] = field(default_factory=dict)  # in a panel of gains: each job's baseline
+    job_labels: list[str] | None = None  # of all its jobs, also the refused ones; since version 1.0
 
 
 @dataclass
@@ -59,6 +63,9 @@ class SweepRecord:
     labels: dict[str, str] = field(default_factory=dict)  # of strategies, by their names
     style: list[Any] = field(default_factory=list)  # Matplotlib's settings, and names of its styles
     arguments: list[str] = field(default_factory=list)  # of the command that runs it
+    looks: dict[str, dict[str, Any]] = field(default_factory=dict)  # for Matplotlib's lines, by strategy
+    curve_looks: dict[str, dict[str, Any]] = field(default_factory=dict)  # and by a curve's label
+    warnings: list[str] = field(default_factory=list)  # on its figures
 
     @property
     def typed_command(self) -> str:

@@ -18,7 +18,7 @@ from simbench.results import local_mlflow
 from simbench.results.code_versions import mark_code_versions
 from simbench.results.mlflow_faults import Patient, cause_of, is_busy
 from simbench.results.mlflow_faults import TrackingError as TrackingError
-from simbench.results.mlflow_view import CODE_TAG, ID_TAG, Colours, RunsView
+from simbench.results.mlflow_view import CODE_TAG, ID_TAG, Colours, RunsView, paint
 from simbench.results.naming import run_name
 from simbench.results.result import Result, now
 from simbench.results.store import Store
@@ -75,7 +75,7 @@ class Tracker:
             return self._active_runs()
 
     def mark_earlier_code(self, only_after_edits: bool = False) -> None:
-        """Bring the tags and names of the plugins' runs up to date with which code is the current one."""
+        """Bring the tags, names and colours of the plugins' runs up to date with which code is the current one."""
         results = self.store.results()
         mark_code_versions(results)
         if only_after_edits and not any(result.is_earlier_code for result in results):
@@ -88,6 +88,7 @@ class Tracker:
                 age, prefix = ("earlier", _EARLIER_CODE) if result.is_earlier_code else ("current", "")
                 if run.data.tags.get(CODE_TAG) != age:
                     self._client.set_tag(run.info.run_id, CODE_TAG, age)
+                paint(self._client, run, result.is_earlier_code)
                 if (name := prefix + run.info.run_name.removeprefix(_EARLIER_CODE)) != run.info.run_name:
                     self._client.update_run(run.info.run_id, name=name)
 

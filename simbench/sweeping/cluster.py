@@ -20,7 +20,7 @@ from simbench.sweeping import slurm
 from simbench.sweeping.launchers import LauncherConfig
 from simbench.sweeping.slurm_environment import for_submitting
 from simbench.sweeping.sweep_plan import PlannedJob
-from simbench.sweeping.worker import Outcomes, Worker
+from simbench.sweeping.worker import Outcome, Outcomes, Worker
 
 MAX_ARRAY_TASKS = 1000  # Slurm's default limit is 1,001
 _OTHERS = "additional_parameters"  # the options that go to sbatch as they are
@@ -72,7 +72,7 @@ class _Task:
         except _Signalled as signalled:
             if isinstance(reason := signalled.__cause__, SystemExit):  # it is requeued, and answers when it runs again
                 raise reason from None
-            self.worker.post(job.fingerprint, {"cause": self._cause(str(reason))})
+            self.worker.post(job.fingerprint, Outcome.failure(self._cause(str(reason))))
 
     def _cause(self, reason: str) -> str:
         if "timed-out" in reason:
@@ -129,7 +129,7 @@ class Cluster:
             ended = {each: ended.get(each, now) for each in pending if self._has_ended(self.jobs[each])}
             for fingerprint in [each for each, at in ended.items() if now - at > _GRACE_SECONDS * self.is_slurm]:
                 del pending[fingerprint]
-                yield fingerprint, {"cause": self._cause(self.jobs[fingerprint])}
+                yield fingerprint, Outcome.failure(self._cause(self.jobs[fingerprint]))
             time.sleep(max(_POLL_SECONDS, len(pending) / 1000))
 
     def _executor(self, share: float) -> submitit.AutoExecutor:
@@ -161,7 +161,7 @@ class Cluster:
         self.jobs = {fingerprint: job for fingerprint, job in known.items() if not self._has_ended(job)}
         for fingerprint, outcome in self.worker.collect(dict(pending)):
             # A result has landed in this very moment. A plugin's could be stale by now, so its job runs again.
-            if fingerprint in known and "folder" in outcome and not pending[fingerprint].plugins:
+            if fingerprint in known and outcome.folder and not pending[fingerprint].plugins:
                 self.jobs[fingerprint] = known[fingerprint]
             else:
                 self.jobs.pop(fingerprint, None)

@@ -35,6 +35,9 @@ KINDS = {
     "legend": choice("below", *_LOCATIONS).or_words(off="off"),
     "bands": BOOLEAN,
     "rings": BOOLEAN,
+    "over": TEXT,
+    "average": BOOLEAN,
+    "caption": TEXT,
 }
 
 

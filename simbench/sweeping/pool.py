@@ -19,7 +19,7 @@ from simbench.errors import BadSetting
 from simbench.plugins.processes import end_idle_processes
 from simbench.process.streams import undying_output
 from simbench.sweeping.sweep_plan import PlannedJob
-from simbench.sweeping.worker import Outcomes, Worker
+from simbench.sweeping.worker import Outcome, Outcomes, Worker
 
 _USUAL_START_METHOD = multiprocessing.get_all_start_methods()[0]
 
@@ -63,7 +63,7 @@ def run_in_pool(
             except (PoolTimeout, TimeoutError):
                 cause = f"The job timed out after hydra.launcher.timeout={options['timeout']:g} seconds."
             if pending.pop(fingerprint, None):
-                yield fingerprint, {"cause": cause}
+                yield fingerprint, Outcome.failure(cause)
 
 
 def _launch(

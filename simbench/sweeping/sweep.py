@@ -2,11 +2,9 @@
 
 import secrets
 import shutil
-from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import closing, contextmanager, suppress
 from dataclasses import replace
-from functools import partial
 from pathlib import Path
 
 from filelock import Timeout
@@ -17,7 +15,7 @@ from simbench.plugins import registry
 from simbench.process.interrupts import finishing
 from simbench.results.code_versions import mark_code_versions
 from simbench.results.folder import read_result
-from simbench.results.local_mlflow import database_path
+from simbench.results.pages import is_up_to_date
 from simbench.results.result import Result, now
 from simbench.results.selection import changed_code_notes
 from simbench.results.session import Session
@@ -26,54 +24,34 @@ from simbench.results.sweep_record import Status, SweepRecord
 from simbench.resuming.first_trial import changed_message
 from simbench.resuming.hashes import text_hash
 from simbench.sweeping.launchers import launcher_config
-from simbench.sweeping.parcels import CannotTravel, pack
-from simbench.sweeping.pool import run_here, run_in_pool
+from simbench.sweeping.launching import launch
+from simbench.sweeping.outcome import Ending, Outcome
+from simbench.sweeping.sweep_index import SweepIndex
 from simbench.sweeping.sweep_plan import Plan, PlannedJob
-from simbench.sweeping.worker import Outcome, Outcomes, Worker
+from simbench.sweeping.worker import Worker
 
 Report = Callable[[Sequence[Result], SweepRecord, Path, Path], object]  # also the page to write, and a scratch folder
 Progress = Callable[[int, int, str], None]  # jobs ended, jobs to run, and a line on the last
 
-_SHOWN = ("title", "figures", "claims", "failures", "labels", "style")  # the parts of a record that its report shows
-_OTHER_CODE = (
-    "a worker would import other code or data than their strategy holds here. If you have edited its module, reload "
-    "it, and make the strategy again."
-)
+# The parts of a record that its report shows.
+_SHOWN = ("title", "figures", "claims", "failures", "labels", "style", "looks", "curve_looks")
 
 
 class Sweep:
     def __init__(self, plan: Plan, session: Session) -> None:
         plan.require_jobs()
-        for broken in registry.strategies().broken:  # or a leaderboard would silently lack it
-            session.remark(f"Not loaded: {broken.cause}")
-        if not all(identity.is_known for identity in plan.identities.values()):
-            session.say("A strategy holds or reaches something that cannot be hashed, so its results are never reused.")
-        for experiment in dict.fromkeys(job.requested.get("experiment") for job in plan.jobs.values()):
-            for note in changed_code_notes(experiment):
-                session.remark(note)
+        _tell_of_doubts(plan, session)
         self.plan = plan
         self.session = session
         self.launcher = launcher_config(session.options, session.settings)
         self.on_cluster = self.launcher.name.startswith("submitit")
-        # The same jobs make the same sweep, so that one which is resumed keeps its folder and its parent run.
-        identity = (
-            text_hash([*sorted(plan.jobs), session.experiment]) if session.options.resume else secrets.token_hex()
-        )
-        name = f"{slug(plan.name)}-{identity[:10]}"
-        self.record = SweepRecord(name, plan.name, plan.title, list(plan.jobs), session.experiment)
-        self.record.figures = plan.figures
-        self.record.claims = plan.claims
-        self.record.labels = plan.labels
-        self.record.style = plan.style or []
-        self.record.arguments = plan.arguments
-        self.record.swept_keys = list(plan.swept_keys)
-        self.record.failures = dict(plan.refused)
-        self.folder = session.store.sweeps_dir / name
+        self.record = _new_record(plan, session)
+        self.folder = session.store.sweeps_dir / self.record.id
         self.page = self.folder / "report" / "report.html"
         self.done: dict[str, Result] = {}
         self.pending: dict[str, PlannedJob] = {}
         self.skipped = 0
-        self._is_announced = False
+        self._index = SweepIndex(session, self.record, any(job.plugins for job in plan.jobs.values()))
         # The plugins whose stored results no longer held, by whether those came from another processor.
         self._changed: dict[bool, dict[str, None]] = {}
 
@@ -85,38 +63,15 @@ class Sweep:
         """`prepare_report` is called while worker processes compute, if there are any."""
         with self.session.opened(), self._alone():
             earlier = self._resume()
-            # A cluster's jobs outlive the command, and so must their mailbox.
-            mailbox = paths.absolute(self.folder if self.on_cluster else self.session.scratch) / "launch"
-            root = paths.absolute(self.session.store.root)
-            experiment = self.session.experiment
-            worker = Worker(mailbox, root, self.record.id, experiment, self.launcher.environment)
-            try:
-                announce = partial(self._announce, prepare_report if report else None)
-                # A repeated sweep that finds nothing new leaves its record, its report and MLflow as they are.
-                may_be_repeat = earlier is not None and all(job.stored for job in self.pending.values())
-                self._compute(worker, progress, announce, may_be_repeat)
-                if earlier and not self._is_announced and self._is_published(earlier):
-                    earlier.updated = now()
-                    earlier.save(self.folder)
-                    mark_code_versions(self.results)
-                    self._mark_code_in_index(only_after_edits=True)  # an edit may have been undone
-                    shutil.rmtree(mailbox, ignore_errors=True)
+            worker = self._new_worker()
+            with self._closing_on_a_fault(worker):
+                self._compute(worker, progress, earlier, prepare_report if report else None)
+                if earlier and self._has_nothing_new(earlier):
+                    self._keep(earlier, worker)
                     return
-                announce()
+                self._begin()
                 self._write_report(report)
-            except KeyboardInterrupt:
-                self._record_interrupt(worker)
-                raise
-            except Exception:
-                with suppress(OSError):
-                    self._close("FAILED")
-                raise
-            try:
-                self._close("FAILED" if self.record.failures else "FINISHED")
-            except OSError as error:
-                self.record.failures["recording the sweep"] = str(error)
-            if not self.record.failures:  # else it holds the logs
-                shutil.rmtree(mailbox, ignore_errors=True)
+            self._finish(worker)
 
     @contextmanager
     def _alone(self) -> Iterator[None]:
@@ -124,7 +79,7 @@ class Sweep:
         try:
             lock.acquire(timeout=0)
         except Timeout:
-            self.session.remark("Another command is running this very sweep; waiting for it.")
+            self.session.warn("Another command is running this very sweep; waiting for it.")
             lock.acquire()
         try:
             yield
@@ -179,97 +134,91 @@ class Sweep:
     def skipped_line(self) -> str:
         return f"Skipping {self.skipped} of {len(self.plan.jobs)} jobs: already finished (resume=false recomputes)."
 
-    def _is_published(self, earlier: SweepRecord) -> bool:
-        """Whether an earlier run of this sweep left nothing to draw or index."""
-        record = self.record
-        tracker = self.session.tracker
-        is_indexed = earlier.indexed_in == tracker.location and (
-            not tracker.is_own or database_path(self.session.store.root).exists()
-        )
-        return (
-            earlier.status in ("FINISHED", "FAILED")
-            and earlier.results == [result.id for result in self.results]
-            and all(getattr(earlier, part) == getattr(record, part) for part in _SHOWN)
-            and (is_indexed or not self.session.mlflow)
-            and self.page.exists()
-        )
+    def _new_worker(self) -> Worker:
+        # A cluster's jobs outlive the command, and so must their mailbox.
+        mailbox = paths.absolute(self.folder if self.on_cluster else self.session.scratch) / "launch"
+        root = paths.absolute(self.session.store.root)
+        return Worker(mailbox, root, self.record.id, self.session.experiment, self.launcher.environment)
 
-    def _announce(self, prepare_report: Callable[[], None] | None) -> None:
-        """Tell MLflow, once, that the sweep is running."""
-        if self._is_announced:
-            return
-        self._is_announced = True
-        self._save_running()
-        self.session.index(lambda tracker: tracker.log_sweep(self.record))
-        if finished := self.results:
-            self.session.index(lambda tracker: tracker.sync(only=finished))
-            self.session.index(lambda tracker: tracker.name_by(finished, self.record.swept_keys))
-        if prepare_report and self.launcher.name == "joblib":
-            prepare_report()
-
-    def _save_running(self) -> None:
-        self.record.results = [result.id for result in self.results]
-        self.record.save(self.folder)
-
-    def _compute(self, worker: Worker, progress: Progress, announce: Callable[[], None], may_be_repeat: bool) -> None:
+    def _compute(
+        self, worker: Worker, progress: Progress, earlier: SweepRecord | None, prepare: Callable[[], None] | None
+    ) -> None:
         jobs = dict(self.pending)
+        may_be_repeat = earlier is not None and all(job.stored for job in jobs.values())
         if may_be_repeat and not jobs:
             return
+
+        def meanwhile() -> None:
+            if not may_be_repeat:
+                self._begin()
+                if prepare and self.launcher.name == "joblib":
+                    prepare()
+
         if not may_be_repeat:
-            self._save_running()
+            self._save()
         worker.mailbox.mkdir(parents=True, exist_ok=True)
         progress(0, len(jobs), "")
-        with closing(self._outcomes(worker, (lambda: None) if may_be_repeat else announce)) as outcomes:
+        with closing(launch(self.launcher, worker, self.pending, self.session, meanwhile)) as outcomes:
             for count, (fingerprint, outcome) in enumerate(outcomes, 1):
-                if "reused" not in outcome:
-                    announce()
                 verdict = self._take_in(jobs[fingerprint], outcome)
                 progress(count, len(jobs), f"{jobs[fingerprint].label}: {verdict}")
         for is_other_processor, plugins in self._changed.items():
-            self.session.say(changed_message(plugins, is_other_processor))
+            self.session.inform(changed_message(plugins, is_other_processor))
 
-    def _outcomes(self, worker: Worker, meanwhile: Callable[[], None]) -> Outcomes:
-        jobs = dict(self.pending)
-        only_here = self._pack_instances() if self.launcher.name != "basic" else {}  # by fingerprint: the reason
-        with closing(self._launch(worker, meanwhile)) as outcomes:
-            for fingerprint, outcome in outcomes:
-                if "other_code" in outcome:
-                    only_here[fingerprint] = _OTHER_CODE
-                else:
-                    yield fingerprint, outcome
-        for reason, count in Counter(only_here.values()).items():
-            self.session.say(f"{count} jobs run in this process, since {reason}")
-        self.pending |= {fingerprint: jobs[fingerprint] for fingerprint in only_here}
-        yield from run_here(worker, self.pending)
+    def _begin(self) -> None:
+        """Record, once, that the sweep is running."""
+        if not self._index.is_open:
+            self._save()
+            self._index.open(self.results)
 
-    def _pack_instances(self) -> dict[str, str]:
-        """Make the pending jobs ready for other processes. Those that cannot go are returned, with the reasons."""
-        parcels: dict[int, bytes] = {}
-        staying = {}
-        for fingerprint, job in list(self.pending.items()):
-            packed = {}
-            try:
-                for family, (plugin, identity) in job.instance.items():
-                    parcels[id(plugin)] = parcels.get(id(plugin)) or pack(plugin)
-                    packed[family] = parcels[id(plugin)], identity
-                self.pending[fingerprint] = replace(job, instance={}, parcel=packed)
-            except CannotTravel as cause:
-                del self.pending[fingerprint]
-                staying[fingerprint] = (
-                    f"{job.resolved[family]} cannot be sent to a worker: {cause}. Make that object where it is used, "
-                    f"or give the {family} by name."
-                )
-        return staying
+    def _save(self) -> None:
+        self.record.results = [result.id for result in self.results]
+        self.record.save(self.folder)
 
-    def _launch(self, worker: Worker, meanwhile: Callable[[], None]) -> Outcomes:
-        if self.launcher.name == "joblib" and self.pending:
-            return run_in_pool(worker, self.pending, self.launcher.options, meanwhile)  # MLflow takes seconds to start
-        meanwhile()
-        if self.on_cluster and self.pending:
-            from simbench.sweeping.cluster import Cluster  # submitit is an extra
+    def _take_in(self, job: PlannedJob, outcome: Outcome) -> str:
+        """Returns a few words on it."""
+        if outcome.ending is not Ending.REUSED:
+            self._begin()
+        if outcome.ending is Ending.DECLINED:
+            self.record.declined[job.fingerprint] = outcome.reason
+            return "passed over"
+        if outcome.ending is Ending.FAILED:
+            self.record.failures[job.label] = outcome.reason
+            self._index.add_unfinished(job.resolved, "FAILED", outcome.reason)
+            return "failed"
+        result = self.done[job.fingerprint] = read_result(self.session.store.results_dir / outcome.folder)
+        self._index.add(result, is_reused=outcome.ending is Ending.REUSED)
+        if outcome.ending is Ending.REUSED:
+            self.skipped += 1
+            return "unchanged"
+        if job.stored:
+            self._changed.setdefault(outcome.has_other_processor, {}).update(dict.fromkeys(job.plugins))
+        verdict = f"{result.estimate().text()} bit/s/Hz{result.suffix}"
+        if result.fingerprint != job.fingerprint:
+            verdict += "; its code or input files differ from those that the sweep began with"
+        return verdict
 
-            return Cluster(self.launcher, worker, self.session.remark).run(self.pending)
-        return run_here(worker, self.pending)
+    def _has_nothing_new(self, earlier: SweepRecord) -> bool:
+        """Whether an earlier run of this sweep has left nothing to draw or index."""
+        return (
+            not self._index.is_open
+            and earlier.status in ("FINISHED", "FAILED")
+            and earlier.results == [result.id for result in self.results]
+            and all(getattr(earlier, part) == getattr(self.record, part) for part in _SHOWN)
+            and self._index.holds(earlier)
+            and is_up_to_date(self.page, self._marked_results())
+        )
+
+    def _marked_results(self) -> list[Result]:
+        mark_code_versions(self.results)
+        return self.results
+
+    def _keep(self, earlier: SweepRecord, worker: Worker) -> None:
+        earlier.updated = now()
+        earlier.save(self.folder)
+        self.record.warnings = earlier.warnings
+        self._index.mark_earlier_code()
+        shutil.rmtree(worker.mailbox, ignore_errors=True)
 
     def _write_report(self, report: Report | None) -> None:
         record = self.record
@@ -277,66 +226,80 @@ class Sweep:
         lacking = [job for job in jobs if job.label in record.failures or job.fingerprint in record.declined]
         record.without_result = self.plan.refused_settings | {job.label: job.resolved for job in lacking}
         record.updated = now()
-        self._save_running()  # so that the report knows which code ran last
-        mark_code_versions(self.results)
+        self._save()  # so that the report knows which code ran last
+        results = self._marked_results()
         try:
-            if report and self.done:
-                report(self.results, self.record, self.page, self.session.scratch)
+            if report and results:
+                report(results, record, self.page, self.session.scratch)
         except OSError as error:
-            self.record.failures["writing the report"] = str(error)
+            record.failures["writing the report"] = str(error)
 
-    def _take_in(self, job: PlannedJob, outcome: Outcome) -> str:
-        fingerprint = job.fingerprint
-        if "declined" in outcome:
-            self.record.declined[fingerprint] = outcome["declined"]
-            return "passed over"
-        if "cause" in outcome:
-            self.record.failures[job.label] = outcome["cause"]
-            self._log_unfinished(fingerprint, "FAILED", outcome["cause"])
-            return "failed"
-        result = self.done[fingerprint] = read_result(self.session.store.results_dir / outcome["folder"])
-        if self._is_announced:  # otherwise the result is a reused one, and `_announce` indexes it later
-            self.session.index(lambda tracker: tracker.log_result(result))
-        if "reused" in outcome:
-            if self._is_announced:
-                self.session.index(lambda tracker: tracker.name_by([result], self.record.swept_keys))
-            self.skipped += 1
-            return "unchanged"
-        if job.stored:
-            self._changed.setdefault("other_processor" in outcome, {}).update(dict.fromkeys(job.plugins))
-        verdict = f"{result.estimate().text()} bit/s/Hz{result.suffix}"
-        if result.fingerprint != fingerprint:
-            verdict += "; its code or input files differ from those that the sweep began with"
-        return verdict
+    def _finish(self, worker: Worker) -> None:
+        try:
+            self._close("FAILED" if self.record.failures else "FINISHED")
+        except OSError as error:
+            self.record.failures["recording the sweep"] = str(error)
+        if not self.record.failures:  # else it holds the logs
+            shutil.rmtree(worker.mailbox, ignore_errors=True)
 
-    def _log_unfinished(self, fingerprint: str, status: Status, cause: str) -> None:
-        settings = self.plan.jobs[fingerprint].resolved
-        record = self.record
-        self.session.index(lambda t: t.log_unfinished(settings, status, cause, record.tracking_experiment, record.id))
+    @contextmanager
+    def _closing_on_a_fault(self, worker: Worker) -> Iterator[None]:
+        try:
+            yield
+        except KeyboardInterrupt:
+            self._record_interrupt(worker)
+            raise
+        except Exception:
+            with suppress(OSError):
+                self._close("FAILED")
+            raise
 
     def _record_interrupt(self, worker: Worker) -> None:
         for fingerprint in () if self.on_cluster else worker.started() & self.pending.keys():
-            self._log_unfinished(fingerprint, "KILLED", "interrupted")
+            self._index.add_unfinished(self.plan.jobs[fingerprint].resolved, "KILLED", "interrupted")
         self._close("KILLED")
-        remark = self.session.remark
-        remark(f"{len(self.done)} of {len(self.plan.jobs)} jobs are saved. Run the sweep again to go on from here.")
+        warn = self.session.warn
+        warn(f"{len(self.done)} of {len(self.plan.jobs)} jobs are saved. Run the sweep again to go on from here.")
         if self.on_cluster:
-            remark(f"Submitted jobs go on running; that, or `{self.session.command('sync')}`, takes in their results.")
+            warn(f"Submitted jobs go on running; that, or `{self.session.command('sync')}`, takes in their results.")
 
     def _close(self, status: Status) -> None:
-        record = self.record
-        session = self.session
-        record.status = status
-        record.updated = now()
-        record.results = [result.id for result in self.results]
+        self.record.status = status
+        self.record.updated = now()
         with finishing():
-            if status != "KILLED":
-                session.catch_up()
-            session.index(lambda tracker: tracker.log_sweep(record))
-            record.indexed_in = session.tracker.location if session.mlflow and not session.index_fault else None
-            record.save(self.folder)
-            self._mark_code_in_index()
+            self.record.indexed_in = self._index.close()
+            self._save()
+            self._index.mark_earlier_code()
 
-    def _mark_code_in_index(self, only_after_edits: bool = False) -> None:
-        if any(job.plugins for job in self.plan.jobs.values()):
-            self.session.index(lambda tracker: tracker.mark_earlier_code(only_after_edits))
+
+def _tell_of_doubts(plan: Plan, session: Session) -> None:
+    for broken in registry.strategies().broken:  # or a leaderboard would silently lack it
+        session.warn(f"Not loaded: {broken.cause}")
+    if not all(identity.is_known for identity in plan.identities.values()):
+        session.inform("A strategy holds or reaches something that cannot be hashed, so its results are never reused.")
+    for experiment in dict.fromkeys(job.requested.get("experiment") for job in plan.jobs.values()):
+        for note in changed_code_notes(experiment):
+            session.warn(note)
+    for warning in plan.warnings:
+        session.inform(warning)
+
+
+def _new_record(plan: Plan, session: Session) -> SweepRecord:
+    # The same jobs make the same sweep, so that one which is resumed keeps its folder and its parent run.
+    identity = text_hash([*sorted(plan.jobs), session.experiment]) if session.options.resume else secrets.token_hex()
+    return SweepRecord(
+        f"{slug(plan.name)}-{identity[:10]}",
+        plan.name,
+        plan.title,
+        list(plan.jobs),
+        session.experiment,
+        plan.figures,
+        plan.claims,
+        failures=dict(plan.refused),
+        swept_keys=list(plan.swept_keys),
+        labels=plan.labels,
+        style=plan.style or [],
+        arguments=plan.arguments,
+        looks=plan.looks,
+        curve_looks=plan.curve_looks,
+    )

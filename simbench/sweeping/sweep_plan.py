@@ -58,9 +58,16 @@ class Plan:
     style: Any = None  # as the study gives it, until `reporting.check_style` has read it
     folder: Path = Path()  # of the study's file
     arguments: list[str] = field(default_factory=list)  # of the command that runs it
+    looks: dict[str, dict[str, Any]] = field(default_factory=dict)  # as in `SweepRecord`
+    curve_looks: dict[str, dict[str, Any]] = field(default_factory=dict)
+    warnings: list[str] = field(default_factory=list)  # on the study's file
 
     def add(self, combinations: Sequence[Settings], step: str = "") -> list[str | None]:
         """Plan a job for each set of overrides. Returns their fingerprints, with None for those that cannot run."""
+        return [job.fingerprint or None for job in self.add_jobs(combinations, step)]
+
+    def add_jobs(self, combinations: Sequence[Settings], step: str = "") -> list[PlannedJob]:
+        """The same, but it returns the jobs. One that cannot run has no fingerprint."""
         from simbench.config.composition import compose_all  # slow to import, and a worker needs none of it
 
         keys = dict.fromkeys(key for overrides in combinations for key in overrides if not steers_command(key))
@@ -75,7 +82,7 @@ class Plan:
             for overrides, settings in zip(combinations, _own_options_only(composed), strict=True)
         ]
 
-    def _add(self, overrides: Settings, composed: Settings, varying: Sequence[str], step: str) -> str | None:
+    def _add(self, overrides: Settings, composed: Settings, varying: Sequence[str], step: str) -> PlannedJob:
         settings = {key: value for key, value in composed.items() if not steers_command(key)}
         instance = {family: (given, self.identities[id(given)]) for family, given in _instances(overrides).items()}
         named = {"strategy": settings["strategy"]}
@@ -93,12 +100,12 @@ class Plan:
             self.refused_settings[label] = {
                 key: show(value) for key, value in (Scenario.from_settings(settings).settings() | settings).items()
             }
-            return None
+            return PlannedJob(label, settings, self.refused_settings[label])
         may_decline = isinstance(overrides.get("strategy"), Matched)
         planned = PlannedJob(
             label, settings, job.settings, job.fingerprint, job.design_key, may_decline, instance, tuple(job.plugins)
         )
-        return self.jobs.setdefault(job.fingerprint, planned).fingerprint
+        return self.jobs.setdefault(job.fingerprint, planned)
 
     def require_jobs(self) -> None:
         if not self.jobs:

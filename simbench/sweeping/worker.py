@@ -3,7 +3,7 @@
 import os
 import sys
 import traceback
-from collections.abc import Generator, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -19,13 +19,11 @@ from simbench.resuming.instances import Identity
 from simbench.running.making import Maker, identity_of
 from simbench.running.rechecking import recheck_job
 from simbench.running.trials import SharedDesigns, run_job
+from simbench.sweeping.outcome import Ending
+from simbench.sweeping.outcome import Outcome as Outcome
+from simbench.sweeping.outcome import Outcomes as Outcomes
 from simbench.sweeping.parcels import unpack
 from simbench.sweeping.sweep_plan import PlannedJob
-
-# The result's `folder`, and whether it was `reused`, or else replaces one of an `other_processor`; or the `cause` of a
-# failure; or why the strategy `declined`; or `other_code`, if this process would not run the instance's own code.
-Outcome = dict[str, str]
-Outcomes = Generator[tuple[str, Outcome], None, None]  # each with its job's fingerprint
 
 _verified_instances: set[str] = set()  # running one may fill its module's caches, and so change its hash
 
@@ -73,19 +71,19 @@ class Worker:
                 designs = shared if is_as_planned else None
                 result = recheck_job(built, stored, designs) if stored else run_job(built, shared=designs)
             if result is stored:
-                return {"folder": job.stored, "reused": "yes"}
+                return Outcome(Ending.REUSED, job.stored)
             result.experiment = job.requested.get("experiment")
             result.sweep = self.sweep
             result.tracking_experiment = self.tracking_experiment
             Store(self.runs_dir).save(result)
         except (SimbenchError, OSError) as error:
-            return {"declined" if job.may_decline and isinstance(error, NotApplicable) else "cause": str(error)}
+            is_declined = job.may_decline and isinstance(error, NotApplicable)
+            return Outcome(Ending.DECLINED if is_declined else Ending.FAILED, reason=str(error))
         except Exception:
-            return {"cause": traceback.format_exc().rstrip()}
+            return Outcome.failure(traceback.format_exc().rstrip())
         assert result.folder
-        if stored and stored.processor != result.processor:
-            return {"folder": result.folder.name, "other_processor": "yes"}
-        return {"folder": result.folder.name}
+        has_other_processor = bool(stored and stored.processor != result.processor)
+        return Outcome(Ending.COMPUTED, result.folder.name, has_other_processor=has_other_processor)
 
     def _stored(self, job: PlannedJob) -> Result | None:
         with suppress(InputError):  # a folder that was deleted or damaged meanwhile is computed again
@@ -105,7 +103,7 @@ class Worker:
         os.chdir(self.folder)  # a pool's process may have served another folder
         runnable = list(_as_sent(jobs))
         for fingerprint in {job.fingerprint for job in jobs} - {job.fingerprint for job in runnable}:
-            self.post(fingerprint, {"other_code": "yes"})
+            self.post(fingerprint, Outcome(Ending.OTHER_CODE))
         for fingerprint, outcome in self.run(runnable):
             self.post(fingerprint, outcome)
 
@@ -117,7 +115,7 @@ class Worker:
             yield job.fingerprint, self.compute(job, shared)
 
     def post(self, fingerprint: str, outcome: Outcome) -> None:
-        atomic.write_record(self.mailbox / f"{fingerprint}.outcome", outcome)
+        atomic.write_record(self.mailbox / f"{fingerprint}.outcome", outcome.as_record())
 
     def started(self) -> set[str]:
         return {path.stem for path in self.mailbox.glob("*.started")}
@@ -127,6 +125,6 @@ class Worker:
         for path in sorted(self.mailbox.glob("*.outcome")):
             if path.stem in pending:
                 with suppress(InputError):  # a network file system may show a file before its contents
-                    outcome = atomic.read_record(path)
+                    outcome = Outcome.from_record(atomic.read_record(path))
                     del pending[path.stem]
                     yield path.stem, outcome

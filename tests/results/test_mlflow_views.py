@@ -3,9 +3,11 @@
 import json
 
 import pytest
-from helpers import QUICK, mlflow_client, stored
+from helpers import QUICK, mlflow_client, mlflow_runs, stored, write_plugin
 
 from simbench.cli.stored import chosen_runs
+from simbench.cli.ui import _share_view
+from simbench.reporting.axes import keys_swept_by_user
 from simbench.results.mlflow_view import RunsView
 from simbench.results.session import Session
 
@@ -23,7 +25,9 @@ def saved_view(address):
 def view_of(*words, **filters):
     session = Session({})
     chosen = chosen_runs(session.store, words, filters)
-    return RunsView(session.tracker).of_results(chosen.results, chosen.metric)
+    return RunsView(session.tracker, keys_swept_by_user(chosen.results, chosen.sweep)).of_results(
+        chosen.results, chosen.metric
+    )
 
 
 def test_a_sweeps_view_has_its_own_runs_and_columns_with_the_reused_jobs(cli):
@@ -57,7 +61,7 @@ def test_the_view_of_all_runs_reads_every_page(cli, monkeypatch):
     cli(f"-m strategy=fdd {QUICK} tx.power_dbm=20,30")
     search = MlflowClient.search_runs
     monkeypatch.setattr(MlflowClient, "search_runs", lambda *given, **more: search(*given, **more, max_results=2))
-    assert "params.`adc.enob`" in saved_view(Session({}).tracker.share_view("simbench"))["selectedColumns"]
+    assert "params.`adc.enob`" in saved_view(_share_view(Session({}), None))["selectedColumns"]
 
 
 def test_the_charts_show_infinity_and_ranges_in_order(cli):
@@ -69,3 +73,40 @@ def test_the_charts_show_infinity_and_ranges_in_order(cli):
     for chart, (key, values) in zip(view["compareRunCharts"], expected.items(), strict=False):
         places = {run.data.params[key]: run.data.metrics[chart["xaxis"]["key"]] for run in runs}
         assert sorted(places, key=places.get) == values
+
+
+@pytest.mark.parametrize(
+    ("sweep", "keys"),
+    [("experiment=paper,realistic", ["experiment"]), ("adc.enob=8,12 array=4x2,8x1,4x1", ["array", "adc.enob"])],
+)
+def test_the_charts_run_along_the_keys_that_were_swept(cli, sweep, keys):
+    cli(f"-m strategy=unmitigated {sweep} {QUICK}")
+    charts = saved_view(view_of("latest")[0])["compareRunCharts"]
+    assert [chart["xaxis"]["key"].split()[0] for chart in charts if "xaxis" in chart] == keys
+
+
+def test_earlier_code_is_grey_at_once_and_only_a_users_own_colour_stays(cli):
+    def sweep(power):
+        write_plugin("mine", f"return Design(user_power=np.full(3, {power}))", uses_ris=False)
+        cli(f"-m strategy=mine adc.enob=8,9 {QUICK}")
+        runs = sorted((run for run in mlflow_runs() if run.data.params), key=lambda run: run.info.end_time)
+        return runs, [run.data.tags.get("mlflow.runColor") for run in runs]
+
+    sweep(1)
+    _share_view(Session({}), None)
+    runs, (usual, _) = sweep(1)
+    mlflow_client().set_tag(runs[1].info.run_id, "mlflow.runColor", "#123456")
+    assert sweep(0.5)[1] == ["#D0D0D0", "#123456", None, None]
+    assert sweep(1)[1] == [usual, "#123456", "#D0D0D0", "#D0D0D0"]
+
+
+def test_only_the_last_views_are_kept_and_many_runs_are_mentioned(cli, monkeypatch):
+    monkeypatch.setattr("simbench.results.mlflow_view._KEPT_VIEWS", 2)
+    monkeypatch.setattr("simbench.results.mlflow_view._RUNS_ON_A_PAGE", 2)
+    cli(f"-m strategy=unmitigated adc.enob=8,9,10 {QUICK}")
+    mlflow_client().set_experiment_tag("1", "mlflow.sharedViewState.mine", "the user's")
+    views = [view_of(**{"adc.enob": values}) for values in ("8", "9", "8,9,10")]
+    kept = {key.rpartition(".")[2] for key in mlflow_client().get_experiment("1").tags if "ViewState" in key}
+    assert kept == {"mine", *(address.rpartition("=")[2] for address, _ in views[1:])}
+    assert len({tag for run in mlflow_runs() for tag in run.data.tags if tag.startswith("simbench.view.")}) == 2
+    assert ["Load more" in " ".join(notes) for _, notes in views] == [False, False, True]

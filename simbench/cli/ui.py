@@ -35,7 +35,8 @@ _START_SECONDS = 120
 _STOP_SECONDS = 20
 _ADVICE = (
     "Use the charts to see the sum rate against the swept keys. MLflow's Compare page chooses its own axes.\n"
-    'A reload drops the columns, unless you first press "Override saved view". The "Views" menu brings them back.'
+    'A reload drops the columns, and replaces the charts by bars of ten runs, unless you first press "Override saved '
+    'view". The "Views" menu brings them back.'
 )
 
 

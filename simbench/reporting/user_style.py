@@ -66,7 +66,7 @@ def stored_settings(style: Style, notes: list[str]) -> dict[str, Any]:
 
 def _changes_by(part: str | dict[str, Any], earlier: Mapping[str, Any]) -> dict[str, Any]:
     if isinstance(part, str) and part not in mpl.style.library:
-        with suppress(ImportError):
+        with suppress(ImportError), warnings.catch_warnings(action="ignore"):
             importlib.import_module("scienceplots")  # it adds its styles to the library
     with styled(earlier), warnings.catch_warnings(action="ignore"):  # of keys such as `backend`, which are ignored
         before = dict(dict.items(mpl.rcParams))  # reading `backend` in the usual way would start one

@@ -5,6 +5,7 @@ import shlex
 import shutil
 from pathlib import Path
 
+import numpy as np
 import pytest
 from helpers import ROOT, stored
 
@@ -18,6 +19,8 @@ from simbench.plugins.matlab import structs
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 SMALL = ["trials=2", "drops=2", "workers=1"]
+BRIEF = ["strategy.alternations=3", "strategy.solver=rcg"]
+LETTER_KEYS = dict(word.split("=") for word in SMALL + BRIEF)
 
 
 def text_of(page):
@@ -41,13 +44,13 @@ def test_commands_and_code_run_as_written(cli, page):
             assert len(code.splitlines()) <= 25
             Path(code.split()[1]).write_text(code, encoding="utf-8")
         elif language == "python":
-            exec(code, {})
+            exec(code.replace('study("letter.yaml")', 'study("letter.yaml", small)'), names := {"small": LETTER_KEYS})
         for line in re.findall(r"(?m)^python -m simbench (?!ui)(.*)", code):
             if "strategy=my_matlab" in line and not shutil.which("octave"):
                 continue
             words = shlex.split(line, comments=True)
             computes = words[0] in ("-m", "study") or "=" in words[0]
-            brief = ["strategy.alternations=3", "strategy.solver=rcg"] if words[0] == "study" else []
+            brief = BRIEF * (words[0] == "study")
             brief += ["ris=2x2", "csi.probes=2"] * ("testbed" in line)
             outcome = cli("", *words, *SMALL * computes, *brief)
             assert outcome.status == 0, (line, outcome.err)
@@ -58,13 +61,15 @@ def test_commands_and_code_run_as_written(cli, page):
         assert "\nProposed & " in (folder / "tab_bits.tex").read_text()
         pdfs = [path.read_bytes() for path in folder.glob("*.pdf")]
         assert [b"STIXGeneral" in pdf and b"/MediaBox [ 0 0 252 " in pdf for pdf in pdfs] == [True] * 6
+        assert [b"STIXGeneral" in Path(name).read_bytes() for name in ("bits.pdf", "weighted.pdf")] == [True] * 2
+        table = names["table"]
+        np.testing.assert_allclose(table[names["name"]], 2 * table["ul_rate"] + table["dl_rate"])
 
 
-@pytest.mark.parametrize("page", ["docs/plugins.md", "docs/validation.md"])
+@pytest.mark.parametrize("page", ["docs/plugins.md", "docs/training.md"])
 def test_recipes_run_as_written(page, no_reports):
-    """Each asserts what it shows."""
     (code,) = [code for language, code in blocks(page) if language == "python"]
-    exec(code.replace("make_scenario()", "make_scenario(trials=2, drops=20)"), {})
+    exec(code, {})
 
 
 @pytest.mark.parametrize(

@@ -26,7 +26,7 @@ pytestmark = pytest.mark.xdist_group("full runs")  # on one worker, so that each
         ("strategy=raibfd tx.effective_antennas=8 ris=16x16 trials=4", 80.6, 0.3, 1.5),
         ("strategy=raibfd tx.effective_antennas=5 strategy.momentum=false trials=4", 75.2, 0.5, 0),
         ("strategy=softnull tx.effective_antennas=4", 48.9, 0.4, 0),
-        # The rows above are from the RAIBFD authors' code. SIMRP has no public code, and its paper prints no rates.
+        # The rows above are from the RAIBFD authors' code. SIMRP has no public code, and its paper shows only curves.
         # These four are the targets of simbench's first specification, whose calculation is not kept. So they show
         # that SIMRP's rates have not moved, and `test_the_papers_headline_figures` compares them with the paper.
         ("strategy=simrp", 73.0, 0.2, 0),

@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 import yaml
-from helpers import DATA, IS_WINDOWS, quoted, stored
+from helpers import DATA, IS_WINDOWS, mlflow_runs, quoted, stored
 
 from simbench.config.layers import flatten
 from simbench.reporting.ranking import rankings
@@ -81,3 +81,15 @@ def test_stored_baselines_repeat_with_the_options_that_they_had(cli, no_index):
         assert change or stored()[-1].settings == old.settings
         tolerance = 1e-3 if old.strategy in ("wmmse", "raibfd") else 1e-9  # they iterate, on any BLAS
         np.testing.assert_allclose(stored()[-1].drops["sum_rate"], old.drops["sum_rate"], rtol=0, atol=tolerance)
+
+
+def test_a_run_repeats_from_the_path_that_mlflow_shows(cli):
+    shutil.copytree(DATA / "format_1_baselines", "runs", dirs_exist_ok=True)
+    old = stored()[0]
+    cli("sync")
+    (address,) = [run.info.artifact_uri for run in mlflow_runs() if run.data.tags["simbench.id"] == old.id]
+    assert address.startswith("file://")
+    for given in (address, f"{address}/config.yaml"):
+        assert cli("", f"experiment={given}").status == 0
+        assert stored()[-1].settings == old.settings
+        assert stored()[-1].sum_rate == pytest.approx(old.sum_rate, abs=1e-9)

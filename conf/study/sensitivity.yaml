@@ -1,4 +1,7 @@
 title: Which rankings survive as the doubtful levels of the testbed, its geometry and its users change
+# These levels change no ranking, and are left out: the RIS at 1 λ, its drift, its loss in a sector, the site's estimation
+# error, a lower EVM, and the losses of the PSN and the couplers. Nor do the probes, echoes, bandwidth, phase error, phase
+# bits, PSN drift, digital cancellation and the distance between the arrays, but `joint` was not tried on those.
 settings:
   experiment: testbed
   trials: 5

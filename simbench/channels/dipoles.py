@@ -1,4 +1,13 @@
-"""The site as wires, with every coupling and reflection between them."""
+"""The site as wires, with every coupling and reflection between them.
+
+A user's rays come from the unit vectors u, with the gains g. They leave these waves b at the matched ports:
+
+    v = Σ g · (Qᵀ m(u)) ⊗ exp(j k u·r)
+    b = √(4π η R₀) · Cᵀ (Z_m + (R₀ − jX₀) C Cᵀ)⁻¹ v
+
+r holds the wires' centres, η is the impedance of free space, and moments.py defines Q, m, Z_m and C. For one ray of
+gain 1, |b|² is a port's realised gain.
+"""
 
 import math
 from dataclasses import KW_ONLY, dataclass, replace

@@ -87,12 +87,22 @@ def group_files(group: str, folders: Sequence[Path] = ()) -> dict[str, Path]:
     return found
 
 
+def config_path(name: str) -> Path:
+    """A path, or a file:// address as MLflow shows it. A run's folder stands for its config.yaml."""
+    path = Path(name).expanduser()
+    if name.lower().startswith("file://"):
+        from urllib.request import url2pathname  # slow to import
+
+        path = Path(url2pathname(re.sub(r"(?i)^file://(localhost)?", "", name, count=1)))
+    return path / "config.yaml" if (path / "result.json").is_file() else path
+
+
 def find_file(group: str, name: str, folders: Sequence[Path] = ()) -> Path:
     """The file that a name or a path stands for."""
     known = group_files(group, folders)
     if name.lower() in known:
         return known[name.lower()]
-    for path in (Path(name).expanduser(), Path(f"{name}.yaml").expanduser()):
+    for path in (config_path(name), config_path(f"{name}.yaml")):
         if path.is_file():
             return path
     if name.lower().removesuffix(".yaml") in known:

@@ -100,7 +100,7 @@ def _at_their_powers(design: Design, links: Links) -> tuple[Links, Array]:
         weights = precoder(known, design.tx_basis, hardware)
     else:
         weights = np.broadcast_to(design.precoder, links.downlink.mT.shape)
-    # Whoever disturbs nobody is best at full power.
+    # Lowering a sender's power helps only if it disturbs another link.
     may_back_off = hardware.power_control and design.precoder is None and bool(links.couplings)
     do_users_disturb = links.between_mw is not None or not links.reaches_log_det
     if hardware.user_power_control and design.user_power is None and do_users_disturb:

@@ -197,10 +197,11 @@ def save_chart(chart: Chart, folder: Path, name: str = "", formulas: Collection[
     latex = latex_figure(name, chart.caption, chart.is_wide, formulas, chart.own_caption)
     atomic.write_text(folder / f"fig_{name}.tex", latex)
     atomic.write_text(folder / f"{name}.csv", as_csv(chart.data))
+    dpi = getattr(chart.figure, "own_settings", {}).get("savefig.dpi", PRINT_DPI)
     with warnings.catch_warnings(record=True, action="always", category=UserWarning) as complaints:
         for suffix in ("pdf", "png"):
             with atomic.replacing(folder / f"{name}.{suffix}") as scratch:
-                chart.figure.savefig(scratch, format=suffix, dpi=PRINT_DPI)
+                chart.figure.savefig(scratch, format=suffix, dpi=dpi)
             chart.figure.set_layout_engine("none")  # the layout is found once, and is the slow part
     chart.warnings += dict.fromkeys(f"Matplotlib says: {complaint.message}" for complaint in complaints or ())
     return folder / f"{name}.png"

@@ -92,7 +92,7 @@ class Plot:
     def gaps(self, line: Sequence[Result]) -> list[Absent]:
         """The jobs that should have given this line further points."""
         key = self.axis.key
-        if not self.attempts or key not in line[0].settings:
+        if not self.attempts or key not in line[0].settings or key == "strategy":
             return []
         present = {labels.value_text(key, run.settings[key]) for run in line}
         jobs = {labels.value_text(key, job.value(key)): job for job in self.attempts.beside(line[0], self.axis)[::-1]}

@@ -55,7 +55,8 @@ def write_report(
     figures, style = (sweep.figures, sweep.style) if sweep else ({}, [])
     charts, notes = make_charts(distinct, figures, brief=brief, metric=metric, style=style, sweep=sweep)
     with styled(stored_settings(style, [])):
-        formulas = sound_formulas([*(run.label for run in distinct), *(sweep.curve_looks if sweep else ())])
+        own_names = [*sweep.curve_looks, *sweep.step_names.values()] if sweep else []
+        formulas = sound_formulas([*(run.label for run in distinct), *own_names])
     tables = _write_tables(distinct, sweep, metric, formulas, draft)
     names = file_names({chart.name: slug(chart.name) for chart in charts})
     pngs = [save_chart(chart, draft, names[chart.name], formulas) for chart in charts]

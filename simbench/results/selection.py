@@ -7,6 +7,7 @@ from typing import Any
 
 from simbench.config.scenario import KINDS
 from simbench.config.values import number, plain, show
+from simbench.config.yaml_text import config_path
 from simbench.errors import BadSetting, InputError, suggestion
 from simbench.results.code_versions import mark_code_versions, mark_superseded
 from simbench.results.folder import read_result
@@ -50,7 +51,7 @@ def select(
 
 def changed_code_notes(experiment: object) -> list[str]:
     """For `experiment=RUN/config.yaml`, if that run's plugins have been edited since."""
-    folder = Path(str(experiment)).expanduser().parent
+    folder = config_path(str(experiment)).parent
     if not experiment or not (folder / "result.json").is_file():
         return []
     with suppress(InputError):

@@ -113,6 +113,7 @@ class Interpreter:
             raise self._ended() from None
         self._turn += 1
         reply = self._receive()
+        # Python deletes both, since with `recycle` on, MATLAB would move each to the bin.
         for path in answered:  # only now is it certain that the interpreter has closed them
             with suppress(OSError):
                 path.unlink()

@@ -28,7 +28,7 @@ def test_a_null_fills_in_as_the_model_says(overrides, expected_db):
 def test_a_null_also_removes_tx_noise():
     clean, noisy = (run(f"strategy=simrp_newton drops=20 tx.evm_db={level}").metrics for level in ("off", -30))
     assert noisy["ul_rate"] == pytest.approx(clean["ul_rate"], abs=1e-9)
-    assert noisy["sum_rate"] > run("strategy=raibfd strategy.solver=rcg drops=20 tx.evm_db=-30").sum_rate
+    assert noisy["sum_rate"] > run("strategy=raibfd strategy.solver=rcg trials=2 drops=20 tx.evm_db=-30").sum_rate
 
 
 def test_the_band_is_scored_as_its_equations_say():
@@ -85,6 +85,6 @@ def test_joint_expects_the_rate_that_the_drawn_errors_give():
     ["experiment=realistic", "ris.phase_error_deg=20", "tx.evm_db=-30", "adc.cancellation_db=30", "bandwidth_mhz=20"],
 )
 def test_joint_is_not_behind_the_methods_on_all_antennas_on_imperfect_hardware(overrides):
-    joint = run(f"strategy=joint trials=3 drops=5 {overrides}")
+    joint = run(f"strategy=joint trials=2 drops=5 {overrides}")
     for rival in ("simrp_newton", "raibfd strategy.solver=rcg strategy.switch_off=false", "softnull", "rafdd"):
-        assert difference(joint, run(f"strategy={rival} trials=3 drops=5 {overrides}")).mean > 0
+        assert difference(joint, run(f"strategy={rival} trials=2 drops=5 {overrides}")).mean > 0

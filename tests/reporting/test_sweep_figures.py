@@ -84,7 +84,7 @@ def test_any_metric_diagnostic_or_column_takes_the_place_of_the_sum_rate(cli):
     table["Rate per bit (1/s/Hz)"] = table["sum_rate"] / table["adc.enob"]
     for metric, label in (
         ("min_user_rate", "Weakest user's rate (bit/s/Hz)"),
-        ("effort", "Effort"),
+        ("effort", "Effort, as reported"),
         ("Rate per bit (1/s/Hz)",) * 2,
     ):
         (axes,) = simbench.figures(table, metric=metric)[f"{metric}_vs_adc_enob"].axes

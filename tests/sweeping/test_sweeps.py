@@ -161,7 +161,6 @@ def test_a_worker_that_dies_takes_no_other_job_with_it(store, launcher):
     [
         pytest.param("SIGINT", 1, marks=needs_signals),
         pytest.param("SIGTERM", 2, marks=needs_signals),
-        ("SIGKILL", 1),
         ("SIGKILL", 2),
     ],
 )

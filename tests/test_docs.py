@@ -62,6 +62,7 @@ def test_commands_and_code_run_as_written(cli, page):
         pdfs = [path.read_bytes() for path in folder.glob("*.pdf")]
         assert [b"STIXGeneral" in pdf and b"/MediaBox [ 0 0 252 " in pdf for pdf in pdfs] == [True] * 6
         assert [b"STIXGeneral" in Path(name).read_bytes() for name in ("bits.pdf", "weighted.pdf")] == [True] * 2
+        assert names["axes"].child_axes[0].yaxis.label.get_family() == ["serif"]
         table = names["table"]
         np.testing.assert_allclose(table[names["name"]], 2 * table["ul_rate"] + table["dl_rate"])
 

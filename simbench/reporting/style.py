@@ -3,7 +3,7 @@
 import io
 import textwrap
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass, field
 from typing import Any
@@ -103,9 +103,13 @@ class _StyledFigure(Figure):
 
     own_settings: Mapping[str, Any]
 
+    def styled(self) -> AbstractContextManager[None]:
+        """What is added to the figure inside this context gets its fonts and sizes."""
+        return styled(self.own_settings)
+
     def savefig(self, fname: Any, **options: Any) -> None:
         font_type: Any = {"pdf.fonttype": _font_type_of(fname)} if isinstance(fname, PdfPages) else {}
-        with styled(self.own_settings), mpl.rc_context(font_type):
+        with self.styled(), mpl.rc_context(font_type):
             super().savefig(fname, **options)
 
     def _repr_png_(self) -> bytes:

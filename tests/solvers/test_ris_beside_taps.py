@@ -82,6 +82,6 @@ def test_hybrid_beats_taps_on_the_testbed_and_keeps_both_links_under_interferenc
     hybrid, taps = (run(f"experiment=testbed trials=1 drops=30 strategy={name}") for name in ("hybrid", "taps"))
     assert (hybrid.sum_rate > 61.5, difference(hybrid, taps).mean > 2.5) == (True, True)
     assert (hybrid.tuned, hybrid.metrics["taps"]) == ("once", 64)
-    common = "experiment=testbed trials=1 drops=10 users.interference=true"
+    common = "experiment=testbed trials=1 drops=10 users.interference=true strategy.antennas=all"
     hybrid, taps = (run(f"{common} strategy={name}") for name in ("hybrid", "taps"))
     assert (hybrid.sum_rate > taps.sum_rate + 2.5, hybrid.is_one_sided) == (True, False)

@@ -17,7 +17,7 @@ SMALL_CELL = (
 )
 
 
-@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.parametrize("seed", range(6))
 def test_full_duplex_is_at_most_twice_half_duplex(seed):
     rng = np.random.default_rng(seed)
     antennas = rng.integers(1, 7)

@@ -116,20 +116,29 @@ def _draw(
         number = plot.metrics.index(series.metric)
         style = {"drawstyle": "steps-post" if plot.x == CDF else "default"} | look
         style |= {"marker": "None"} if series.is_level else {}  # no run stands behind its single points
-        style |= {"linestyle": DASHES[number % len(DASHES)]} if plot.more_y else {}
+        if plot.more_y:
+            style.pop("dashes", None)
+            style["linestyle"] = DASHES[number % len(DASHES)]
         start = _draw_unrounded(axes, plot, series, x, y, style)
-        style = {"markevery": 0.15 if len(x) - start > _MAX_MARKERS else None} | style
-        draw_line(axes, x[start:], y[start:], series.label, gid=f"{series.label}: {series.metric}", **style)
+        usual = {"markevery": 0.15 if len(x) - start > _MAX_MARKERS else None, "gid": series.metric}
+        draw_line(axes, x[start:], y[start:], series.label, **usual | style)
         if plot.is_over_a_key:  # so that a gap at either end shows
             axes.update_datalim(np.column_stack([x, x]), updatey=False)
         if plot.along:
             axes.plot(x[-1], y[-1], **dict[str, Any](look, markersize=8))
         elif plot.has_bands and np.isfinite(low).any():
-            axes.fill_between(x, low, high, color=look["color"], alpha=0.18, linewidth=0)
+            _draw_band(axes, x, low, high, look["color"])
         if series.metric == "sum_rate" and plot.has_rings:
             ring_one_sided(axes, x, y, [point.row.get("one_sided", False) for point in points])
     names = {"panel": plot.title, "series": series.label, "strategy": series.run.strategy}
     return [names | point.row for point in points if point.row]
+
+
+def _draw_band(axes: Axes, x: Array, low: Array, high: Array, colour: Any) -> None:
+    axes.fill_between(x, low, high, color=colour, alpha=0.18, linewidth=0)
+    is_drawn = np.pad(np.isfinite(low), 1)
+    if (is_alone := is_drawn[1:-1] & ~is_drawn[:-2] & ~is_drawn[2:]).any():  # between two gaps, a band has no width
+        axes.vlines(x[is_alone], low[is_alone], high[is_alone], color=colour, alpha=0.18, linewidth=5)
 
 
 def _draw_unrounded(axes: Axes, plot: Plot, series: Series, x: Array, y: Array, style: dict[str, Any]) -> int:

@@ -38,6 +38,7 @@ def as_latex(text: str, formulas: Collection[str] = ()) -> str:
 
 
 def completed(latex: str) -> str:
-    """An author's own LaTeX, with a command for each symbol that pdflatex lacks, and with no comment sign."""
-    latex = re.sub(r"(?<!\\)[%#]", r"\\\g<0>", latex)
+    """An author's own LaTeX, with a command for each symbol that pdflatex lacks, and with stray signs escaped."""
+    stray = "%#" if r"\begin" in latex else "%#&"  # a matrix needs its &
+    latex = re.sub(rf"(?<!\\)[{stray}]", r"\\\g<0>", latex)
     return "".join(rf"\ensuremath{{{_SYMBOLS[c]}}}" if c in _SYMBOLS else c for c in latex)

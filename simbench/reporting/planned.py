@@ -34,7 +34,7 @@ def planned_plots(
     """Each figure by its name, with `metric` in the place of the sum rate. A panel may be without runs."""
     by_fingerprint = {result.fingerprint: result for result in results}
     for name, panels in planned.items():
-        changing = [panel for panel in panels if metric != panel.y == SUM_RATE and panel.x != CDF and not panel.more_y]
+        changing = [panel for panel in panels if _can_show(panel, metric)]
         if changing:
             name = name.replace(SUM_RATE, metric) if SUM_RATE in name else f"{name}_{metric}"
         plots = []
@@ -50,6 +50,12 @@ def planned_plots(
                 plot = _with_gains(plot, panel.baselines)
             plots += _by_quantity(plot) if panel.x == ITERATION else [plot]
         yield name, plots
+
+
+def _can_show(panel: Panel, metric: str) -> bool:
+    """In the place of its sum rate. A gain in percent of a level in dB would mean nothing."""
+    is_gain_of_level = panel.baselines and metric.endswith(("_db", "_dbm"))
+    return metric != panel.y == SUM_RATE and not (panel.x == CDF or panel.more_y or is_gain_of_level)
 
 
 def _plot(panel: Panel, by_fingerprint: Mapping[str, Result]) -> Plot:

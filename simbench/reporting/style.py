@@ -14,6 +14,7 @@ import seaborn as sns
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_pdf import PdfPages
+from matplotlib.colors import TABLEAU_COLORS
 from matplotlib.figure import Figure
 from matplotlib.font_manager import FontProperties
 from matplotlib.legend import Legend
@@ -34,7 +35,8 @@ WHITE_GRID: dict[Any, Any] = sns.axes_style("whitegrid")
 _FONT_TYPES = ("pdf.fonttype", "ps.fonttype")
 _SETTINGS: dict[Any, Any] = {
     **WHITE_GRID,
-    "axes.prop_cycle": mpl.rcParamsDefault["axes.prop_cycle"][:1],  # unused, unless a style sets another
+    # Curves follow the cycle only if a style changes it. With one colour more, the style `default` does so too.
+    "axes.prop_cycle": f"cycler(color={[*TABLEAU_COLORS.values(), 'black']})",
     "lines.markersize": 4.2,
     "lines.solid_capstyle": "butt",  # or the dashes of a legend run together
     "patch.force_edgecolor": False,

@@ -29,7 +29,17 @@ def launch(
     """Each job leaves `pending` as it ends. `meanwhile` is called first, or while a pool's processes are at work."""
     jobs = dict(pending)
     only_here = _pack_instances(pending) if launcher.name != "basic" else {}  # by fingerprint: the reason
-    with closing(_start(launcher, worker, pending, session, meanwhile)) as outcomes:
+    if launcher.name == "joblib" and pending:
+        outcomes = run_in_pool(worker, pending, launcher.options, meanwhile)
+    elif launcher.name.startswith("submitit") and pending:
+        from simbench.sweeping.cluster import Cluster  # submitit is an extra
+
+        meanwhile()
+        outcomes = Cluster(launcher, worker, session.warn).run(pending)
+    else:
+        meanwhile()
+        outcomes = run_here(worker, pending)
+    with closing(outcomes):
         for fingerprint, outcome in outcomes:
             if outcome.ending is Ending.OTHER_CODE:
                 only_here[fingerprint] = _OTHER_CODE
@@ -39,23 +49,6 @@ def launch(
         session.inform(f"{count} jobs run in this process, since {reason}")
     pending |= {fingerprint: jobs[fingerprint] for fingerprint in only_here}
     yield from run_here(worker, pending)
-
-
-def _start(
-    launcher: LauncherConfig,
-    worker: Worker,
-    pending: dict[str, PlannedJob],
-    session: Session,
-    meanwhile: Callable[[], None],
-) -> Outcomes:
-    if launcher.name == "joblib" and pending:
-        return run_in_pool(worker, pending, launcher.options, meanwhile)
-    meanwhile()
-    if launcher.name.startswith("submitit") and pending:
-        from simbench.sweeping.cluster import Cluster  # submitit is an extra
-
-        return Cluster(launcher, worker, session.warn).run(pending)
-    return run_here(worker, pending)
 
 
 def _pack_instances(pending: dict[str, PlannedJob]) -> dict[str, str]:

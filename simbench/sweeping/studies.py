@@ -140,6 +140,10 @@ class _Study:
         for given in sweep if isinstance(sweep, list) else [sweep]:
             keys = dict(self._mapping(given, "sweep"))
             curve = self._curve(keys.pop("curve")) if "curve" in keys else ""
+            if curve and (replaced := [key for key in flatten(keys) if key in self.overrides]):
+                self.plan.warnings.append(
+                    f"Warning: you have overridden {', '.join(replaced)} of the curve `{curve}`. Its label stays as it is."
+                )
             grids.append(_Grid(axes_of(flatten(keys)), curve))
         return grids
 

@@ -280,7 +280,7 @@ def _tell_of_doubts(plan: Plan, session: Session) -> None:
     for experiment in dict.fromkeys(job.requested.get("experiment") for job in plan.jobs.values()):
         for note in changed_code_notes(experiment):
             session.warn(note)
-    for warning in plan.warnings:
+    for warning in dict.fromkeys(plan.warnings):
         session.inform(warning)
 
 

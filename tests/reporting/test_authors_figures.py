@@ -181,6 +181,13 @@ def test_what_cannot_be_drawn_as_asked_is_refused_before_any_job(text, cause):
     assert stored() == []
 
 
+def test_an_override_warns_that_a_curves_label_may_be_false(capsys):
+    study("figures: {f: {x: cdf, sweep: {strategy: tdd, tx.power_dbm: 10, curve: {label: 10 dBm}}}}")
+    assert "overridden" not in capsys.readouterr().err
+    simbench.study("mine.yaml", {"tx.power_dbm": 20})
+    assert "overridden tx.power_dbm of the curve `10 dBm`" in capsys.readouterr().err
+
+
 def test_a_reference_on_an_ordinary_panel_points_to_over(capsys):
     study(BOTH + "figures: {f: {x: adc.enob, reference: tdd}}")
     assert "write `over: tdd`" in capsys.readouterr().err

@@ -111,6 +111,11 @@ def test_scienceplots_needs_no_import():
     assert drawn_with(["science", "ieee", "no-latex"]).axes[0].lines[0].get_color() == "k"
 
 
+def test_the_colours_of_matplotlibs_cycle_keep_their_meaning():
+    with styled():
+        assert [mpl.colors.to_hex(f"C{number}") for number in (0, 1)] == ["#1f77b4", "#ff7f0e"]
+
+
 def test_no_two_names_share_a_file():
     names = ["P=+10", "P=-10", "上行", "下行", "results", "Rate", "rate", "a" * 70, "a" * 71, "tab_x_cells", "plain"]
     files = file_names({name: slug(name) for name in names})

@@ -142,7 +142,7 @@ class _Study:
             curve = self._curve(keys.pop("curve")) if "curve" in keys else ""
             if curve and (replaced := [key for key in flatten(keys) if key in self.overrides]):
                 self.plan.warnings.append(
-                    f"Warning: you have overridden {', '.join(replaced)} of the curve `{curve}`. Its label stays as it is."
+                    f"Warning: you have overridden {', '.join(replaced)} of the curve `{curve}`, but not its label."
                 )
             grids.append(_Grid(axes_of(flatten(keys)), curve))
         return grids

@@ -3,18 +3,22 @@ import os
 import shlex
 import shutil
 import sys
+from copy import deepcopy
 from dataclasses import dataclass
 from functools import cache
 from importlib.metadata import entry_points
+from pathlib import Path
 
 import pytest
 
 from simbench.cli.main import main
+from simbench.config import composition
 from simbench.reporting import style
 from simbench.results import local_mlflow
 
 local_mlflow.set_environment()
 gc.set_threshold(100_000)  # as the command does
+BUNDLED_EXPERIMENTS = {("experiment", name) for name in ("paper", "realistic", "testbed")}
 
 
 @dataclass
@@ -46,6 +50,22 @@ def entry_points_on(search_path, group):
 def packages_searched_once(monkeypatch):
     """Each test has a new folder, and so would read every installed package's metadata again."""
     monkeypatch.setattr("simbench.plugins.registry.entry_points", lambda group: entry_points_on(tuple(sys.path), group))
+
+
+compose_bundled = cache(composition._compose_files)
+
+
+@pytest.fixture(autouse=True)
+def bundled_files_composed_once(monkeypatch, request):
+    """Hydra takes longer than most small runs. It still composes whatever involves a file of the test's own."""
+    compose = composition._compose_files
+
+    def compose_files(folder, name, choices):
+        is_bundled = not (folder or name or Path("conf").exists()) and set(choices) <= BUNDLED_EXPERIMENTS
+        return deepcopy(compose_bundled(folder, name, choices)) if is_bundled else compose(folder, name, choices)
+
+    if "hydra" not in request.node.nodeid.lower():
+        monkeypatch.setattr(composition, "_compose_files", compose_files)
 
 
 @pytest.fixture

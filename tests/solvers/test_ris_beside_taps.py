@@ -78,6 +78,7 @@ def test_the_plain_reflector_has_the_best_common_phase():
     assert (len(set(result.designs[0][1].ris)), result.metrics["probes"]) == (1, 3)
 
 
+@pytest.mark.xdist_group("full runs")  # with the others that solve the testbed's wires
 def test_hybrid_beats_taps_on_the_testbed_and_keeps_both_links_under_interference():
     hybrid, taps = (run(f"experiment=testbed trials=1 drops=30 strategy={name}") for name in ("hybrid", "taps"))
     assert (hybrid.sum_rate > 61.5, difference(hybrid, taps).mean > 2.5) == (True, True)

@@ -4,7 +4,7 @@ from typing import Literal
 from numpy.random import Generator
 
 from simbench import Design, Problem, Strategy, option
-from simbench.solvers import downlink_precoder
+from simbench.solvers import half_duplex_design
 
 
 @dataclass
@@ -17,4 +17,4 @@ class Tdd(Strategy, name="tdd", uses_ris=False):
     def design(self, problem: Problem, rng: Generator) -> Design:
         if self.precoder == "zf":
             return Design(tdd=True)
-        return Design(tdd=True, precoder=downlink_precoder(problem.users, problem.hardware))
+        return half_duplex_design(problem.users, problem.hardware)

@@ -23,7 +23,7 @@ from simbench.solvers.optimisers.conjugate_gradient import rcg
 from simbench.solvers.optimisers.residual import Residual
 from simbench.solvers.optimisers.sdr import Relaxation, randomise, relax_low_rank, relax_with_cvxpy
 from simbench.solvers.optimisers.solution import Null, Solution
-from simbench.solvers.rates.half_duplex import downlink_precoder
+from simbench.solvers.rates.half_duplex import downlink_precoder, half_duplex_design
 from simbench.solvers.rates.joint_rate import JointRate, Rates
 from simbench.solvers.rates.mmse import FullDuplexRate, best_of_starts, on_fewer_antennas, weighted_mmse
 from simbench.solvers.rates.rounding import Stage, ascend_on_grid, rounding_stages
@@ -63,6 +63,7 @@ __all__ = [
     "downlink_precoder",
     "fit_taps",
     "gauss_newton",
+    "half_duplex_design",
     "has_full_rank",
     "in_fdd_bands",
     "joint_null",

@@ -1,12 +1,14 @@
 """The baselines have the advantages of our own strategies."""
 
 import itertools
+from dataclasses import replace
 
 import numpy as np
 import pytest
 from helpers import QUICK, run, world
 
-from simbench import Design, Problem
+import simbench
+from simbench import Design, Problem, Strategy
 from simbench.evaluation.evaluator import score
 from simbench.plugins.registry import make_strategy
 from simbench.solvers import downlink_precoder
@@ -38,6 +40,36 @@ def test_the_optimised_precoder_is_nowhere_behind_zero_forcing(name):
     assert gains.min() > -1e-9
     assert gains.mean() > 1
     np.testing.assert_array_equal(optimised.drops["ul_rate"], zero_forcing.drops["ul_rate"])
+
+
+def changed(make_design, **changes):
+    class Changed(Strategy, name="changed", uses_ris="ris" in changes):
+        def design(self, problem, rng):
+            return replace(make_design(problem, rng), **changes)
+
+    return simbench.run(Changed(), simbench.make_scenario({"ris": "2x2"}, trials=1, drops=3))
+
+
+@pytest.mark.parametrize("name", ["tdd", "fdd"])
+@pytest.mark.parametrize(
+    "changes", [{"ris": np.ones(4)}, {"tx_basis": np.eye(8, 4)}, {"fdd": False, "tdd": False}], ids=" ".join
+)
+def test_a_plugin_that_builds_on_a_half_duplex_baseline_zero_forces_as_in_0_6(name, changes):
+    result = changed(make_strategy({"strategy": name}).design, notes="My note.", **changes)
+    expected = changed(lambda problem, rng: Design(**{name: True}), **changes)
+    np.testing.assert_array_equal(result.drops["sum_rate"], expected.drops["sum_rate"])
+    assert sum("zero-forces instead" in note for note in result.notes) == 1
+    assert "My note." in result.notes
+
+
+@pytest.mark.parametrize("changes", [{"diagnostics": {"mine": 1}}, {"ris": np.ones(4), "precoder": np.eye(8, 3) / 9}])
+def test_a_precoder_that_fits_or_is_the_plugins_own_stays(changes):
+    def optimised(problem, rng):
+        return Design(tdd=True, precoder=downlink_precoder(problem.users, problem.hardware))
+
+    result, expected = changed(make_strategy({"strategy": "tdd"}).design, **changes), changed(optimised, **changes)
+    np.testing.assert_array_equal(result.drops["sum_rate"], expected.drops["sum_rate"])
+    assert result.notes == expected.notes
 
 
 def test_with_one_antenna_direction_to_share_the_precoder_serves_the_stronger_user():

@@ -11,6 +11,7 @@ import pytest
 from copying.test_copies import WAYS, MadeAnew, Mixed
 from copying.test_research_code import SMALL, STATES, Learner, Recorder, Using, seen
 from helpers import write_plugin
+from threadpoolctl import threadpool_limits
 
 import simbench
 from simbench import Design, Strategy
@@ -67,7 +68,8 @@ def makers_of(kinds):
 def assert_exact(kinds, **launcher):
     table = simbench.sweep(strategy=makers_of(kinds), **KEYS, **launcher)
     traces = [[design.trace[0] for _, design in result.designs] for result in table["result"]]
-    assert traces == [[use(make(), 0)] * 4 for make, use in kinds.values()]
+    with threadpool_limits(1):  # as in a trial, since PyTorch rounds differently on more threads
+        assert traces == [[use(make(), 0)] * 4 for make, use in kinds.values()]
 
 
 @pytest.mark.parametrize("workers", [1, 2])

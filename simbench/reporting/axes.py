@@ -1,12 +1,14 @@
 """What a sweep's figure or table runs along: a key, together with any that move with it."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 
+from simbench.errors import InputError
 from simbench.reporting import labels
 from simbench.reporting.grouping import CODE_KEYS, swept_keys, values_of
 from simbench.results.result import Result
-from simbench.results.store import stores_of
+from simbench.results.store import store_of
 from simbench.results.sweep_record import SweepRecord
 
 
@@ -78,6 +80,8 @@ def keys_swept_by_user(results: Sequence[Result], sweep: SweepRecord | None) -> 
 
 
 def _typed_keys(results: Sequence[Result]) -> set[str]:
-    sweeps = {result.sweep for result in results}
-    records = (record for store in stores_of(results) for record in store.sweeps() if record.id in sweeps)
-    return {key for record in records for key in record.swept_keys}
+    typed = set()
+    for folder in {store.sweeps_dir / run.sweep for run in results if run.sweep and (store := store_of(run.folder))}:
+        with suppress(InputError):
+            typed.update(SweepRecord.read(folder).swept_keys)
+    return typed

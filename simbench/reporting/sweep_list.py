@@ -36,11 +36,13 @@ def listed_sweeps(results: Sequence[Result], page: Path, redraw: Redraw) -> list
         for record in records:
             runs = members(record, stored)
             own_page = store.sweeps_dir / record.id / "report" / "report.html"
-            if own_page.exists() and not is_up_to_date(own_page, runs):
+            is_current = is_up_to_date(own_page, runs)
+            if own_page.exists() and not is_current:
                 with suppress(OSError), store.sweep_lock(record.id).acquire(timeout=0):  # it may be running
                     redraw(runs, record, own_page)
+                is_current = is_up_to_date(own_page, runs)
             date = datetime.fromisoformat(record.updated).strftime("%Y-%m-%d %H:%M UTC")
-            link = link_to(own_page, page) if is_up_to_date(own_page, runs) else ""
+            link = link_to(own_page, page) if is_current else ""
             has_earlier_code = any(run.is_earlier_code for run in runs)
             listed.append(ListedSweep(record.id, record.typed_command, date, link, has_earlier_code))
     return listed

@@ -19,7 +19,7 @@ _FREQUENCY_NAME = r"(?:f|fs|fvec|freq(?:s|uency|uencies)?)(?:_?(?:vec|vector|lis
 def is_sweep(file: Variables, name: str, options: FileOptions) -> bool:
     """With one Rx or Tx antenna, one of a sweep's three axes has length 1. Its frequency vector then tells."""
     shape = file.shape(name)
-    has_vector = len(shape) > 2 and any(math.prod(file.arrays[key].shape) > 1 for key in _fitting_vectors(file, name))
+    has_vector = len(shape) > 2 and bool(_sweep_vectors(file, name))
     return bool(options.frequencies) or has_vector or sum(size > 1 for size in shape) > 2
 
 
@@ -30,10 +30,15 @@ def _fitting_vectors(file: Variables, name: str) -> list[str]:
     return [key for key, shape in shapes.items() if max(shape) == math.prod(shape) in file.shape(name)]
 
 
+def _sweep_vectors(file: Variables, name: str) -> list[str]:
+    """Those of the fitting vectors that hold several frequencies."""
+    return [key for key in _fitting_vectors(file, name) if math.prod(file.arrays[key].shape) > 1]
+
+
 def doubts_on_one_matrix(file: Variables, name: str) -> list[str]:
     """For an array that is read as one matrix. It may be a sweep or a stack of draws, of a single antenna."""
     shape = file.shape(name)
-    vectors = [key for key in _fitting_vectors(file, name) if math.prod(file.arrays[key].shape) > 1]
+    vectors = _sweep_vectors(file, name)
     sides = [size for size in shape if size > 1]
     if len(set(sides)) < 2 or not (vectors or len(shape) > 2):
         return []
@@ -69,8 +74,7 @@ def frequencies_ghz(file: Variables, name: str, options: FileOptions, carrier_gh
     """The frequency vector that goes with the array `name`, in the file's order."""
     vector = options.frequencies
     if not vector:
-        fitting = _fitting_vectors(file, name)
-        fitting = [key for key in fitting if math.prod(file.arrays[key].shape) > 1] or fitting
+        fitting = _sweep_vectors(file, name) or _fitting_vectors(file, name)
         beside = [key for key in fitting if key.rpartition(".")[0] == (file.find(name) or "").rpartition(".")[0]]
         if len(found := beside or fitting) != 1:
             raise file.error(

@@ -334,4 +334,8 @@ def make_channels(scenario: Scenario, for_training: bool = False) -> Channels:
 
 
 def make_strategy(settings: Mapping[str, Any]) -> Strategy:
-    return strategies().create(str(settings.get("strategy", defaults()["strategy"])), options_of("strategy", settings))
+    return strategy_recipe(settings)()
+
+
+def strategy_recipe(settings: Mapping[str, Any]) -> Callable[[], Strategy]:
+    return strategies().recipe(str(settings.get("strategy", defaults()["strategy"])), options_of("strategy", settings))

@@ -93,7 +93,7 @@ def _on_iterations(results: Sequence[Result]) -> list[str]:
 
 
 def _on_diagnostics(plot: Plot) -> list[str]:
-    names = [labels.in_sentence(labels.metric_label(metric)) for metric in plot.metrics if plot.is_diagnostic(metric)]
+    names = [labels.in_sentence(labels.metric_label(metric)) for metric in plot.diagnostics]
     return (
         [f"The {listed(names)} is what each strategy reported of itself. simbench has not measured it."]
         if names

@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 
 from simbench.errors import BadSetting, suggestion
-from simbench.metrics import DESIGN_TIME, RATES
+from simbench.metrics import DESIGN_TIME, LOGGED, RATES
 from simbench.results.result import Result
 
 SUM_RATE = "sum_rate"
@@ -20,6 +20,11 @@ def known_metric(name: str, results: Sequence[Result]) -> str:
     listed = ", ".join(each for each in known if not each.endswith("_ci95"))
     hint = " Run them with timing=true." if name == DESIGN_TIME else suggestion(name, known)
     raise BadSetting(f"metric={name}: none of these runs has it. They have {listed}.{hint}")
+
+
+def is_diagnostic(metric: str, results: Sequence[Result]) -> bool:
+    """Whether it is a strategy's own word, and no measurement of simbench's."""
+    return metric not in LOGGED and any(metric in run.metrics and metric not in run.added_metrics for run in results)
 
 
 def metric_texts(metric: str, results: Sequence[Result]) -> dict[str, str]:

@@ -8,7 +8,7 @@ from simbench.metrics import RATES
 from simbench.reporting import labels
 from simbench.reporting.attempts import Attempts
 from simbench.reporting.axes import Axis, axes_of, axis_along, keys_swept_by_user
-from simbench.reporting.chosen_metric import SUM_RATE, metric_texts
+from simbench.reporting.chosen_metric import SUM_RATE, is_diagnostic, metric_texts
 from simbench.reporting.file_names import file_names
 from simbench.reporting.grouping import (
     CODE_KEYS,
@@ -22,7 +22,6 @@ from simbench.reporting.grouping import (
 )
 from simbench.reporting.hardware_notes import hardware_notes
 from simbench.reporting.planned import planned_plots
-from simbench.reporting.plots import Plot
 from simbench.reporting.summary import fairness_marks, mark_notes, shared_setting
 from simbench.reporting.tables import Table
 from simbench.reporting.wording import FORMAL, TYPED, Wording
@@ -168,7 +167,7 @@ def _notes(comparison: Comparison, results: Sequence[Result], metric: str, wordi
         notes.append("Rates are in bit/s/Hz, ± the 95% interval over trials.")
     elif any(f"{metric}_ci95" in result.metrics for result in results):
         notes.append("Each value is given ± its 95% interval over trials.")
-    if Plot("", metric, results).is_diagnostic(metric):
+    if is_diagnostic(metric, results):
         notes.append("Each strategy reported this quantity of itself. simbench has not measured it.")
     if any(metric not in result.metrics for result in results):
         notes.append("A run with a dash does not have this quantity.")

@@ -154,7 +154,7 @@ def _draw_unrounded(axes: Axes, plot: Plot, series: Series, x: Array, y: Array, 
 def _set_up(axes: Axes, plot: Plot, lines: Sequence[Series]) -> dict[str, float]:
     """Label the axes, and say where each value of a swept key goes."""
     quantity, names = labels.shared_label(plot.gains_of if plot.more_y and plot.gains_of else plot.metrics)
-    if any(map(plot.is_diagnostic, plot.metrics)):
+    if plot.diagnostics:
         quantity += ", as reported"
     for number, name in enumerate(names):
         key_entry(axes, name, linestyle=DASHES[number % len(DASHES)])

@@ -5,10 +5,10 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
-from simbench.metrics import LOGGED
 from simbench.reporting import labels
 from simbench.reporting.attempts import Absent, Attempts
 from simbench.reporting.axes import Axis, axis_along
+from simbench.reporting.chosen_metric import is_diagnostic
 from simbench.reporting.grouping import displayed, group_by, line_key, swept_keys
 from simbench.reporting.wording import FORMAL
 from simbench.results.naming import changed_settings
@@ -36,10 +36,12 @@ class Plot:
     def metrics(self) -> list[str]:
         return [self.y, *self.more_y]
 
-    def is_diagnostic(self, metric: str) -> bool:
-        """Whether it is a strategy's own word, and no measurement of simbench's."""
-        is_reported = any(metric in run.metrics and metric not in run.added_metrics for run in self.results)
-        return is_reported and metric not in LOGGED and self.x not in (CDF, ITERATION)
+    @property
+    def diagnostics(self) -> list[str]:
+        """Those of its metrics that the strategies have reported themselves."""
+        if self.x in (CDF, ITERATION):
+            return []
+        return [metric for metric in self.metrics if is_diagnostic(metric, self.results)]
 
     @cached_property
     def axis(self) -> Axis:

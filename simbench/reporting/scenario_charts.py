@@ -13,10 +13,10 @@ from simbench.channels.geometry import layout
 from simbench.config.layers import without
 from simbench.config.scenario import KINDS, Scenario
 from simbench.metrics import RATE_UNIT, RATES
+from simbench.reporting.chosen_metric import is_diagnostic
 from simbench.reporting.grouping import best_first, naming_keys, swept_keys
 from simbench.reporting.labels import METRICS, in_sentence, metric_label, printed_value
 from simbench.reporting.page_looks import Curve, looks_for
-from simbench.reporting.plots import Plot
 from simbench.reporting.style import COLUMN_INCHES, PAGE_INCHES, Chart, entry, legend_below, new_figure, wrapped
 from simbench.reporting.summary import shared_setting
 from simbench.reporting.wording import FORMAL
@@ -77,9 +77,7 @@ def metric_chart(results: Sequence[Result], metric: str, always: Sequence[str] =
         return None
     named, setting = named_runs(results, always)
     figure = new_figure(0.7 + 0.24 * len(named))
-    axes = figure.add_subplot(
-        xlabel=metric_label(metric) + ", as reported" * Plot("", metric, results).is_diagnostic(metric)
-    )
+    axes = figure.add_subplot(xlabel=metric_label(metric) + ", as reported" * is_diagnostic(metric, results))
     means, half_widths = np.array([result.estimate(metric) for result in named.values()]).T
     colours = [look["color"] for look in named_looks(named).values()]
     axes.barh(range(len(named)), means, 0.7, color=colours, xerr=half_widths, error_kw={"capsize": 1.5, "lw": 0.7})

@@ -5,9 +5,7 @@ from collections.abc import Callable, Hashable, Mapping, Sequence
 from functools import cached_property, partial
 from typing import Any, TypeVar
 
-from simbench.config.layers import options_of
 from simbench.config.options import Plugin, made_by
-from simbench.config.scenario import defaults
 from simbench.copying.copies import holds_a_part_of
 from simbench.errors import InputError, blaming
 from simbench.plugins import registry
@@ -86,8 +84,7 @@ def makes_a_strategy(given: object) -> bool:
 
 
 def maker_by_name(settings: Mapping[str, Any]) -> Maker:
-    name = str(settings.get("strategy", defaults()["strategy"]))
-    return Maker(registry.strategies().recipe(name, options_of("strategy", settings)), is_exact=False)
+    return Maker(registry.strategy_recipe(settings), is_exact=False)
 
 
 def instance_of(given: P | Maker) -> P | Strategy:

@@ -115,7 +115,7 @@ class Cluster:
             _TIMEOUT_KEY: self.options["timeout_min"] if "timeout_min" in self._given else None,
             "SBATCH_TIMELIMIT": os.environ.get("SBATCH_TIMELIMIT"),
         }
-        for key in [key for key, limit in limits.items() if limit][:1]:
+        if key := next((key for key, limit in limits.items() if limit), None):
             self._timeout_key = key
             self.options["timeout_min"] = slurm.minutes(limits[key]) or _UNLIMITED_MIN
 

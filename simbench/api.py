@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from os import PathLike
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 from warnings import warn
 
 import numpy as np
@@ -21,12 +21,14 @@ from simbench.design import ARRAY_AXES, Design
 from simbench.errors import InputError, SimbenchError
 from simbench.evaluation.checks import checked
 from simbench.hardware import Hardware
+from simbench.plugins import generators, registry
+from simbench.plugins.generators import States
 from simbench.plugins.registry import make_channels, renew
 from simbench.reporting import check_style, load_drawing, load_matplotlib, write_sweep_report
 from simbench.reporting.frames import comparison_frame, results_frame, results_with
 from simbench.reporting.grouping import best_first
 from simbench.reporting.planned import relabelled
-from simbench.results.code_versions import mark_code_versions
+from simbench.results.code_versions import load_warnings, mark_code_versions
 from simbench.results.export import all_users, checked_trial
 from simbench.results.result import Result
 from simbench.results.selection import select
@@ -35,14 +37,7 @@ from simbench.results.store import Store, stores_of
 from simbench.resuming.hashes import text_hash
 from simbench.resuming.instances import Identity
 from simbench.running.job import Job
-from simbench.running.making import (
-    Maker,
-    identities_of,
-    instance_of,
-    is_strategy_class,
-    maker_by_name,
-    makes_a_strategy,
-)
+from simbench.running.making import Maker, identities_of, instance_of, is_strategy_class, maker_by_name, makers_of
 from simbench.running.training import make_training_problem
 from simbench.running.trials import run_job
 from simbench.strategy import Problem, Strategy
@@ -57,6 +52,12 @@ Folder = str | PathLike[str]
 Entrant = str | Strategy | Callable[[], Strategy]  # a name, an instance, or a class or function that makes instances
 
 _BAR_WIDTH = 30
+
+
+class _Entry(NamedTuple):
+    entrant: Strategy | Maker
+    identity: Identity | None  # a strategy that is given by name is known by its files
+    start: States  # of the global generators, for each of its jobs
 
 
 def make_scenario(settings: Mapping[str, Any] | None = None, /, **more: Any) -> Scenario:
@@ -111,23 +112,17 @@ def run(
     With `runs_dir` the result is also stored there. With `mlflow` it is stored, by default in ./runs, and logged.
     """
     (entry,) = _entries([strategy], options or {})
-    return _run(*entry, scenario, runs_dir, mlflow, set())
+    return _run(entry, scenario, runs_dir, mlflow, set())
 
 
-def _run(
-    entrant: Strategy | Maker,
-    identity: Identity | None,
-    scenario: Scenario | None,
-    runs_dir: Folder | None,
-    mlflow: bool,
-    printed: set[str],
-) -> Result:
-    job = Job.of(entrant, _channels(scenario or make_scenario()), identity)
+def _run(entry: _Entry, scenario: Scenario | None, runs_dir: Folder | None, mlflow: bool, printed: set[str]) -> Result:
     session = None
     if runs_dir is not None or mlflow:
         session = Session({} if runs_dir is None else {"runs_dir": runs_dir}, _warn, mlflow)
         session.store.require_writable()
-    result = run_job(job)
+    with generators.starting_from(entry.start):
+        job = Job.of(entry.entrant, _channels(scenario or make_scenario()), entry.identity)
+        result = run_job(job)
     _print_warnings([result], printed)
     if session:
         result.tracking_experiment = session.experiment
@@ -145,12 +140,12 @@ def compare(
 ) -> "DataFrame":
     """Run each strategy on one scenario or on several. The table is that of `load_results`, best first."""
     entries = _entries([strategies] if isinstance(strategies, str) or callable(strategies) else list(strategies), {})
-    names = {(str(methods_of(instance_of(entrant)).settings()), own.state if own else "") for entrant, own in entries}
+    names = {(str(methods_of(instance_of(given)).settings()), own.state if own else "") for given, own, _ in entries}
     if not entries or len(names) < len(entries):
         raise InputError("compare() needs strategies that differ in their names, options or state.")
     scenarios = [scenario] if scenario is None or isinstance(scenario, Scenario) else scenario
     printed: set[str] = set()
-    groups = ([_run(*entry, each, runs_dir, mlflow, printed) for entry in entries] for each in scenarios)
+    groups = ([_run(entry, each, runs_dir, mlflow, printed) for entry in entries] for each in scenarios)
     results = [result for group in groups for result in best_first(group)]
     mark_code_versions(results)
     return results_frame(results)
@@ -278,6 +273,8 @@ def load_results(runs_dir: Folder = "runs", *names: str) -> "DataFrame":
     results, _ = select(store, names)
     for reason in store.damaged:
         warn(f"Passed over: {reason}", stacklevel=2)
+    for warning in load_warnings(results):
+        print(warning, file=sys.stderr)
     return results_frame(results)
 
 
@@ -323,30 +320,39 @@ def _channels(scenario: Scenario) -> Channels:
     return make_channels(scenario)
 
 
-def _entries(given: Sequence[Entrant], options: Mapping[str, Any]) -> list[tuple[Strategy | Maker, Identity | None]]:
-    """A strategy that is given by name needs no identity, since it is known by its files."""
+def _entries(given: Sequence[Entrant], options: Mapping[str, Any]) -> list[_Entry]:
     entrants = _entrants(given, options)
-    unnamed = [entrant for entrant, each in zip(entrants, given, strict=True) if not isinstance(each, str)]
+    unnamed = [entrant for entrant, value in zip(entrants, given, strict=True) if not isinstance(value, str)]
     identities = dict(zip(map(id, unnamed), identities_of(unnamed), strict=True))
-    return [(entrant, identities.get(id(entrant))) for entrant in entrants]
+    return [_Entry(entrant, identities.get(id(entrant)), _start_of(entrant)) for entrant in entrants]
 
 
-def _entrants(given: Sequence[Entrant], options: Mapping[str, Any]) -> list[Strategy | Maker]:
-    renew("strategy", [each for each in given if isinstance(each, str)])
-    return [_entrant(each, options) for each in given]
+def _start_of(entrant: Strategy | Maker) -> States:
+    """The generators that are left out go on from one job to the next."""
+    if not isinstance(entrant, Maker):
+        return {}
+    if entrant.is_exact:
+        return entrant.states_after
+    return {name: entrant.states_after[name] for name in registry.strategies().seeded}
 
 
-def _entrant(given: Any, options: Mapping[str, Any]) -> Strategy | Maker:
-    if isinstance(given, str):
-        return maker_by_name({"strategy": given} | flatten(options, "strategy."))
-    if is_strategy_class(given):
-        return Maker.of_class(given, flatten(options))
-    if options or not (isinstance(given, Strategy) or makes_a_strategy(given)):
-        raise InputError(
-            f"{given!r:.60}: give a name or a class with its options, or an instance of a Strategy alone, or a "
-            "function that makes one."
-        )
-    return given if isinstance(given, Strategy) else Maker(given)
+def _entrants(given: Sequence[Any], options: Mapping[str, Any]) -> list[Strategy | Maker]:
+    for value in given:
+        takes_options = isinstance(value, str) or is_strategy_class(value)
+        if not takes_options and (options or not (isinstance(value, Strategy) or callable(value))):
+            raise InputError(
+                f"{value!r:.60}: give a name or a class with its options, or an instance of a Strategy alone, or a "
+                "function that makes one."
+            )
+    names = {place: value for place, value in enumerate(given) if isinstance(value, str)}
+    renew("strategy", names.values())
+    entrants = makers_of(given, flatten(options))
+    seeded = registry.strategies().seeded if names else {}
+    after_imports = {name: state for name, state in generators.current_states().items() if name in seeded}
+    for place, name in names.items():
+        settings = {"strategy": name} | flatten(options, "strategy.")
+        entrants[place] = maker_by_name(settings, generators.current_states() | after_imports)
+    return entrants
 
 
 class _Shared(dict[int, Design]):

@@ -1,8 +1,8 @@
 """What a strategy hands to the evaluator."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
-from typing import NamedTuple
+from dataclasses import InitVar, dataclass, field
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -17,6 +17,10 @@ ARRAY_AXES = {
     "taps": 2,
 }  # without the optional drop axis
 FLAGS = {"fdd": False, "ideal_adc": False, "self_interference": True, "tdd": False}  # with their defaults
+_ZERO_FORCED = (
+    "The optimised precoder of tdd or fdd does not fit a design with a RIS, a Tx basis or another kind of duplex. "
+    "This design zero-forces instead."
+)
 
 
 class Tap(NamedTuple):
@@ -67,6 +71,14 @@ class Design:
     taps: Sequence[Tap] | Array | None = None
     tdd: bool = False
 
+    def __post_init__(self) -> None:
+        """A plugin may build on the design of `tdd` or `fdd`. Their precoder is dropped if it then no longer fits."""
+        if isinstance(self.notes, _NotesOn) and self.precoder is self.notes.original.precoder:
+            has_same_duplex = (self.fdd, self.tdd) == (self.notes.original.fdd, self.notes.original.tdd)
+            if not (has_same_duplex and self.ris is None and self.tx_basis is None):
+                object.__setattr__(self, "precoder", None)
+                object.__setattr__(self, "notes", [*self.notes, _ZERO_FORCED])
+
     @property
     def arrays(self) -> dict[str, Array]:
         """The arrays that are given, by name."""
@@ -88,3 +100,30 @@ class Design:
     def is_bound(self) -> bool:
         """Whether it claims something that no radio has."""
         return self.ideal_adc or not (self.self_interference or self.is_half_duplex)
+
+
+class _NotesOn(tuple[str, ...]):
+    """Notes that remember the design which they came with. As a field's value, they survive `Design(**vars(...))`."""
+
+    original: Design
+
+
+_ORIGINAL: Any = property(lambda design: getattr(design.notes, "original", None))
+
+
+@dataclass(frozen=True, kw_only=True)
+class HalfDuplexDesign(Design):
+    """The design of `tdd` or `fdd`. It hands its origin on through `dataclasses.replace`, also to other notes."""
+
+    original: InitVar[Design | None] = _ORIGINAL  # `replace` reads it, and `vars` does not list it
+
+    @classmethod
+    def of(cls, design: Design) -> "HalfDuplexDesign":
+        return cls(**vars(design), original=design)
+
+    def __post_init__(self, original: Design | None) -> None:
+        if isinstance(original, Design):
+            notes = _NotesOn(self.notes if isinstance(self.notes, list | tuple) else [str(self.notes)])
+            notes.original = original
+            object.__setattr__(self, "notes", notes)
+        super().__post_init__()

@@ -28,6 +28,7 @@ MOVED = {
     "plugins.instances": ["resuming.instances"],
     "plugins.provenance": ["resuming.hashes", "resuming.sources"],
     "config.yaml_files": ["config.yaml_text", "config.composition"],
+    "running.generators": ["plugins.generators"],
     "running.interrupts": ["process.interrupts"],
     "running.session": ["results.session"],
     "running.streams": ["process.streams"],

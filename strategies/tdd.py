@@ -15,6 +15,6 @@ class Tdd(Strategy, name="tdd", uses_ris=False):
     precoder: Literal["optimised", "zf"] = option("optimised", "by weighted MMSE, or zero-forcing")
 
     def design(self, problem: Problem, rng: Generator) -> Design:
-        if self.precoder == "zf":
+        if str(self.precoder) != "optimised":  # a subclass may have a `precoder` of its own
             return Design(tdd=True)
         return half_duplex_design(problem.users, problem.hardware)

@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 import yaml
-from helpers import DATA, IS_WINDOWS, mlflow_runs, quoted, stored
+from helpers import DATA, IS_WINDOWS, mlflow_runs, quoted, run, stored
 
 from simbench.config.layers import flatten
 from simbench.reporting.ranking import rankings
@@ -93,3 +93,22 @@ def test_a_run_repeats_from_the_path_that_mlflow_shows(cli):
         assert cli("", f"experiment={given}").status == 0
         assert stored()[-1].settings == old.settings
         assert stored()[-1].sum_rate == pytest.approx(old.sum_rate, abs=1e-9)
+
+
+def test_a_stored_config_repeats_its_run_away_from_its_folder(cli, no_index):
+    """A file without the line stands for one that was written before the option came."""
+    cli("strategy=tdd strategy.precoder=zf ris=none trials=2 drops=2")
+    (old,) = stored()
+    text = (old.folder / "config.yaml").read_text()
+    assert flatten(yaml.safe_load(text)) == old.settings
+    earlier = text.replace("  name: tdd\n  precoder: zf\n", "  name: tdd\n")
+    assert earlier != text
+    for copy, precoder in ((earlier, "zf"), (earlier.replace("name: tdd", "name: fdd"), "optimised")):
+        Path("kept.yaml").write_text(copy)
+        assert cli("experiment=kept.yaml").status == 0
+        assert stored()[-1].settings["strategy.precoder"] == precoder
+
+
+def test_a_value_that_changed_its_meaning_says_so():
+    assert "channel.si_db=none" in " ".join(run("strategy=softnull channel=rician channel.si_db=off drops=2").notes)
+    assert "si_db" not in " ".join(run("strategy=softnull channel=rician drops=2").notes)

@@ -46,6 +46,10 @@ OPTION_KEYS = {
         "SI spread {} ns",
     ),
 }
+_NO_SI = (
+    "channel.si_db=off means that there is no direct SI. For the level of the paper's site, which `off` meant in "
+    "version 0.6.0, write channel.si_db=none."
+)
 
 
 def _option(name: str) -> Any:
@@ -74,6 +78,9 @@ class Rician(NearField, name="rician"):
     line_of_sight: Literal["near_field", "ones"] = _option("line_of_sight")
     _: KW_ONLY
     spread_ns: float | Literal["flat"] = _option("spread_ns")
+
+    def notes(self) -> list[str]:
+        return [_NO_SI] if self.si_db == -math.inf else []
 
     def trial_site(self, scenario: Scenario, frequency_ghz: float, rng: Generator) -> Site:
         site = methods_of(self).site(scenario, frequency_ghz)

@@ -15,6 +15,7 @@ from simbench.config.scenario import KEYS, Scenario
 from simbench.copying.copies import EXACT_WAY
 from simbench.design import Design
 from simbench.errors import DesignError, InputError, NotApplicable, SimbenchError
+from simbench.plugins import generators
 from simbench.plugins.registry import make_channels
 from simbench.results.result import Result
 from simbench.resuming.sources import is_built_in
@@ -176,13 +177,18 @@ def _job(strategy: Strategy | Maker, overrides: str, fixed: Mapping[str, Any]) -
     return Job.of(strategy, make_channels(Scenario.from_settings(settings)))
 
 
+def _run(job: Job, shared: SharedDesigns | None = None) -> Result:
+    with generators.starting_from(job.maker.states_after if job.maker and job.maker.is_exact else {}):
+        return run_job(job, shared=shared)
+
+
 def _check_case(strategy: Strategy | Maker, case: str, overrides: str, fixed: Mapping[str, Any]) -> Verdict:
     try:
         job = _job(_watched(strategy), f"trials=2 drops=3 {overrides}", fixed)
     except InputError as error:  # the case does not go with the fixed keys
         return Verdict(case, "n/a", str(error))
     try:
-        first, second = run_job(job), run_job(job)
+        first, second = _run(job), _run(job)
     except SimbenchError as error:
         return Verdict(case, "n/a" if isinstance(error, NotApplicable) else "FAILED", str(error), overrides)
     unsteady = "the same seed gave another result; draw all randomness from `rng`, and keep no state."
@@ -205,7 +211,7 @@ def _check_copies(by_name: Maker, overrides: str, fixed: Mapping[str, Any]) -> V
     case = "its copies against new instances"
 
     def rates(strategy: Strategy | Maker) -> Array:
-        return run_job(_job(strategy, f"trials=3 drops=3 {overrides}", fixed)).drops["sum_rate"]
+        return _run(_job(strategy, f"trials=3 drops=3 {overrides}", fixed)).drops["sum_rate"]
 
     try:
         exact = Maker(by_name.make)
@@ -230,12 +236,12 @@ def _check_claim(strategy: Strategy | Maker, case: str, base: str, fixed: Mappin
     if not (ignored := ignored_keys(job.strategy, job.channels.scenario)):
         return
     usual = SharedDesigns()
-    run_job(job, shared=usual)
+    _run(job, usual)
     felt, read = [], []
     for change in (each for each in _not_fixed(_OTHER_VALUES, fixed) if each.partition("=")[0] in ignored):
         other = SharedDesigns()
         changed = _job(strategy, f"{base} {change}", fixed)
-        run_job(changed, shared=other)
+        _run(changed, other)
         if not has_same_designs(other, usual):
             felt.append(change)
         read += differing_inputs(usual, changed.scored_channels)

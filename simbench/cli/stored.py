@@ -9,6 +9,7 @@ from simbench.errors import InputError
 from simbench.reporting import load_matplotlib
 from simbench.reporting.chosen_metric import SUM_RATE, known_metric
 from simbench.reporting.comparison import gain_tables
+from simbench.results.code_versions import load_warnings
 from simbench.results.result import Result
 from simbench.results.selection import select
 from simbench.results.session import Session
@@ -32,6 +33,8 @@ def chosen_runs(store: Store, words: Sequence[str], overrides: Mapping[str, str]
     metric = unquote(filters.pop("metric", SUM_RATE))
     names = [*words, *(split_values(filters.pop("sweep")) if "sweep" in filters else [])]
     results, sweep = select(store, names, {key: sweep_values(key, text) for key, text in filters.items()})
+    for warning in load_warnings(results):
+        remark(warning)
     return Chosen(results, sweep, known_metric(metric, results))
 
 

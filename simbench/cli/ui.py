@@ -22,6 +22,7 @@ from simbench.environment import SAFE_PATH, temporarily, unset
 from simbench.errors import BadSetting, SimbenchError
 from simbench.reporting import load_matplotlib
 from simbench.reporting.axes import keys_swept_by_user
+from simbench.results.code_versions import load_warnings
 from simbench.results.local_mlflow import ENVIRONMENT, artifact_root
 from simbench.results.mlflow_view import RunsView
 from simbench.results.session import Session
@@ -95,6 +96,8 @@ def _share_view(session: Session, chosen: Chosen | None) -> str:
         address, _ = view.of_results(chosen.results, chosen.metric, colours_of, title)
     else:
         results = [result for result in session.store.results() if result.tracking_experiment == session.experiment]
+        for warning in load_warnings(results):
+            remark(warning)
         view = RunsView(session.tracker, keys_swept_by_user(results, None))
         address = view.of_experiment(session.experiment, colours_of)
     for note in view.notes:

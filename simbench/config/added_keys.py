@@ -1,9 +1,10 @@
 """The keys that stored runs of an earlier release lack, with the values that those runs were computed with."""
 
+import re
 from collections.abc import Mapping
 from typing import Any
 
-from simbench.config.layers import Settings
+from simbench.config.layers import FAMILIES, Settings
 from simbench.config.scenario import KEYS
 from simbench.config.values import show
 
@@ -29,6 +30,22 @@ _WITH_PLUGIN: dict[tuple[str, str], Settings] = {
     ("strategy", "joint_no_ris"): {"strategy.switch_off": False},
     ("strategy", "file"): {"strategy.drop_axis": None},
 }
+_HEADING = "# The settings of a simbench run of {}. Keep this line, so that later versions repeat that run.\n"
+
+
+def config_heading(settings: Mapping[str, Any]) -> str:
+    """The first line of a stored config.yaml. It is a comment, so that any program still reads only settings."""
+    return _HEADING.format(" ".join(f"{family}={settings[family]}" for family in FAMILIES))
+
+
+def read_as_stored(text: str, settings: Mapping[str, Any]) -> Settings:
+    """With the added keys, if the text is that of a stored config.yaml. A plugin chosen since keeps its defaults."""
+    before, after = map(re.escape, _HEADING.rstrip().split("{}"))
+    heading = re.search(f"{before}(.*){after}", text)
+    if not heading:
+        return dict(settings)
+    chosen_since = [family for family in FAMILIES if f"{family}={settings.get(family)}" not in heading[1].split()]
+    return with_added_keys({key: value for key, value in settings.items() if key not in chosen_since}) | dict(settings)
 
 
 def with_added_keys(stored: Mapping[str, Any]) -> Settings:

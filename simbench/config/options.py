@@ -58,6 +58,28 @@ def _from_yaml(raw: Any) -> Any:
         raise ValueError from error
 
 
+class _OwnMember:
+    """A subclass's method, property or value with the name of an inherited option, whose default must not hide it."""
+
+    def __init__(self, name: str, member: Any, default: object) -> None:
+        self._name = name
+        self._member = member
+        self.default = default
+
+    def __get__(self, instance: object, owner: type) -> Any:
+        if instance is not None and self._name in vars(instance) and not isinstance(self._member, property):
+            return vars(instance)[self._name]
+        return self._member.__get__(instance, owner) if hasattr(self._member, "__get__") else self._member
+
+    def __set__(self, instance: object, value: object) -> None:
+        if value is self.default:
+            return
+        if isinstance(self._member, property):
+            self._member.__set__(instance, value)
+        else:
+            vars(instance)[self._name] = value
+
+
 class Plugin:
     """What strategies and channel models share: a name, a summary, and typed options."""
 
@@ -91,8 +113,14 @@ class Plugin:
             if isinstance(value, dataclasses.Field) and not hasattr(super(cls, cls), name):
                 annotations.setdefault(name, type(value.default))
         for base in [base for base in cls.__bases__ if issubclass(base, Plugin)]:
+            for name in vars(cls).keys() - annotations.keys():
+                if type(overridden := inspect.getattr_static(base, name, None)) is _OwnMember:
+                    setattr(cls, name, _OwnMember(name, vars(cls)[name], overridden.default))
             for name, inherited in base.option_fields().items():
                 value = inspect.getattr_static(cls, name, inherited.default)
+                if type(value) is not _OwnMember and name not in annotations and base._gives_way(name, value):
+                    setattr(cls, name, _OwnMember(name, value, inherited.default))
+                    continue
                 if value is inherited.default or hasattr(value, "__get__"):
                     continue
                 if "__init__" in vars(cls):
@@ -106,6 +134,24 @@ class Plugin:
                     value = field
                 setattr(cls, name, value)
         cls.__annotations__ = annotations
+
+    @classmethod
+    def _gives_way(cls, name: str, value: object) -> bool:
+        """Whether this is a subclass's own member, which only shares its name with an option that came later.
+
+        The built-in plugins take such options by keyword only.
+        """
+        field = cls.option_fields()[name]
+        if not field.kw_only or value is field.default or isinstance(value, dataclasses.Field):
+            return False
+        owner = next(base for base in cls.__mro__ if name in inspect.get_annotations(base))
+        if not owner.__module__.startswith("simbench."):
+            return False
+        try:
+            cls.option_kind(name).parse(name, value)
+        except BadSetting:
+            return True
+        return False
 
     @classmethod
     def _annotation(cls, name: str) -> Any:
@@ -139,7 +185,11 @@ class Plugin:
             dataclasses.dataclass(cls, eq=False, frozen=is_frozen)
         if not dataclasses.is_dataclass(cls):
             return {}
-        return {field.name: field for field in dataclasses.fields(cls) if field.init}
+        return {
+            field.name: field
+            for field in dataclasses.fields(cls)
+            if field.init and not (field.kw_only and type(inspect.getattr_static(cls, field.name, None)) is _OwnMember)
+        }
 
     @classmethod
     def required_options(cls) -> list[str]:
@@ -181,7 +231,8 @@ class Plugin:
             raise InputError(f"{family}={name_of(cls)}: {error}") from error
 
     def options(self) -> dict[str, Any]:
-        return {name: getattr(self, name) for name in type(self).option_fields()}
+        found = {name: getattr(self, name) for name in type(self).option_fields()}
+        return {name: value for name, value in found.items() if not type(self)._gives_way(name, value)}
 
     def settings(self) -> dict[str, Any]:
         """The settings that select this plugin with these options."""

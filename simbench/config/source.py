@@ -11,7 +11,7 @@ from hydra.core.object_type import ObjectType
 from hydra.plugins.config_source import ConfigResult, ConfigSource
 from omegaconf import OmegaConf
 
-from simbench.config.added_keys import with_added_keys
+from simbench.config.added_keys import read_as_stored, with_added_keys
 from simbench.config.layers import FAMILIES, Settings, flatten, nest, with_runs_dir
 from simbench.config.scenario import KEYS, check_keys
 from simbench.config.text import read_text
@@ -101,9 +101,9 @@ class ForgivingSource(ConfigSource):
 def _as_settings(tree: dict[str, Any], path: Path) -> Settings:
     # A section whose keys are all commented out reads as empty text.
     settings = {key: value for key, value in flatten(tree).items() if value != "" or key not in _SECTIONS}
-    if path.name == "config.yaml" and path.with_name("result.json").exists():
+    if path.name == "config.yaml" and path.with_name("result.json").exists():  # before 1.1.0 it had no heading
         settings = with_added_keys(settings)
-    return with_runs_dir(settings)
+    return with_runs_dir(read_as_stored(read_text(path, MAX_YAML_BYTES), settings))
 
 
 def _with_owners(settings: Settings) -> Settings:

@@ -2,6 +2,7 @@
 
 import io
 import sys
+import threading
 import types
 from collections.abc import Callable, Hashable, Iterator
 from contextlib import suppress
@@ -16,7 +17,7 @@ from simbench.resuming.instances import Walk, is_library
 P = TypeVar("P", bound=Plugin)
 
 _CONTAINERS = (list, dict, set, tuple, types.SimpleNamespace, types.CellType, types.FunctionType, Plugin)
-_IF_COLLECTING = "That is right for collecting values."
+IF_COLLECTING = "That is right for collecting values."
 _OUTPUT_LIBRARIES = (*sys.stdlib_module_names, "h5py", "matplotlib", "tqdm")  # of files, locks, pools and displays
 EXACT_WAY = (
     "give each trial a new instance: pass the class or a function that makes it, or write remake=True in the class "
@@ -35,7 +36,6 @@ class PluginCopies(Generic[P]):
         self._uncopyable: dict[str, Any] = {}  # by attribute
         self._next: P | None = self._first_copy()
         self._remake = remake if any(map(_runs_out, self._uncopyable.values())) else None
-        self._in_class_before = self._class_digests()
         self._callers_before = self._callback_digests()
         self._kept: list[P] = []
 
@@ -53,14 +53,8 @@ class PluginCopies(Generic[P]):
         """By attribute."""
         shared = f"The trials of {name} share"
         notes = {
-            attribute: f"Warning: {shared} {attribute}, which stands in its class body and has changed. "
-            f"{_IF_COLLECTING} If a design depends on it, set it in __init__, and {EXACT_WAY}."
-            for attribute, digest in self._class_digests().items()
-            if digest != self._in_class_before.get(attribute)
-        }
-        notes |= {
             attribute: f"Warning: {shared} what lies behind the attribute {attribute}, since your program also holds "
-            f"it. {_IF_COLLECTING} If a design depends on it, make it with the strategy, and {EXACT_WAY}."
+            f"it. {IF_COLLECTING} If a design depends on it, make it with the strategy, and {EXACT_WAY}."
             for attribute, digest in self._callback_digests().items()
             if digest is None or digest != self._callers_before.get(attribute)
         }
@@ -101,15 +95,12 @@ class PluginCopies(Generic[P]):
             return found
         return [value]
 
-    def _class_digests(self) -> dict[str, str | None]:
-        return {name: _digest(value) for name, value in holdings.class_values(self._given).items()}
-
     def _callback_digests(self) -> dict[str, str | None]:
         """By attribute, of the caller's objects that can pass a value to a design."""
         digests = {}
         passed = {id(self._given): self._given}
         for attribute, root in state_of(self._given).items() if self._callers else ():
-            reached = held_by([root], lambda value: not (id(value) in passed or holdings.feeds_no_design(value)))
+            reached = held_by([root], lambda value: id(value) not in passed and _may_lead_to_the_callers(value))
             behind = [value for key, value in reached.items() if key in self._callers and not _is_link(value)]
             digests[attribute] = _digest(behind)
         return digests
@@ -124,6 +115,13 @@ def holds_a_part_of(instance: Plugin, cache: dict[Hashable, Any], shared: Object
 
 def _can_change_a_score(value: object) -> bool:
     return _runs_out(value) or type(value).__module__.partition(".")[0] not in _OUTPUT_LIBRARIES
+
+
+def _may_lead_to_the_callers(value: object) -> bool:
+    """What a library's own function holds is the library's."""
+    is_function = isinstance(value, types.FunctionType | types.BuiltinFunctionType) and "<" not in value.__qualname__
+    is_librarys = is_function and is_library(value.__module__ or "")
+    return not (is_librarys or isinstance(value, threading.local) or holdings.feeds_no_design(value))
 
 
 def _is_link(value: object) -> bool:

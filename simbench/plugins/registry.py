@@ -24,6 +24,7 @@ from simbench.copying.copies import PluginCopies
 from simbench.environment import working_in
 from simbench.errors import BadSetting, InputError, suggestion
 from simbench.files.limits import file_version
+from simbench.plugins import generators
 from simbench.plugins.folders import importable, on_path
 from simbench.plugins.processes import end_idle_processes
 from simbench.resuming.hashes import files_under
@@ -71,6 +72,7 @@ _MODEL_IN_SOURCE = rb"ChannelModel|simbench\.channels\.rician|\bclass\s+\w+\s*\(
 
 _last_seen: dict[tuple[Path, str], "Registry[Any]"] = {}  # by the current folder, and the family
 _loaded_states: dict[str, object] = {}  # by family: the state of its folder when it was last renewed
+_seeded: dict[object, generators.States] = {}  # by a folder and its state
 _loading = threading.RLock()
 
 
@@ -87,6 +89,7 @@ class Broken:
     name: str
     origin: str
     cause: str
+    file: Path | None = None  # if it is a Python file of the current folder
 
 
 class Registry(Generic[P]):
@@ -97,6 +100,7 @@ class Registry(Generic[P]):
         self.entries: dict[str, list[Entry[P]]] = {}
         self.broken: list[Broken] = []
         self.near_misses: list[Broken] = []  # files that may have been meant as plugins
+        self.seeded: generators.States = {}  # of the generators that the plugins' imports have used, as they left them
 
     def names(self) -> list[str]:
         return sorted(self.entries)
@@ -116,13 +120,24 @@ class Registry(Generic[P]):
             return entries[0].plugin
         if entries:
             raise InputError(self.clash(wanted))
-        for broken in (*self.broken, *self.near_misses):
-            if broken.name.lower() == wanted:
-                raise InputError(f"{key}={name} failed to load: {broken.cause}")
+        near_misses = (miss for miss in self.near_misses if miss.name.lower() == wanted)
+        if fault := self.fault_of(wanted) or next(near_misses, None):
+            raise InputError(f"{key}={name} failed to load: {fault.cause}")
         failures = "".join(f"\nNot loaded: {broken.cause}" for broken in self.broken)
         raise BadSetting(
             f"{key}={name}: must be one of {', '.join(self.names())}.{suggestion(wanted, self.names())}{failures}"
         )
+
+    def fault_of(self, name: str) -> Broken | None:
+        """Why there is no plugin of this name, if that is a failed import. A file need not be named like its plugin."""
+        if name in self.entries:
+            return None
+        class_line = rb"""\bclass\s[^:]*\bname\s*=\s*["']%s["']""" % re.escape(name.encode(errors="replace"))
+        for broken in self.broken:
+            with suppress(OSError):
+                if broken.name.lower() == name or (broken.file and re.search(class_line, broken.file.read_bytes())):
+                    return broken
+        return None
 
     def create(self, name: str, options: Mapping[str, Any]) -> P:
         return self.recipe(name, options)()
@@ -151,14 +166,14 @@ class Registry(Generic[P]):
         places = " and ".join(f"{entry.plugin.__name__} ({entry.origin})" for entry in self.entries[name])
         return f"{self.base.key}={name} is ambiguous: {places} have the same name. Rename one."
 
-    def load(self, name: str, origin: str, importer: Callable[[], object]) -> None:
+    def load(self, name: str, origin: str, importer: Callable[[], object], file: Path | None = None) -> None:
         """Add the plugin class that `importer` returns, or those that the module it returns defines."""
         try:
             with working_in():
                 loaded = importer()
                 left_in = Path.cwd()
         except (Exception, SystemExit) as error:
-            self.broken.append(Broken(name, origin, _describe(error, origin)))
+            self.broken.append(Broken(name, origin, _describe(error, origin), file))
             return
         is_module = isinstance(loaded, ModuleType)
         for value in list(vars(loaded).values()) if is_module else [loaded]:
@@ -189,14 +204,18 @@ def _sources(folder: Path) -> list[Path]:
 
 
 def _load_outside(registry: Registry[P], folder: Path, sources: list[Path]) -> Registry[P]:
-    if sources:
-        with importable(folder) as package:
-            for path in sources:
-                importer = partial(importlib.import_module, f"{package}.{path.stem}")
-                registry.load(path.stem, f"./{folder.name}/{path.name}", importer)
-    point: EntryPoint
-    for point in entry_points(group=f"simbench.{folder.name}"):
-        registry.load(point.name, f"package {point.dist.name if point.dist else point.module}", point.load)
+    with generators.noting_use() as used:
+        if sources:
+            with importable(folder) as package:
+                for path in sources:
+                    importer = partial(importlib.import_module, f"{package}.{path.stem}")
+                    registry.load(path.stem, f"./{folder.name}/{path.name}", importer, path)
+        point: EntryPoint
+        for point in entry_points(group=f"simbench.{folder.name}"):
+            registry.load(point.name, f"package {point.dist.name if point.dist else point.module}", point.load)
+    # Python imports an installed plugin or a helper only once, so its seed must be remembered.
+    registry.seeded = _seeded.setdefault((folder, _state(folder)), {})
+    registry.seeded |= generators.without_unseeded(used)
     return registry
 
 

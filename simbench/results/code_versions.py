@@ -1,16 +1,19 @@
 """Which runs come from a plugin's current code. Tables, figures and MLflow all follow what is decided here.
 
-The current code is the one on disk. Where the plugin is absent, it is the code of its last sweep or run.
+The current code is the one on disk. That also holds for a file which no longer loads. Where the plugin is absent,
+it is the code of its last sweep or run.
 """
 
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from functools import cache
+from typing import Any
 
-from simbench.config.layers import FAMILIES
+from simbench.config.layers import FAMILIES, options_of
 from simbench.errors import InputError
 from simbench.plugins import registry
+from simbench.plugins.registry import Registry
 from simbench.results.result import CodeVersion, Result
 from simbench.results.store import Store, store_of
 from simbench.resuming.on_disk import hashes_on_disk
@@ -36,6 +39,38 @@ def mark_code_versions(results: Iterable[Result]) -> None:
                 store = store_of(result.folder)
                 is_current = digest == last_used(store.root if store else None).get(plugin, digest)
             result.code[family] = CodeVersion(digest[:8], is_current)
+    _tell_functions_apart(results)
+
+
+def _tell_functions_apart(results: Sequence[Result]) -> None:
+    """Where several functions made the same strategy with the same options, each is a version of its code."""
+    alike: dict[str, list[Result]] = defaultdict(list)
+    for result in results:
+        if "strategy_function" in result.versions:
+            options = options_of("strategy", result.settings | result.inputs)
+            alike[str([result.strategy, options, result.code.get("strategy")])].append(result)
+    for runs in alike.values():
+        if len({run.versions["strategy_function"] for run in runs}) > 1:
+            for run in runs:
+                run.code["strategy"] = CodeVersion(run.versions["strategy_function"][:8], _is_current(run))
+
+
+def _is_current(result: Result) -> bool:
+    return "strategy" not in result.code or result.code["strategy"].is_current
+
+
+def load_warnings(results: Iterable[Result]) -> list[str]:
+    """For each plugin of these runs that no longer loads."""
+    plugins = dict.fromkeys((family, name) for result in results for family, name, _ in _plugins_of(result))
+    return [
+        f"Warning: {family}={name} does not load, so its runs cannot be repeated: {fault.cause}"
+        for family, name in plugins
+        if (fault := _registry_of(family).fault_of(name))
+    ]
+
+
+def _registry_of(family: str) -> Registry[Any]:
+    return registry.strategies() if family == "strategy" else registry.channel_models()
 
 
 def _plugins_of(result: Result) -> list[_Plugin]:
@@ -48,8 +83,10 @@ def _plugins_of(result: Result) -> list[_Plugin]:
 
 
 def _on_disk(family: str, name: str) -> list[str]:
-    found = registry.strategies() if family == "strategy" else registry.channel_models()
+    found = _registry_of(family)
     with suppress(InputError, OSError):
+        if (fault := found.fault_of(name)) and fault.file:
+            return hashes_on_disk(found.base, fault.file)
         return hashes_on_disk(found.get(name))
     return []
 

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import yaml
 
-from simbench.config.added_keys import with_added_keys
+from simbench.config.added_keys import config_heading, with_added_keys
 from simbench.config.layers import Settings, nest, without
 from simbench.config.scenario import Scenario
 from simbench.design import ARRAY_AXES, Design
@@ -45,7 +45,7 @@ _CSV_BLOCK_ROWS = 100_000
 def write_result(result: Result, folder: Path) -> None:
     folder.mkdir(parents=True)
     config = yaml.dump(nest(result.settings), Dumper=_DUMPER, sort_keys=False, allow_unicode=True)
-    atomic.write_text(folder / "config.yaml", config)
+    atomic.write_text(folder / "config.yaml", config_heading(result.settings) + config)
     _write_drops(result, folder / "drops.csv")
     _write_designs(result, folder / "design.npz")
     np.savez(folder / _USER_RATES, **dict[str, Any](result.user_rates))

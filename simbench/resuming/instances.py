@@ -8,6 +8,7 @@ import secrets
 import sys
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
@@ -35,21 +36,31 @@ class Identity:
     is_known: bool = True  # if not, the hashes are random, and nothing is reused
     by_value: str = ""  # a hash of its code that is the same in any process which has that very code
     files_digest: str = ""  # of its class's files alone, as a plugin that is given by name has it
+    function: str = ""  # a hash of the function that made it
 
 
 def identify(plugin: Plugin, recipe: object = None) -> Identity:
-    """`recipe` is the function or the class that made it. That is hashed in the place of what the instance holds."""
+    """`recipe` is the function or the class that made it. Both a function and what it made count."""
     kind: type = type(plugin)
     if "own_code" in vars(kind):
         return Identity(plugin_code(kind))
+    has_state = recipe is not kind and _has_hidden_state(plugin)
     walk = Walk()
+    function = state = ""
     try:
-        has_state = recipe is not kind and _has_hidden_state(plugin)
-        state = walk.digest(recipe or attributes_of(plugin)) if has_state else ""
-        if is_built_in(kind) and not state:
-            return Identity(plugin_code(kind))
+        if recipe is not None and recipe is not kind:
+            walk = Walk() if has_state else LenientWalk()
+            function = text_hash([walk.digest(recipe), code_in(walk.modules).digest])
+        if has_state and function:
+            state = text_hash([function, LenientWalk().digest(attributes_of(plugin))])
+        elif has_state:
+            state = walk.digest(attributes_of(plugin))
         # What pickle sends by name is hashed apart from the state, which the journey may leave in another form.
         named = Walk()
+        if function and not has_state:
+            return _with_options_alone(plugin, walk, function)
+        if is_built_in(kind) and not state:
+            return Identity(plugin_code(kind))
         by_value = named.digest([kind, *dict.fromkeys(walk.named)])
     except Exception:  # whatever an object's own code raises when it is asked for its state
         return Identity(Code(secrets.token_hex(8)), secrets.token_hex(32), is_known=False)
@@ -63,7 +74,17 @@ def identify(plugin: Plugin, recipe: object = None) -> Identity:
         state,
         by_value=text_hash([by_value, code_in(named.modules).digest]),
         files_digest=code_in(own_files).digest,
+        function=function,
     )
+
+
+def _with_options_alone(plugin: Plugin, of_function: "Walk", function: str) -> Identity:
+    """Its code is that of its class, so that functions which only choose options give the points of one curve."""
+    of_class = identify(plugin)
+    named = LenientWalk()
+    reached = named.digest(list(dict.fromkeys(of_function.named)))
+    by_value = text_hash([of_class.by_value, reached, code_in(named.modules).digest])
+    return replace(of_class, by_value=by_value, function=function)
 
 
 def is_library(module: str) -> bool:
@@ -78,12 +99,13 @@ def is_tensor(value: object) -> bool:
 
 
 def told_apart(plugins: Sequence[Plugin], identities: Sequence[Identity]) -> list[Identity]:
-    """Where two have the same name, options and state, but other code, that goes into the state."""
-    looks = [(str(methods_of(plugin).settings()), each.state) for plugin, each in zip(plugins, identities, strict=True)]
-    codes = Counter(look for look, _ in set(zip(looks, (each.code.digest for each in identities), strict=True)))
+    """Where two have the same name, options and state, but other code or another function, that goes into the state."""
+    looks = [(str(methods_of(plugin).settings()), own.state) for plugin, own in zip(plugins, identities, strict=True)]
+    codes = [own.code.digest + own.function for own in identities]
+    counts = Counter(look for look, _ in set(zip(looks, codes, strict=True)))
     return [
-        replace(each, state=text_hash([each.state, each.code.digest])) if codes[look] > 1 else each
-        for look, each in zip(looks, identities, strict=True)
+        replace(own, state=text_hash([own.state, code])) if counts[look] > 1 else own
+        for look, own, code in zip(looks, identities, codes, strict=True)
     ]
 
 
@@ -97,14 +119,15 @@ def attributes_of(plugin: Plugin) -> dict[str, Any]:
     return (in_dictionary or {}) | (in_slots or {})
 
 
-def _has_hidden_state(plugin: Plugin) -> bool:
-    def is_plain(value: object) -> bool:
-        if isinstance(value, list | tuple):
-            return all(map(is_plain, value))
-        return isinstance(value, (*_SCALARS, os.PathLike))
+def _is_plain(value: object) -> bool:
+    if isinstance(value, list | tuple):
+        return all(map(_is_plain, value))
+    return isinstance(value, (*_SCALARS, os.PathLike))
 
+
+def _has_hidden_state(plugin: Plugin) -> bool:
     options = methods_of(plugin).options()
-    return any(name not in options or not is_plain(value) for name, value in attributes_of(plugin).items())
+    return any(name not in options or not _is_plain(value) for name, value in attributes_of(plugin).items())
 
 
 class Walk:
@@ -180,9 +203,9 @@ class Walk:
         if code.co_qualname.startswith("__create_fn__."):
             return [code]  # written by dataclasses
         if self._is_library(variables.get("__name__", "__main__")):
-            # A decorator's wrapper holds the user's function.
-            inner = [each for each in cells if callable(each)] + [getattr(function, "__wrapped__", None)]
-            return [function.__module__, function.__qualname__, *inner]
+            # A decorator's wrapper holds the user's function, and a factory's closure the user's arguments.
+            inner = [cell for cell in cells if callable(cell) or _is_plain(cell) or type(cell) is np.ndarray]
+            return [function.__module__, function.__qualname__, *inner, getattr(function, "__wrapped__", None)]
         if "<" not in code.co_qualname:
             self.named.append(function)
         used = list(dict.fromkeys(self._global_names(code)))
@@ -223,3 +246,20 @@ class Walk:
         if isinstance(recipe, str):  # it is known by its name
             return [getattr(value, "__module__", None), recipe]
         return [list(part) if isinstance(part, Iterator) else part for part in recipe]
+
+
+class LenientWalk(Walk):
+    """An object that cannot be hashed, such as an open file or a lock, counts by its type alone."""
+
+    def _parts(self, value: Any) -> Sequence[Any]:
+        with suppress(Exception):  # whatever an object's own code raises when it is asked for its state
+            return super()._parts(value)
+        with suppress(Exception):  # a TorchScript module cannot be pickled, but it shows its weights
+            return list(value.state_dict().items())
+        return []
+
+    def digest(self, value: Any) -> str:
+        try:
+            return super().digest(value)
+        except RecursionError:
+            return type(value).__qualname__

@@ -16,10 +16,14 @@ from simbench.resuming.imports import is_simbench
 from simbench.resuming.sources import named_files_hash, source_files
 
 
-def hashes_on_disk(plugin: type) -> list[str]:
-    """The hash that a run would get now comes first."""
+def hashes_on_disk(plugin: type, *unloaded: Path) -> list[str]:
+    """The hash that a run would get now comes first. For a file that does not load, give it after the base class."""
     own_code = vars(plugin).get("own_code")  # of one in another language
-    files = list(own_code.files) if own_code else imports.dependencies_first(source_files(plugin))
+    files = (
+        list(own_code.files)
+        if own_code
+        else imports.dependencies_first([*source_files(plugin), *(path.resolve() for path in unloaded)])
+    )
     own = [path for path in files if not is_simbench(path)]
     as_stored = [path.read_bytes() for path in own]
     unix = [with_unix_line_ends(text) for text in as_stored]

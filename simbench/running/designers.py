@@ -26,6 +26,7 @@ from simbench.running.given_arrays import ArrayWatch
 from simbench.running.job import Job
 from simbench.running.making import NewInstances
 from simbench.running.seeding import SeedWatch
+from simbench.running.shared_state import SharedStateWatch
 from simbench.running.tally import MAX_KEPT_DESIGN_BYTES
 from simbench.stopwatch import SEARCH_NOTE, timed
 from simbench.strategy import Problem, asks_to_be_remade, is_outside, uses_ris
@@ -103,6 +104,7 @@ class StrategyDesigner(Designer):
             else PluginCopies(job.strategy, maker.make if maker else None)
         )
         self._arrays = ArrayWatch(job.strategy)
+        self._shared_state: SharedStateWatch | None = None
         self._seeds = SeedWatch()
         self._is_plugin = not is_built_in(type(job.strategy))
         self._cache: dict[Hashable, Any] = {}
@@ -140,7 +142,8 @@ class StrategyDesigner(Designer):
 
     def _notes(self) -> list[str]:
         name = self._name
-        on_state = self._instances.notes(name) | self._arrays.notes(name, self._is_remade)
+        on_state = self._shared_state.notes(name) if self._shared_state else {}
+        on_state |= self._instances.notes(name) | self._arrays.notes(name, self._is_remade)
         notes = [*on_state.values(), *self._seeds.notes(name)]
         if asks_to_be_remade(self.job.strategy) and not self._is_remade:
             notes.append(
@@ -174,6 +177,8 @@ class StrategyDesigner(Designer):
         self._trial_drops = channels.trial_drops(trial)
         self._earlier: Design | None = None
         self._strategy = self._instances.for_trial()
+        if self._is_plugin and not self._shared_state:
+            self._shared_state = SharedStateWatch(self.job.strategy, self._strategy, self._is_remade)
         if channels.scenario.timing:
             # The sites are computed when they are first read, which is not the strategy's work.
             _ = self._band.sites, probed_band.sites

@@ -30,19 +30,19 @@ class ArrayWatch:
 
     def _checksums(self) -> dict[str, list[int]]:
         return {
-            attribute: sorted(map(_checksum, filter(_is_array, held_by([root], self._can_feed_a_design).values())))
+            attribute: sorted(map(checksum, filter(is_array, held_by([root], self._can_feed_a_design).values())))
             for attribute, root in state_of(self._given).items()
         }
 
     def _can_feed_a_design(self, value: object) -> bool:
-        return not (value is self._given or _is_array(value) or feeds_no_design(value))
+        return not (value is self._given or is_array(value) or feeds_no_design(value))
 
 
-def _is_array(value: object) -> bool:
+def is_array(value: object) -> bool:
     return is_plain_array(value) or is_torch_tensor(value)
 
 
-def _checksum(array: Any) -> int:
+def checksum(array: Any) -> int:
     if not is_read_only(array):  # that may be a file which is larger than the memory
         with suppress(Exception):  # a tensor that NumPy cannot show, such as a sparse one
             return zlib.crc32(np.ascontiguousarray(untracked(array)).reshape(-1).view(np.uint8).data)

@@ -101,6 +101,8 @@ class Job:
         digests |= {
             f"{family}_files": each.files_digest for family, each in self._identities.items() if each.files_digest
         }
+        if self.identity and self.identity.function:
+            digests["strategy_function"] = self.identity.function[:16]
         return {**strategy.libraries, **channel.libraries} | sources.versions() | digests
 
     @property

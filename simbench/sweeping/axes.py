@@ -14,7 +14,7 @@ from simbench.config.values import without_rounding_error
 from simbench.config.yaml_text import group_files
 from simbench.errors import BadSetting
 from simbench.plugins import registry
-from simbench.running.making import Maker, makes_a_strategy
+from simbench.running.making import makers_of
 
 MAX_SWEEP_JOBS = 100_000
 
@@ -94,7 +94,7 @@ def axes_of(given: Mapping[str, Any]) -> Axes:
         if key == "strategy" and values == ["all"]:
             values = sweep_values(key, "glob(*)")
         if key == "strategy":
-            values = [Maker.of(value) if makes_a_strategy(value) else value for value in values]
+            values = makers_of(values)
         axes[key] = without_rounding_error(values)
     return axes
 

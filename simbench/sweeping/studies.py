@@ -1,6 +1,6 @@
 """Studies: YAML files that name a set of sweeps and the figures to draw from them."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -10,7 +10,8 @@ from simbench.config.values import TEXT, choice
 from simbench.config.yaml_text import find_file, read_yaml
 from simbench.errors import InputError, suggestion
 from simbench.metrics import DESIGN_TIME
-from simbench.plugins import registry
+from simbench.plugins import generators, registry
+from simbench.plugins.generators import States
 from simbench.results.sweep_record import CLAIM_SET_NAMES, VARIATION
 from simbench.sweeping import panels
 from simbench.sweeping.axes import Axes, axes_of, combinations
@@ -31,10 +32,11 @@ class _Asked(NamedTuple):
 
 
 def plan_study(name: str, overrides: Mapping[str, Any]) -> Plan:
+    start = generators.current_states()
     registry.renew_all()
     folders = [Path(overrides["--config-dir"])] if "--config-dir" in overrides else []
     axes = axes_of(overrides)
-    plan = _Study(find_file("study", name, folders), axes).plan
+    plan = _Study(find_file("study", name, folders), axes, start).plan
     plan.arguments = ["study", name, *as_arguments(as_typed(overrides, axes))]
     return plan
 
@@ -42,7 +44,7 @@ def plan_study(name: str, overrides: Mapping[str, Any]) -> Plan:
 class _Study:
     """Reads a study into a plan. Overrides win over the file, also over the values that it sweeps."""
 
-    def __init__(self, path: Path, overrides: Axes) -> None:
+    def __init__(self, path: Path, overrides: Axes, start: States) -> None:
         self.path = path
         self.overrides = overrides
         tree = self._mapping(read_yaml(path), "the study", *_PARTS)
@@ -51,7 +53,7 @@ class _Study:
         self.settings = flatten(self._mapping(tree.get("settings") or {}, "settings"))
         self.row = VARIATION if "variations" in tree else "step"
         self.extra_grids: dict[str, list[_Grid]] = {}  # by step: the runs that it adds to the sweep
-        self.plan = Plan(path.stem, TEXT.parse("title", tree.get("title", path.stem)))
+        self.plan = Plan(path.stem, TEXT.parse("title", tree.get("title", path.stem)), start=start)
         self.plan.style = tree.get("style") or None
         self.plan.folder = path.parent
         self.steps = self._steps(tree.get(f"{self.row}s") or {"": {}})
@@ -93,18 +95,26 @@ class _Study:
             try:
                 earlier.append(panels.read_panel(given, members[span], keys, self.row, is_first=not earlier))
             except InputError as error:
-                raise type(error)(f"{self.path}: figure {name}: {error}") from None
+                raise type(error)(f"{self.path}: figure {name}: {self._first_cause(members[span])}{error}") from None
             if "reference" in given and earlier[-1].x != "step":
                 self.plan.warnings.append(
                     f"Warning: {self.path}: figure {name}: `reference` does nothing without `x: step`. To draw the "
                     f"gain over that strategy, write `over: {earlier[-1].reference}`."
                 )
 
+    def _first_cause(self, members: Sequence[panels.Member]) -> str:
+        """A fault of a figure may only follow from jobs that cannot run."""
+        for job in (member.job for member in members if not member.job.fingerprint):
+            return f"{job.label} cannot run: {self.plan.refused[job.label]}\nWithout the jobs that cannot run, "
+        return ""
+
     def _by_strategy(self, tree: Mapping[str, Any], part: str) -> dict[str, Any]:
-        known = {*registry.strategies().names(), *(job.resolved["strategy"] for job in self.plan.jobs.values())}
+        strategies = registry.strategies()
+        known = {*strategies.names(), *(job.resolved["strategy"] for job in self.plan.jobs.values())}
         entries = {name.lower(): entry for name, entry in self._mapping(tree.get(part) or {}, part).items()}
         for name in entries.keys() - known:
-            raise InputError(f"{self.path}: {part} has `{name}`, which is no strategy.{suggestion(name, known)}")
+            if not strategies.fault_of(name):  # the sweep names a failed import itself
+                raise InputError(f"{self.path}: {part} has `{name}`, which is no strategy.{suggestion(name, known)}")
         return entries
 
     def _look(self, given: Any, what: str) -> tuple[str, dict[str, Any]]:

@@ -1,7 +1,8 @@
 """Turning a sweep's combinations into checked jobs, before any of them runs."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -11,13 +12,15 @@ from simbench.config.options import Plugin, methods_of
 from simbench.config.scenario import Scenario
 from simbench.config.values import show
 from simbench.errors import BadSetting, InputError, SimbenchError
-from simbench.plugins import registry
+from simbench.plugins import generators, registry
+from simbench.plugins.generators import States
 from simbench.results.naming import as_overrides
 from simbench.results.sweep_record import Panel
 from simbench.resuming.instances import Identity
 from simbench.running.job import Job
 from simbench.running.making import Maker, identities_of, instance_of, maker_by_name
 from simbench.sweeping.axes import Axes, Matched, axes_of, combinations
+from simbench.sweeping.own_options import own_options_only
 
 
 @dataclass(frozen=True)
@@ -33,13 +36,23 @@ class PlannedJob:
     plugins: tuple[str, ...] = ()  # its strategy and channel model, if they are not built in
     stored: str = ""  # the folder of a result that is reused if the first trial still gives its rates
     parcel: dict[str, tuple[bytes, Identity]] = field(default_factory=dict)  # `instance` on its way to a worker
+    start: States = field(default_factory=dict, compare=False)  # the generators, if a script gave the strategy
 
-    def build(self) -> Job:
+    @contextmanager
+    def built(self) -> Iterator[Job]:
+        """The job. Inside the block, the global generators are as a single run in a new process would have them."""
         model, channel_identity = self.instance.get("channel", (self.requested["channel"], None))
         strategy, identity = self.instance.get("strategy", (None, None))
         scenario = Scenario.from_settings(self.requested | {"channel": model})
-        entrant = maker_by_name(self.requested) if strategy is None else strategy
-        return Job.of(entrant, registry.make_channels(scenario), identity, channel_identity)
+        strategies, models = registry.strategies(), registry.channel_models()
+        with generators.starting_from(strategies.seeded if strategy is None else self.start):
+            entrant = maker_by_name(self.requested) if strategy is None else strategy
+            with generators.starting_from({} if scenario.channel_model else models.seeded):
+                yield Job.of(entrant, registry.make_channels(scenario), identity, channel_identity)
+
+    def build(self) -> Job:
+        with self.built() as job:
+            return job
 
 
 @dataclass
@@ -60,7 +73,8 @@ class Plan:
     arguments: list[str] = field(default_factory=list)  # of the command that runs it
     looks: dict[str, dict[str, Any]] = field(default_factory=dict)  # as in `SweepRecord`
     curve_looks: dict[str, dict[str, Any]] = field(default_factory=dict)
-    warnings: list[str] = field(default_factory=list)  # on the study's file
+    warnings: list[str] = field(default_factory=list)  # on the study's file, and on options that a plugin lacks
+    start: States = field(default_factory=generators.current_states)  # as the caller had them
 
     def add(self, combinations: Sequence[Settings], step: str = "") -> list[str | None]:
         """Plan a job for each set of overrides. Returns their fingerprints, with None for those that cannot run."""
@@ -79,7 +93,7 @@ class Plan:
         self.command = self.command or {key: value for key, value in composed[0].items() if steers_command(key)}
         return [
             self._add(overrides, settings, [key for key in varying if key in overrides and key in settings], step)
-            for overrides, settings in zip(combinations, _own_options_only(composed), strict=True)
+            for overrides, settings in zip(combinations, own_options_only(composed, self.warnings), strict=True)
         ]
 
     def _add(self, overrides: Settings, composed: Settings, varying: Sequence[str], step: str) -> PlannedJob:
@@ -91,8 +105,9 @@ class Plan:
         label = as_overrides(named | {key: overrides[key] for key in varying if key not in instance})
         if step:
             label += f" ({step})"
+        planned = PlannedJob(label, settings, {}, instance=instance, start=self._start_of(overrides.get("strategy")))
         try:
-            job = PlannedJob(label, settings, {}, instance=instance).build()
+            job = planned.build()
         except BadSetting:
             raise
         except SimbenchError as error:
@@ -101,11 +116,20 @@ class Plan:
                 key: show(value) for key, value in (Scenario.from_settings(settings).settings() | settings).items()
             }
             return PlannedJob(label, settings, self.refused_settings[label])
-        may_decline = isinstance(overrides.get("strategy"), Matched)
-        planned = PlannedJob(
-            label, settings, job.settings, job.fingerprint, job.design_key, may_decline, instance, tuple(job.plugins)
+        planned = replace(
+            planned,
+            resolved=job.settings,
+            fingerprint=job.fingerprint,
+            design_key=job.design_key,
+            may_decline=isinstance(overrides.get("strategy"), Matched),
+            plugins=tuple(job.plugins),
         )
         return self.jobs.setdefault(job.fingerprint, planned)
+
+    def _start_of(self, strategy: object) -> States:
+        if isinstance(strategy, Maker):
+            return strategy.states_after
+        return self.start if isinstance(strategy, Plugin) else {}
 
     def require_jobs(self) -> None:
         if not self.jobs:
@@ -114,10 +138,11 @@ class Plan:
 
 def plan_sweep(given: Mapping[str, Any]) -> Plan:
     """Every combination of the values that `axes_of` finds in `given`."""
+    start = generators.current_states()
     registry.renew_all()
     axes = axes_of(given)
     texts = as_typed(given, axes)
-    plan = Plan("sweep", as_overrides(texts) or "the defaults", arguments=["-m", *as_arguments(texts)])
+    plan = Plan("sweep", as_overrides(texts) or "the defaults", arguments=["-m", *as_arguments(texts)], start=start)
     plan.add(combinations(axes))
     return plan
 
@@ -151,19 +176,3 @@ def _settings_of_instances(overrides: Settings) -> Settings:
     if "channel" in _instances(overrides):  # this refuses options beside the instance
         Scenario.from_settings({key: value for key, value in overrides.items() if key.partition(".")[0] == "channel"})
     return {key: value for given in _instances(overrides).values() for key, value in _settings_of(given).items()}
-
-
-def _own_options_only(jobs: list[Settings]) -> list[Settings]:
-    """Give each job only the options that its own plugins have. An option that no plugin has stays, to be refused."""
-    for family in (registry.strategies(), registry.channel_models()):
-        key = family.base.key
-        options = [
-            {f"{key}.{name}" for entry in entries for name in entry.plugin.option_fields()}
-            for entries in (family.entries.get(str(job[key]).strip().lower(), []) for job in jobs)
-        ]
-        offered = set[str]().union(*options)
-        jobs = [
-            {name: value for name, value in job.items() if name in own or name not in offered}
-            for job, own in zip(jobs, options, strict=True)
-        ]
-    return jobs

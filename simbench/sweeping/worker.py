@@ -16,7 +16,7 @@ from simbench.results.folder import read_result
 from simbench.results.result import Result
 from simbench.results.store import Store
 from simbench.resuming.instances import Identity
-from simbench.running.making import Maker, identity_of
+from simbench.running.making import Maker, identity_of, instance_of
 from simbench.running.rechecking import recheck_job
 from simbench.running.trials import SharedDesigns, run_job
 from simbench.sweeping.outcome import Ending
@@ -45,6 +45,7 @@ def _as_sent(jobs: Sequence[PlannedJob]) -> Iterator[PlannedJob]:
 
 
 def _is_same_code(given: Plugin | Maker, sent: Identity) -> bool:
+    instance_of(given)  # a function that makes other options here is refused
     if sent.by_value and sent.by_value not in _verified_instances and identity_of(given).by_value != sent.by_value:
         return False
     _verified_instances.add(sent.by_value)
@@ -64,8 +65,7 @@ class Worker:
 
     def compute(self, job: PlannedJob, shared: SharedDesigns) -> Outcome:
         try:
-            with temporarily(self.environment):
-                built = job.build()  # anew, and perhaps from code that has changed since the plan
+            with temporarily(self.environment), job.built() as built:  # perhaps from code that has changed since
                 is_as_planned = built.fingerprint == job.fingerprint
                 stored = self._stored(job) if is_as_planned else None
                 designs = shared if is_as_planned else None

@@ -1,13 +1,13 @@
 """The downlink's best precoder where there is no self-interference."""
 
 import math
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 
 import numpy as np
 
 from simbench.arrays import Array, diagonal, hermitian, power
 from simbench.channels import Users
-from simbench.design import Design
+from simbench.design import Design, HalfDuplexDesign
 from simbench.evaluation.downlink import precoder
 from simbench.evaluation.duplex import in_fdd_bands
 from simbench.hardware import Hardware
@@ -15,33 +15,13 @@ from simbench.solvers.rates.mmse import FullDuplexRate, Quadratic, best_of_start
 
 _ITERATIONS = 200
 _TOLERANCE = 1e-3  # bit/s/Hz
-_ZERO_FORCED = (
-    "The optimised precoder of tdd or fdd does not fit a design with a RIS, a Tx basis or another kind of duplex. "
-    "This design zero-forces instead."
-)
-
-
-@dataclass(frozen=True, kw_only=True)
-class _OptimisedDesign(Design):
-    """A plugin may change it with `dataclasses.replace`. It then drops the precoder, if that no longer fits."""
-
-    original: Design = field(repr=False, compare=False)
-
-    def __post_init__(self) -> None:
-        has_same_duplex = (self.fdd, self.tdd) == (self.original.fdd, self.original.tdd)
-        still_fits = has_same_duplex and self.ris is None and self.tx_basis is None
-        if self.precoder is self.original.precoder and not still_fits:
-            notes = self.notes if isinstance(self.notes, list | tuple) else [self.notes]
-            object.__setattr__(self, "precoder", None)
-            object.__setattr__(self, "notes", [*notes, _ZERO_FORCED])
 
 
 def half_duplex_design(users: Users, hardware: Hardware, *, fdd: bool = False) -> Design:
     """TDD or FDD without a RIS, with the precoder of `downlink_precoder`."""
     if fdd:
         users, hardware = in_fdd_bands(users, hardware)
-    design = Design(fdd=fdd, tdd=not fdd, precoder=downlink_precoder(users, hardware))
-    return _OptimisedDesign(**vars(design), original=design)
+    return HalfDuplexDesign.of(Design(fdd=fdd, tdd=not fdd, precoder=downlink_precoder(users, hardware)))
 
 
 class _DownlinkRate(FullDuplexRate):

@@ -73,8 +73,9 @@ class Design:
 
     def __post_init__(self) -> None:
         """A plugin may build on the design of `tdd` or `fdd`. Their precoder is dropped if it then no longer fits."""
-        if isinstance(self.notes, _NotesOn) and self.precoder is self.notes.original.precoder:
-            has_same_duplex = (self.fdd, self.tdd) == (self.notes.original.fdd, self.notes.original.tdd)
+        original = self.notes.original if isinstance(self.notes, _NotesOn) else None
+        if original is not None and self.precoder is original.precoder:
+            has_same_duplex = (self.fdd, self.tdd) == (original.fdd, original.tdd)
             if not (has_same_duplex and self.ris is None and self.tx_basis is None):
                 object.__setattr__(self, "precoder", None)
                 object.__setattr__(self, "notes", [*self.notes, _ZERO_FORCED])
@@ -105,7 +106,7 @@ class Design:
 class _NotesOn(tuple[str, ...]):
     """Notes that remember the design which they came with. As a field's value, they survive `Design(**vars(...))`."""
 
-    original: Design
+    original: Design | None = None  # `dataclasses.asdict` makes the tuple anew
 
 
 _ORIGINAL: Any = property(lambda design: getattr(design.notes, "original", None))

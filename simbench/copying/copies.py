@@ -125,7 +125,8 @@ def _may_lead_to_the_callers(value: object) -> bool:
 
 
 def _is_link(value: object) -> bool:
-    return isinstance(value, types.FunctionType | types.CellType | tuple) or holdings.feeds_no_design(value)
+    links = (types.FunctionType, types.BuiltinFunctionType, types.CellType, tuple)
+    return isinstance(value, links) or holdings.feeds_no_design(value)
 
 
 def _runs_out(value: object) -> bool:

@@ -67,7 +67,7 @@ def test_a_job_gives_the_same_numbers_however_it_is_run(way, seed, tmp_path, mon
             assert first_draw != second_draw
     else:
         weight, *later = np.random.RandomState(0).randn(3)
-        assert [alone, *here, *resumed, *in_workers] == [[[weight, draw] for draw in later]] * 9
+        assert [alone, *here, *resumed, *in_workers] == [[(weight, draw) for draw in later]] * 9
         assert skipped == 2
 
 

@@ -5,13 +5,13 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from helpers import QUICK, run, world
+from helpers import QUICK, gaussian, run, world
 
 import simbench
 from simbench import Design, Problem, Strategy
 from simbench.evaluation.evaluator import score
 from simbench.plugins.registry import make_strategy
-from simbench.solvers import downlink_precoder
+from simbench.solvers import downlink_precoder, half_duplex_design
 
 SMALL_CELL = (
     "ris=none array=4x1 users.uplink=4 users.downlink=4 users.fading=rayleigh users.path_loss=umi users.power_dbm=0 "
@@ -121,3 +121,30 @@ def test_a_trace_starts_at_the_starting_point(name):
     else:
         assert result.trace[-1] == pytest.approx(result.trial_means["sum_rate"][0], abs=0.1)
         assert max(result.trace) <= result.trace[-1] + 1e-9  # a stage with weaker SI would promise more
+
+
+def test_a_sweep_of_the_tx_noise_does_not_keep_the_antennas_that_raibfd_chose_without_it(no_index, no_reports):
+    keys = {"strategy": "raibfd", "strategy.solver": "rcg", "ris": "8x8", "trials": 1, "drops": 5}
+    swept = simbench.sweep(keys | {"tx.evm_db": ["off", -30], "tx.effective_antennas": 5})["result"]
+    assert [antennas_on(result) for result in swept] == [[8], [3]]
+
+
+def test_fdd_weighs_its_beam_by_the_noise_of_half_the_band():
+    """On orthogonal users, the best precoder is water-filling, whose levels depend on the noise."""
+    site, users, hardware = world("ris=none array=2x1 psn.chains=1 users.downlink=2 tx.power_dbm=0", drops=1)
+    users.h_dl_tx[0] = np.diag(np.sqrt(hardware.noise_power_mw * np.array([4, 1])))
+    for fdd, gain in ((False, 1), (True, 2 * (2400 / 1855) ** 2)):
+        floors = np.array([1 / 4, 1]) / gain
+        sent = np.abs(np.diag(half_duplex_design(users, hardware, fdd=fdd).precoder[0])) ** 2
+        np.testing.assert_allclose(sent, (1 + floors.sum()) / 2 - floors, atol=0.03)
+
+
+def test_the_precoder_does_better_where_it_knows_that_its_users_are_estimated():
+    site, users, hardware = world("ris=none array=4x1 users.downlink=4 users.fading=rayleigh", drops=60)
+    error = np.sqrt(0.1 * (np.abs(users.h_dl_tx) ** 2).mean(axis=2, keepdims=True))
+    estimates = replace(users, h_dl_tx=users.h_dl_tx + error * gaussian(np.random.default_rng(0), 60, 4, 4))
+    aware, unaware = (
+        score(Design(tdd=True, precoder=downlink_precoder(estimates, told)), site, users, hardware).dl_rate.mean()
+        for told in (replace(hardware, users_nmse=0.1), hardware)
+    )
+    assert aware > unaware + 0.1

@@ -125,13 +125,13 @@ def test_a_trace_starts_at_the_starting_point(name):
 
 def test_a_sweep_of_the_tx_noise_does_not_keep_the_antennas_that_raibfd_chose_without_it(no_index, no_reports):
     keys = {"strategy": "raibfd", "strategy.solver": "rcg", "ris": "8x8", "trials": 1, "drops": 5}
-    swept = simbench.sweep(keys | {"tx.evm_db": ["off", -30], "tx.effective_antennas": 5})["result"]
+    swept = simbench.sweep(keys | {"tx.evm_db": ["off", -30], "tx.effective_antennas": 3})["result"]
     assert [antennas_on(result) for result in swept] == [[8], [3]]
 
 
 def test_fdd_weighs_its_beam_by_the_noise_of_half_the_band():
     """On orthogonal users, the best precoder is water-filling, whose levels depend on the noise."""
-    site, users, hardware = world("ris=none array=2x1 psn.chains=1 users.downlink=2 tx.power_dbm=0", drops=1)
+    _, users, hardware = world("ris=none array=2x1 psn.chains=1 users.downlink=2 tx.power_dbm=0", drops=1)
     users.h_dl_tx[0] = np.diag(np.sqrt(hardware.noise_power_mw * np.array([4, 1])))
     for fdd, gain in ((False, 1), (True, 2 * (2400 / 1855) ** 2)):
         floors = np.array([1 / 4, 1]) / gain

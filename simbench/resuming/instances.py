@@ -253,9 +253,9 @@ class LenientWalk(Walk):
 
     def _parts(self, value: Any) -> Sequence[Any]:
         with suppress(Exception):  # whatever an object's own code raises when it is asked for its state
+            if type(value).__module__.startswith("torch.jit") and hasattr(value, "state_dict"):
+                return list(value.state_dict().items())  # TorchScript cannot be pickled, but it shows its weights
             return super()._parts(value)
-        with suppress(Exception):  # a TorchScript module cannot be pickled, but it shows its weights
-            return list(value.state_dict().items())
         return []
 
     def digest(self, value: Any) -> str:

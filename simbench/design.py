@@ -18,8 +18,8 @@ ARRAY_AXES = {
 }  # without the optional drop axis
 FLAGS = {"fdd": False, "ideal_adc": False, "self_interference": True, "tdd": False}  # with their defaults
 _ZERO_FORCED = (
-    "The optimised precoder of tdd or fdd does not fit a design with a RIS, a Tx basis or another kind of duplex. "
-    "This design zero-forces instead."
+    "The precoder of tdd or fdd does not fit a design with a RIS, a Tx basis or another kind of duplex. This design "
+    "zero-forces instead, unless tx.precoder=optimised."
 )
 
 

@@ -70,6 +70,7 @@ class Hardware:
     users_nmse: float = 0.0  # each estimated link's error power over its own
     receiver: Literal["sic", "mmse"] = "sic"
     has_random_site: bool = False  # each trial has a site of its own
+    precoder: Literal["zf", "optimised"] = "zf"  # what the evaluator gives a design that has none
 
     @classmethod
     def of(cls, scenario: Scenario) -> "Hardware":
@@ -109,6 +110,7 @@ class Hardware:
             users_nmse=from_db(scenario.csi.users_nmse_db),
             receiver=scenario.rx.receiver,
             has_random_site=scenario.has_random_site,
+            precoder=scenario.tx.precoder,
         )
 
     @property

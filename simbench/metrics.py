@@ -19,6 +19,8 @@ class Metric:
 RATE_UNIT = "bit/s/Hz"
 UNSERVED_RATE = 0.1  # a user with less counts as unserved
 DESIGN_TIME = "seconds_per_design"
+LATER_DESIGN_TIME = "seconds_per_later_design"
+DESIGN_TIMES = (DESIGN_TIME, LATER_DESIGN_TIME)  # `timing=true` measures them
 USER_METRICS = ("min_user_rate", "unserved_share")
 METRICS = {
     "ul_rate": Metric("Uplink rate", RATE_UNIT, "uplink", has_interval=True),
@@ -30,6 +32,7 @@ METRICS = {
     "adc_chains": Metric("ADCs"),
     "design_seconds": Metric("Total design time of all trials", "s"),
     DESIGN_TIME: Metric("Time of one design", "s", has_interval=True, is_reserved=False),
+    LATER_DESIGN_TIME: Metric("Time of one later design", "s", has_interval=True, is_reserved=False),
     "psn_orthogonality_error": Metric("PSN orthogonality error"),
     "sent_dbm": Metric("Tx power while sending", "dBm", is_reserved=False),
     "taps": Metric("Taps", is_reserved=False),

@@ -124,11 +124,10 @@ class Planner:
         self._seed = rng.integers(2**63)
 
     def without_power_control(self) -> "Planner":
-        """A planner that is many times as quick under power control, to sort out poor designs."""
+        """A planner that is many times as quick, to sort out poor designs. It zero-forces, and lowers no power."""
         quick = copy(self)
-        quick.problem = replace(
-            self.problem, hardware=replace(self.problem.hardware, power_control=False, user_power_control=False)
-        )
+        hardware = replace(self.problem.hardware, power_control=False, user_power_control=False, precoder="zf")
+        quick.problem = replace(self.problem, hardware=hardware)
         return quick
 
     def rate(self, design: Design, measured: Array | None = None) -> float:

@@ -22,7 +22,16 @@ _NEVER_IGNORED = ("array", "ris", "tx.shape", "rx.shape", "trials", "drops", "se
 IGNORABLE = [key for key in KINDS if key not in _NEVER_IGNORED]
 
 # For `ignores`: what a design on the site alone does not depend on; and one made at the carrier, without probes.
-LINK_BUDGET = ("adc.*", "noise.*", "tx.power_*", "tx.evm_db", "users.*", "csi.users_nmse_db", "rx.receiver")
+LINK_BUDGET = (
+    "adc.*",
+    "noise.*",
+    "tx.power_*",
+    "tx.precoder",
+    "tx.evm_db",
+    "users.*",
+    "csi.users_nmse_db",
+    "rx.receiver",
+)
 UNSEEN = ("bandwidth_mhz", "ris.phase_error_deg", "echoes.*", "csi.probes", "*.drift_db")
 
 

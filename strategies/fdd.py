@@ -15,6 +15,7 @@ class Fdd(Strategy, name="fdd", uses_ris=False):
     precoder: Literal["optimised", "zf"] = option("optimised", "by weighted MMSE, or zero-forcing")
 
     def design(self, problem: Problem, rng: Generator) -> Design:
-        if str(self.precoder) != "optimised":  # a subclass may have a `precoder` of its own
+        wanted = str(self.precoder)  # a subclass may have a `precoder` of its own
+        if wanted == problem.hardware.precoder or wanted not in ("optimised", "zf"):
             return Design(fdd=True)
-        return half_duplex_design(problem.users, problem.hardware, fdd=True)
+        return half_duplex_design(problem.users, problem.hardware, fdd=True, zero_forcing=wanted == "zf")

@@ -10,7 +10,9 @@ from simbench.solvers import RATE_LABEL, maximise_sum_rate
 
 @dataclass
 class Ideal(
-    Strategy, name="ideal", ignores=(*UNSEEN, "adc.*", "psn.*", "canceller.*", "tx.power_control", "rx.receiver")
+    Strategy,
+    name="ideal",
+    ignores=(*UNSEEN, "adc.*", "psn.*", "canceller.*", "tx.power_control", "tx.precoder", "rx.receiver"),
 ):
     """A bound: full duplex without self-interference or quantisation, with the RIS tuned to each drop's users."""
 

@@ -10,7 +10,7 @@ _IN_FULL_DUPLEX_ONLY = ("adc.*cancellation_db", "psn.*", "canceller.*", "*.power
 
 
 @dataclass
-class Rafdd(Strategy, name="rafdd", ignores=(*UNSEEN, *_IN_FULL_DUPLEX_ONLY, "rx.receiver")):
+class Rafdd(Strategy, name="rafdd", ignores=(*UNSEEN, *_IN_FULL_DUPLEX_ONLY, "tx.precoder", "rx.receiver")):
     """Frequency-division duplex, with the RIS tuned to each drop's users: no self-interference, but half the band."""
 
     iterations: int = option(200, "most ascent steps", low=1)

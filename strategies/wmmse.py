@@ -13,6 +13,7 @@ from simbench.solvers import (
     FullDuplexRate,
     best_of_starts,
     on_fewer_antennas,
+    optimised_precoder,
     precoder,
     weakest_directions,
     weighted_mmse,
@@ -44,6 +45,8 @@ class Wmmse(Strategy, name="wmmse", uses_ris=False):
         starts = self._starts(problem, objective)
         if self.partial_nulls:
             starts += self._partial_nulls(problem, objective, rng)
+        if problem.hardware.precoder == "optimised":
+            starts += _with_evaluators_precoder(problem, objective)
         weights, amplitudes, trace = self._best(objective, starts)
         if problem.hardware.tx_noise_ratio:
             thinned = [(each, amplitudes) for each in on_fewer_antennas(objective, weights, amplitudes)]
@@ -111,6 +114,17 @@ def _zero_forcing(problem: Problem, bases: Iterable[Array]) -> Array:
     """The precoder inside each Tx basis, at a total power of 1: (bases, drops, Mt, Kd)."""
     beams = np.array([precoder(problem.users.h_dl_tx, basis, problem.hardware) for basis in bases])
     return beams / math.sqrt(problem.hardware.tx_power_mw)
+
+
+def _with_evaluators_precoder(problem: Problem, objective: FullDuplexRate) -> list[tuple[Array, Array]]:
+    """On all Tx antennas, and in bases that leave ever more Rx antennas quiet. Those may serve fewer users."""
+    hardware, users = problem.hardware, problem.users
+    channel, rx, tx = objective.channel, hardware.rx_antennas, hardware.tx_antennas
+    amplitudes = np.ones((users.drops, hardware.uplink_users))
+    sizes = np.unique(np.linspace(1, min(rx, tx - 1), 4).round().astype(int)) if tx > 1 else []
+    bases = [None, *(weakest_directions(np.concatenate(channel[:, :size]), tx - size) for size in sizes)]
+    beams = [optimised_precoder(users.h_dl_tx, basis, hardware) / math.sqrt(hardware.tx_power_mw) for basis in bases]
+    return [(weights, amplitudes) for weights in beams]
 
 
 def _best_in_each_drop(objective: FullDuplexRate, beams: Array, amplitudes: Array) -> tuple[Array, Array]:

@@ -70,7 +70,7 @@ _OTHER_VALUES = (
     "carrier_ghz=5 bandwidth_mhz=100 echoes.count=2 echoes.power_db=-40 echoes.delay_ns=20 canceller.taps=3 "
     "canceller.error_db=-10 ris.drift_db=-10 psn.drift_db=-10 psn.loss_db=10 canceller.loss_db=10 "
     "adc.distortion_cancellation_db=20 users.power_control=true csi.users_nmse_db=-10 rx.receiver=mmse "
-    "users.fading=rayleigh users.k_factor_db=10"
+    "users.fading=rayleigh users.k_factor_db=10 tx.precoder=optimised"
 )
 
 

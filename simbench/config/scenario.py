@@ -64,6 +64,8 @@ class Transmitter:
         "each Tx antenna's noise, relative to its signal", "Tx EVM (dB)", "EVM {} dB")
     power_control: bool = key(False, BOOLEAN,
         "back off by the best 0 to 40 dB in each drop", "Tx power control", "power control {}", before=False)
+    precoder: Literal["zf", "optimised"] = key("zf", choice("zf", "optimised"),
+        "for designs without their own: zero-forcing, or weighted MMSE", "Precoder", "{} precoder", before="zf")
 
 
 @dataclass(frozen=True)
@@ -195,7 +197,7 @@ class Scenario:
     has_random_site: bool = dataclasses.field(default=False, compare=False)  # as the channel model says
     channel_model: Plugin | None = None  # an instance that a script gave in place of a name
     timing: bool = key(False, BOOLEAN,
-        "time each design from an empty cache, for seconds_per_design", "Timing", "timing {}", before=False)
+        "time each design from an empty cache, and a later one", "Timing", "timing {}", before=False)
     # fmt: on
 
     @classmethod

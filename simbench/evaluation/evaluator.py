@@ -11,6 +11,7 @@ from simbench.arrays import Array, hermitian, row_energy
 from simbench.channels import Site, Users
 from simbench.channels.factory import Truth
 from simbench.design import Design
+from simbench.evaluation.best_precoder import optimised_precoder
 from simbench.evaluation.downlink import precoder
 from simbench.evaluation.duplex import FDD_BAND_SHARE, TDD_TIME_SHARE, in_fdd_bands
 from simbench.evaluation.links import Links, at_chains
@@ -95,15 +96,20 @@ def _drifted(design: Design, truth: Truth) -> Design:
 def _at_their_powers(design: Design, links: Links) -> tuple[Links, Array]:
     """The links and the precoder, after any power control that the design leaves to the evaluator."""
     hardware = links.hardware
-    if design.precoder is None:
-        known = links.downlink if links.estimated_downlink is None else links.estimated_downlink
-        weights = precoder(known, design.tx_basis, hardware)
-    else:
-        weights = np.broadcast_to(design.precoder, links.downlink.mT.shape)
     # Lowering a sender's power helps only if it disturbs another link.
     may_back_off = hardware.power_control and design.precoder is None and bool(links.couplings)
     do_users_disturb = links.between_mw is not None or not links.reaches_log_det
-    if hardware.user_power_control and design.user_power is None and do_users_disturb:
+    may_lower_users = hardware.user_power_control and design.user_power is None and do_users_disturb
+    known = links.downlink if links.estimated_downlink is None else links.estimated_downlink
+    if design.precoder is not None:
+        weights = np.broadcast_to(design.precoder, links.downlink.mT.shape)
+    elif hardware.precoder == "optimised":
+        # It must not give up a downlink user because of uplink users that are about to be lowered.
+        from_users_mw = None if may_lower_users else links.from_users_mw
+        weights = optimised_precoder(known, design.tx_basis, hardware, from_users_mw)
+    else:
+        weights = precoder(known, design.tx_basis, hardware)
+    if may_lower_users:
         return with_best_powers(links, weights, may_back_off)
     return links, links.backed_off(weights) if may_back_off else weights
 

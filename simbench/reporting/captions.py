@@ -8,6 +8,7 @@ from simbench.reporting import labels
 from simbench.reporting.grouping import group_by, swept_keys
 from simbench.reporting.hardware_notes import hardware_notes
 from simbench.reporting.labels import listed
+from simbench.reporting.overtaking import overtaking_notes
 from simbench.reporting.plots import Plot
 from simbench.reporting.series import trials_traces
 from simbench.reporting.summary import shared_setting
@@ -40,6 +41,7 @@ def caveats_of(plots: Sequence[Plot]) -> list[str]:
     sentences += [
         f'{run.curve} is marked "{run.mark}", and is not ranked.' for run in results if run.curve and run.mark
     ]
+    sentences += overtaking_notes(results, lambda run: FORMAL.run(run).removesuffix(run.suffix))
     return list(dict.fromkeys([*sentences, *method_notes(results)]))
 
 

@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 
 from simbench.errors import BadSetting, suggestion
-from simbench.metrics import DESIGN_TIME, LOGGED, RATES
+from simbench.metrics import DESIGN_TIMES, LOGGED, RATES
 from simbench.results.result import Result
 
 SUM_RATE = "sum_rate"
@@ -18,7 +18,7 @@ def known_metric(name: str, results: Sequence[Result]) -> str:
     if found := next((each for each in spellings if each in known), None):
         return found
     listed = ", ".join(each for each in known if not each.endswith("_ci95"))
-    hint = " Run them with timing=true." if name == DESIGN_TIME else suggestion(name, known)
+    hint = " Run them with timing=true." if name in DESIGN_TIMES else suggestion(name, known)
     raise BadSetting(f"metric={name}: none of these runs has it. They have {listed}.{hint}")
 
 
@@ -32,7 +32,7 @@ def metric_texts(metric: str, results: Sequence[Result]) -> dict[str, str]:
     largest = max((abs(result.metrics.get(metric, 0)) for result in results), default=0)
 
     def text(result: Result) -> str:
-        size = result.metrics[metric] if metric == DESIGN_TIME else largest  # times run over several decades
+        size = result.metrics[metric] if metric in DESIGN_TIMES else largest  # times run over several decades
         decimals = 2 if metric in RATES or not 0 < size < 1 else 2 - math.floor(math.log10(size))
         return result.estimate(metric).text(".3g" if size >= 1e6 or decimals > 5 else f".{decimals}f")
 

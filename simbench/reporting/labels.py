@@ -48,6 +48,7 @@ _WORDS |= {
     "clusters": "clustered",
     "rician": "Rician",
     "ones": "all-ones",
+    "zf": "zero-forcing",
 }
 _SIZE_LABELS = {
     "ris": "RIS elements",

@@ -1,7 +1,9 @@
 """What a RIS adds: each strategy that has one, beside the best built-in strategy without one that spends no more."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
+from simbench.design import Design
 from simbench.plugins import registry
 from simbench.reporting.grouping import best_first, by_scenario, group_by, swept_keys
 from simbench.reporting.ranking import difference
@@ -14,8 +16,8 @@ from simbench.results.sweep_record import SweepRecord
 _TUNINGS = ("once", "once?", "fitted", "per drop")  # from the least often
 _RULE = (
     "Each cell is the paired difference in bit/s/Hz to the rival that it names. That is the best built-in strategy "
-    "without a RIS that has no more ADCs or taps, and is tuned no more often. With noise at the chains, either both "
-    "have a PSN or neither. It is the best of those that are built in and were run, and no bound."
+    "without a RIS that has no more ADCs or taps, and that sets its PSN or its taps no more often. With noise at the "
+    "chains, either both have a PSN or neither. It is the best of those that were run, and no bound."
 )
 
 
@@ -33,9 +35,17 @@ def _spends_no_more(rival: Result, result: Result) -> bool:
     has_psn = ["psn_orthogonality_error" in run.metrics for run in (rival, result)]
     return (
         all(rival.metrics.get(cost, 0) <= result.metrics.get(cost, 0) for cost in ("adc_chains", "taps"))
-        and _TUNINGS.index(rival.tuned) <= _TUNINGS.index(result.tuned)
+        and _analog_tuning(rival) <= _analog_tuning(result)
         and (result.settings["noise.at"] == "antenna" or has_psn[0] == has_psn[1])
     )
+
+
+def _analog_tuning(result: Result) -> int:
+    """How often its RIS, its PSN and its taps are set. Every strategy has a digital precoder for each drop."""
+    analog = [Design(ris=design.ris, combiner=design.combiner, taps=design.taps) for _, design in result.designs]
+    if any(design.per_drop for design in analog):
+        return _TUNINGS.index("per drop")
+    return _TUNINGS.index(replace(result, per_drop=False).tuned) if any(design.arrays for design in analog) else 0
 
 
 def ris_gain_table(results: Sequence[Result], sweep: SweepRecord, wording: Wording) -> Table:

@@ -9,6 +9,7 @@ from simbench.config.layers import without
 from simbench.metrics import METRICS, UNSERVED_RATE
 from simbench.reporting.chosen_metric import SUM_RATE, metric_texts
 from simbench.reporting.grouping import by_strategy, described, displayed, group_by, swept_keys
+from simbench.reporting.overtaking import overtaking_notes
 from simbench.reporting.tables import Table
 from simbench.reporting.versions_of_methods import method_notes
 from simbench.reporting.wording import TYPED, Wording
@@ -154,6 +155,7 @@ def mark_notes(results: Sequence[Result], wording: Wording) -> list[str]:
     if any(result.is_one_sided for result in results):
         notes.append(f"{ONE_SIDED} One-sided: its weaker link has under a tenth of its sum rate.")
     notes += method_notes(results) if wording.is_formal else []
+    notes += overtaking_notes(results, lambda run: wording.run(run).removesuffix(run.suffix))
     notes += _unserved_notes(results, wording)
     notes += [note for word, note in _TUNINGS.items() if any(result.tuned == word for result in results)]
     return notes + _code_notes(results)

@@ -45,6 +45,7 @@ class SharedDesigns:
     hashes: dict[str, list[object]] = field(default_factory=dict)  # of its parts, kept for the later jobs
     size_bytes: int = 0  # of all designs, also of those that were too many to keep
     seconds_per_design: list[float] = field(default_factory=list)  # one for each trial, under `timing`
+    seconds_per_later_design: list[float] = field(default_factory=list)  # likewise, if it designs for each drop
 
     @property
     def is_whole(self) -> bool:
@@ -109,6 +110,7 @@ class StrategyDesigner(Designer):
         self._is_plugin = not is_built_in(type(job.strategy))
         self._cache: dict[Hashable, Any] = {}
         self._has_search = False
+        self._is_per_drop = False
         self._first_seconds: list[float | None] = []  # of each trial's first call, unless that depends on `drops`
 
     @contextmanager
@@ -130,15 +132,40 @@ class StrategyDesigner(Designer):
 
     def _time_single_designs(self) -> None:
         """The time from one drop's channels to its design. It comes after all trials, so that it changes no score."""
+        has_later = self._is_per_drop and not is_outside(self.job.strategy)
+        firsts: list[float] = []
+        laters: list[float] = []
         try:
-            self.made.seconds_per_design = [
-                self._design_and_discard(trial, slice(1)) if seconds is None else seconds
-                for trial, seconds in enumerate(self._first_seconds)
-            ]
+            for trial, seconds in enumerate(self._first_seconds):
+                if seconds is not None and not has_later:
+                    firsts.append(seconds)
+                    continue
+                with self._discarded_trial(trial) as (drops, users):
+                    _, anew = self.design(drops[:1], users.take(slice(1)))
+                    firsts.append(anew if seconds is None else seconds)
+                    if has_later and len(laters) == trial:  # none has failed
+                        laters += self._time_later_design(trial, drops, users)
+            self.made.seconds_per_design = firsts
+            self.made.seconds_per_later_design = laters if len(laters) == len(firsts) else []
         except SimbenchError as error:
-            reason = str(error).splitlines()[-1]
-            self.made.notes.append(f"Warning: {self._name} has no time, since it fails on a single drop: {reason}")
-        self.made.notes += [SEARCH_NOTE] * self._has_search
+            self._warn("time, since it fails on a single drop", error)
+        if self._has_search:
+            self.made.notes.append(SEARCH_NOTE)
+
+    def _time_later_design(self, trial: int, drops: range, users: Users) -> list[float]:
+        """The same instance and cache get the next drop. A trial of one drop is made longer for that."""
+        later = range(drops.start + 1, drops.start + 2)
+        self._trial_drops = range(self._trial_drops.start, max(self._trial_drops.stop, later.stop))
+        rng = self.channels.stream(trial, Purpose.STRATEGY)
+        users = users.take(slice(1, 2)) if len(drops) > 1 else self.channels.draw_users(1, rng)
+        try:
+            return [self.design(later, users)[1]]
+        except SimbenchError as error:
+            self._warn("time of a later design, since it fails on a second drop", error)
+            return []
+
+    def _warn(self, lack: str, error: SimbenchError) -> None:
+        self.made.notes.append(f"Warning: {self._name} has no {lack}: {str(error).splitlines()[-1]}")
 
     def _notes(self) -> list[str]:
         name = self._name
@@ -154,17 +181,18 @@ class StrategyDesigner(Designer):
 
     def _warm_up(self) -> None:
         """A design that is thrown away, so that no timed one pays for imports or for a library's first call."""
-        self._design_and_discard(0, slice(None))
+        with self._discarded_trial(0) as (drops, users):
+            self.design(drops, users)
         self._seeds = SeedWatch()
 
-    def _design_and_discard(self, trial: int, part: slice) -> float:
-        """The seconds that a design for this part of the trial's first chunk takes."""
+    @contextmanager
+    def _discarded_trial(self, trial: int) -> Iterator[tuple[range, Users]]:
+        """The trial's first chunk, for designs that are not scored."""
         self._begin(trial)
         drops, _, estimate = next(self.channels.estimated_chunks(trial))
-        _, seconds = self.design(drops[part], estimate.take(part))
+        yield drops, estimate
         self._cache = {}
         del self._strategy
-        return seconds
 
     def _begin(self, trial: int) -> None:
         channels = self.channels
@@ -207,6 +235,7 @@ class StrategyDesigner(Designer):
             depends_on_drops = len(drops) > 1 and (design.per_drop or SCORED_USERS in self.made.accessed)
             self._first_seconds.append(None if depends_on_drops else seconds)
         self._earlier = design
+        self._is_per_drop |= design.per_drop
         self.made.size_bytes += sum(array.nbytes for array in design.arrays.values())
         if self.made.size_bytes <= MAX_KEPT_DESIGN_BYTES:
             self.made.designs[drops.start] = design, seconds
@@ -223,7 +252,7 @@ class StrategyDesigner(Designer):
             cache=self._cache,
             drops=drops,
             trial_drops=self._trial_drops,
-            total_drops=channels.total_drops,
+            total_drops=max(channels.total_drops, drops.stop),
             band=self._band,
             probe=self._prober.probe,
         )

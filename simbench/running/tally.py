@@ -13,7 +13,7 @@ from simbench.errors import InputError
 from simbench.evaluation.budget import budget_mw
 from simbench.evaluation.evaluator import Scores, Transmission, orthogonality_error
 from simbench.evaluation.probe import ProbeLog
-from simbench.metrics import DESIGN_TIME
+from simbench.metrics import DESIGN_TIME, LATER_DESIGN_TIME
 from simbench.results.result import OUTSIDE_NOTE, Details, Result
 from simbench.results.statistics import half_width
 from simbench.resuming.first_trial import processor
@@ -102,7 +102,7 @@ class Tally:
         if self.progress:
             self.progress(drops.stop, self.rate_sum / drops.stop)
 
-    def result(self, seconds_per_design: Sequence[float] = ()) -> Result:
+    def result(self, seconds_per_design: Sequence[float] = (), later_seconds: Sequence[float] = ()) -> Result:
         job = self.job
         channels = self.job.channels
         scores = self.scores
@@ -114,9 +114,10 @@ class Tally:
         metrics = {name: values.mean() for name, values in rates.items()}
         trial_means |= self.users.trial_means()
         metrics |= self.users.means()
-        if seconds_per_design:
-            trial_means[DESIGN_TIME] = np.array(seconds_per_design)
-            metrics[DESIGN_TIME] = trial_means[DESIGN_TIME].mean()
+        for name, seconds in ((DESIGN_TIME, seconds_per_design), (LATER_DESIGN_TIME, later_seconds)):
+            if seconds:
+                trial_means[name] = np.array(seconds)
+                metrics[name] = trial_means[name].mean()
         curves = self._probe_curve()
         if len(self.sending) == len(sizes):
             leakages = np.array([total / self.sending[trial] for trial, total in self.band_leakages.items()])

@@ -45,7 +45,7 @@ def run_trial(trial: int, designer: Designer, tally: Tally) -> None:
 
 def finished(designer: Designer, tally: Tally, shared: SharedDesigns | None) -> Result:
     """The result of all trials, with what is known of how its designs were made."""
-    result = tally.result(designer.made.seconds_per_design)
+    result = tally.result(designer.made.seconds_per_design, designer.made.seconds_per_later_design)
     result.saw_users = designer.saw_users
     result.notes += designer.made.notes
     result.notes += share_designs(designer, shared)

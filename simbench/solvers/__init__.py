@@ -7,6 +7,7 @@ docs/model.md: M RIS elements, Mr Rx and Mt Tx antennas, N chains, and Ku uplink
 from types import ModuleType
 
 from simbench import moved
+from simbench.evaluation.best_precoder import optimised_precoder
 from simbench.evaluation.checks import has_full_rank
 from simbench.evaluation.downlink import precoder
 from simbench.evaluation.duplex import FDD_BAND_SHARE, in_fdd_bands
@@ -69,6 +70,7 @@ __all__ = [
     "joint_null",
     "maximise_sum_rate",
     "on_fewer_antennas",
+    "optimised_precoder",
     "orthogonal_psn",
     "precoder",
     "randomise",

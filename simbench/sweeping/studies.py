@@ -9,7 +9,7 @@ from simbench.config.scenario import KINDS
 from simbench.config.values import TEXT, choice
 from simbench.config.yaml_text import find_file, read_yaml
 from simbench.errors import InputError, suggestion
-from simbench.metrics import DESIGN_TIME
+from simbench.metrics import DESIGN_TIMES
 from simbench.plugins import generators, registry
 from simbench.plugins.generators import States
 from simbench.results.sweep_record import CLAIM_SET_NAMES, VARIATION
@@ -81,7 +81,7 @@ class _Study:
             raise InputError(f"{self.path}: needs a `sweep`, for the whole study or for each figure.")
         if self.plan.curve_looks and not given_panels:
             raise InputError(f"{self.path}: a `curve` needs `figures`, which say what it runs along.")
-        for span in (span for _, panel, span in given_panels if DESIGN_TIME in panels.metrics_of(panel)):
+        for span in (span for _, panel, span in given_panels if set(DESIGN_TIMES) & set(panels.metrics_of(panel))):
             asked[span] = [job._replace(settings={"timing": True} | job.settings) for job in asked[span]]
 
         by_step = {

@@ -78,7 +78,7 @@ class MatlabStrategy(Strategy):
         return design
 
     def _timed_design(self, problem: Problem, rng: Generator) -> tuple[Design, float]:
-        """The design, and the seconds that it took inside the interpreter."""
+        """The design, and the seconds that it took in the interpreter and in the functions of its problem."""
         program = find_program(self.options()["interpreter"])
         if unusable := [folder for folder in self.search_path.folders if os.pathsep in str(folder)]:
             raise InputError(f"{unusable[0]}: MATLAB's path cannot hold a folder with {os.pathsep} in its name.")
@@ -115,7 +115,7 @@ class MatlabStrategy(Strategy):
             )
         child.next_draws |= next_draws
         notes += [*findings.notes, f"{self.name} ran in {child.name} {child.version}."]
-        return replace(design, notes=notes), reply["seconds"].item()
+        return replace(design, notes=notes), reply["seconds"].item() + calls.seconds
 
     def _request(self, child: Interpreter, problem: Problem, rng: Generator) -> dict[str, Any]:
         """What runtime/simbench_serve.m needs for one call. `child` then counts as set up for this strategy."""
@@ -184,13 +184,17 @@ class _Calls:
         self.problem = problem
         self.rng = rng
         self.refusal: SimbenchError | None = None
+        self.seconds = 0.0
 
     def answer(self, name: str, argument: Any) -> dict[str, Any]:
+        started = time.perf_counter()
         try:
             return {"value": self._value(name, argument)}
         except SimbenchError as refusal:
             self.refusal = refusal
             return {"refusal": str(refusal)}
+        finally:
+            self.seconds += time.perf_counter() - started
 
     def _value(self, name: str, argument: Any) -> Any:
         problem = self.problem

@@ -30,9 +30,10 @@ while true
         cd(request.folder);
         seed(request.seeds, is_octave);
         inputs = {with_functions(request.problem, cache), request.options};
+        simbench_call();  % the count of its seconds starts anew
         started = tic();
         design = wrapper(inputs{1:request.inputs});  % on its own, so that a missing output is the error
-        seconds_taken = toc(started);
+        seconds_taken = toc(started) - simbench_call();
         reply = struct('design', {design}, 'seconds', seconds_taken);
         reply.next_draws = [rand(), randn()];  % they repeat if the strategy has set a seed
         reply.files = cellfun(@file_of, request.doubtful_names, 'UniformOutput', false);

@@ -6,6 +6,8 @@ import tempfile
 from collections.abc import Iterator
 from pathlib import Path
 
+import numpy as np
+
 from benchmarks.measure import at_most, command_seconds, faster, job, timed_python
 from simbench import paths
 from simbench.results.store import Store
@@ -39,6 +41,14 @@ def main_command() -> Iterator[str]:
         yield at_most(
             f"`{dipoles}`", f"`{main}`", command_seconds(folder, dipoles, 3), command_seconds(folder, main, 3), 2
         )
+
+
+def optimised_precoder() -> Iterator[str]:
+    """In turns, so that a slow spell of the machine falls on both."""
+    commands = [f"strategy=simrp ris=16x16 tx.precoder={name}" for name in ("optimised", "zf")]
+    with tempfile.TemporaryDirectory() as folder:
+        seconds = [[command_seconds(folder, command) for command in commands] for _ in range(6)]
+    yield at_most("the main command with `tx.precoder=optimised`", "without it", *np.min(seconds[1:], axis=0), 1.3)
 
 
 def sweep() -> Iterator[str]:

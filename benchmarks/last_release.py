@@ -13,8 +13,8 @@ import numpy as np
 from benchmarks.measure import at_most, command_seconds, timed_python
 
 ROOT = Path(__file__).parents[1]
-RELEASE = "945ab5d"
-NAME = "version 0.6.0"
+RELEASE = "5036a42"
+NAME = "version 1.0.0"
 _LARGE_NETWORK = """
 import time, numpy as np, simbench
 class Network(simbench.Strategy, name="network", uses_ris=False):
@@ -44,8 +44,8 @@ def commands() -> Iterator[str]:
     """In turns, so that a slow spell of the machine falls on both."""
     with checkouts() as both:
         seconds = [[command_seconds(folder, "strategy=simrp ris=16x16") for folder in both] for _ in range(9)]
-        yield at_most("the main command", NAME, *np.min(seconds[1:], axis=0), 1.05)  # the first makes the store
-        for study, repeats, limit in (("paper", 5, 1.05), ("testbed", 1, 1.15)):
+        yield at_most("the main command", NAME, *np.min(seconds[1:], axis=0), 1.03)  # the first makes the store
+        for study, repeats, limit in (("paper", 5, 1.03), ("testbed", 1, 1.15)):
             seconds = [
                 [command_seconds(folder, f"study {study} workers=2 runs_dir={study}-{n}") for folder in both]
                 for n in range(repeats)

@@ -29,6 +29,16 @@ design.ris = exp(1i * angle(problem.site.h_ris_tx * design.tx_basis(:, 1)));
 design.diagnostics.own_seconds = toc(started);
 end
 """,
+    "calling.m": """
+function design = calling(problem)
+design.ris = ones(problem.hardware.ris_elements, 1);
+started = tic;
+for k = 1:100
+    problem.self_interference(design.ris);
+end
+design.diagnostics.with_bridge = toc(started);
+end
+""",
     "twin.py": """
 import numpy as np, simbench
 class Twin(simbench.Strategy, name="twin"):
@@ -55,3 +65,6 @@ def bridge() -> Iterator[str]:
         metrics = run_job(job("strategy=own_clock timing=true trials=30 drops=1")).metrics
         times_ms = (1000 * metrics[name] for name in ("seconds_per_design", "own_seconds"))
         yield at_most("one design of a `.m` strategy", "its own `tic` and `toc`", *times_ms, 2, "ms")
+        metrics = run_job(job("strategy=calling timing=true trials=3 drops=1")).metrics
+        times = metrics["seconds_per_design"], metrics["with_bridge"]
+        yield at_most("a `.m` design that makes 100 calls", "the same with the bridge", *times, 0.05)

@@ -1,6 +1,7 @@
 """The solvers against general-purpose ones. Each baseline is tuned on a pilot, and then timed at its best setting."""
 
 import itertools
+import time
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import suppress
@@ -12,7 +13,7 @@ import numpy as np
 import pymanopt
 
 from benchmarks.measure import at_most, faster, job, timed
-from simbench import Hardware, Site
+from simbench import Design, Hardware, Problem, Site, Strategy, make_scenario, run
 from simbench.arrays import Array, energy, hermitian, isolation_db, phasor
 from simbench.running.trials import run_job
 from simbench.solvers.nulls.levenberg_marquardt import orthogonality_weight
@@ -164,3 +165,19 @@ def design_time() -> Iterator[str]:
         for drops in (1, 50)
     )
     yield at_most("one design of `joint` with 1 or 50 drops", "the quicker", max(few, many), min(few, many), 1.5)
+
+
+class _TrainsFirst(Strategy, name="trains_first", uses_ris=False):
+    is_trained = False
+
+    def design(self, problem: Problem, rng: np.random.Generator) -> Design:
+        time.sleep(0.02 if self.is_trained else 0.2)
+        self.is_trained = True
+        return Design(user_power=np.ones((problem.users.drops, problem.hardware.uplink_users)))
+
+
+def later_design() -> Iterator[str]:
+    metrics = run(_TrainsFirst, make_scenario(timing=True)).metrics
+    for name, slept_s in (("seconds_per_design", 0.2), ("seconds_per_later_design", 0.02)):
+        times = sorted((metrics[name], slept_s), reverse=True)
+        yield at_most(f"`{name}` of a plugin that sleeps, or that sleep", "the shorter", *times, 1.1)

@@ -23,6 +23,7 @@ BACK_OFFS_DB = (0, 10, 20, 35)
 QUIET_USERS = 0.03  # the amplitude of a start at which the uplink hardly disturbs the downlink
 PROBE_ERROR = from_db(-40)
 TRIAL_ITERATIONS = 6
+QUIET_SHARES = (0.4, 0.7, 1)  # of the most Rx antennas that one stream can avoid
 MAX_SUBSETS = 100  # of the Rx antennas: of one size, times the frequencies
 
 
@@ -121,7 +122,7 @@ def _with_evaluators_precoder(problem: Problem, objective: FullDuplexRate) -> li
     hardware, users = problem.hardware, problem.users
     channel, rx, tx = objective.channel, hardware.rx_antennas, hardware.tx_antennas
     amplitudes = np.ones((users.drops, hardware.uplink_users))
-    sizes = np.unique(np.linspace(1, min(rx, tx - 1), 4).round().astype(int)) if tx > 1 else []
+    sizes = sorted({math.ceil(min(rx, tx - 1) * share) for share in QUIET_SHARES} - {0})
     bases = [None, *(weakest_directions(np.concatenate(channel[:, :size]), tx - size) for size in sizes)]
     beams = [optimised_precoder(users.h_dl_tx, basis, hardware) / math.sqrt(hardware.tx_power_mw) for basis in bases]
     return [(weights, amplitudes) for weights in beams]

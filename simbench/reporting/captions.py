@@ -3,19 +3,20 @@
 import re
 from collections.abc import Sequence
 
-from simbench.metrics import DESIGN_TIME
+from simbench.metrics import DESIGN_TIME, DESIGN_TIMES, LATER_DESIGN_TIME
 from simbench.reporting import labels
 from simbench.reporting.grouping import group_by, swept_keys
 from simbench.reporting.hardware_notes import hardware_notes
 from simbench.reporting.labels import listed
 from simbench.reporting.overtaking import overtaking_notes
 from simbench.reporting.plots import Plot
-from simbench.reporting.series import trials_traces
+from simbench.reporting.series import is_on_estimates, trials_traces
 from simbench.reporting.summary import shared_setting
-from simbench.reporting.versions_of_methods import method_notes
+from simbench.reporting.versions_of_methods import method_notes, searches_antennas
 from simbench.reporting.wording import FORMAL
 from simbench.results.result import Result
 from simbench.results.sweep_record import CDF, ITERATION, USER_RATES
+from simbench.solvers import RATE_LABEL
 from simbench.stopwatch import SEARCH_NOTE
 
 _TRACED_FROM_LATER = ("wmmse", "joint", "joint_no_ris", "adaptive", "hybrid")  # before version 1.0
@@ -76,12 +77,13 @@ def _ends(plot: Plot) -> list[str]:
 
 def _remarks(plot: Plot) -> list[str]:
     if plot.x == ITERATION:
-        return _on_mean_traces(plot) if plot.options.get("average") else _on_rounding(plot.results)
+        remarks = _on_mean_traces(plot) if plot.options.get("average") else _on_rounding(plot.results)
+        return remarks + _on_believed_rates(plot)
     if plot.along:
         return [f"The large marks are at {_ends(plot)[1]}."]
     has_bands = plot.has_bands and any(f"{plot.y}_ci95" in result.metrics for result in plot.results)
     remarks = [f"Bands are {'paired ' * bool(plot.baselines)}95% intervals over trials."] * has_bands
-    return remarks + (_on_timing(plot) if DESIGN_TIME in plot.metrics else [])
+    return remarks + (_on_timing(plot) if set(DESIGN_TIMES) & {*plot.metrics, *plot.gains_of} else [])
 
 
 def _on_iterations(results: Sequence[Result]) -> list[str]:
@@ -126,10 +128,34 @@ def _on_rounding(results: Sequence[Result]) -> list[str]:
     return remarks + _may_be_unrounded([run for run in results if run.unrounded_steps is None])
 
 
+def _on_believed_rates(plot: Plot) -> list[str]:
+    """A trace is what the solver expects, which may be far from what the evaluator finds."""
+    is_mean = plot.options.get("average")
+    scored = [
+        f"{run.sum_rate if is_mean else run.trial_means['sum_rate'][0]:.1f} for {plot.label(run)}"
+        for run in plot.results
+        if run.trace_label == RATE_LABEL and (is_on_estimates(run) or run.settings["tx.precoder"] != "zf")
+    ]
+    return [f"A trace is the rate that its solver expects. The scored rate is {listed(scored)}."] if scored else []
+
+
 def _on_timing(plot: Plot) -> list[str]:
-    remarks = ["Each design is timed from an empty cache, without imports."]
+    remarks = []
+    shown = {*plot.metrics, *plot.gains_of}
+    if DESIGN_TIME in shown:
+        remarks.append("Each design is timed from an empty cache, without imports.")
+    if LATER_DESIGN_TIME in shown:
+        remarks.append("A later design serves a second drop, with the cache and the training of the first.")
+        if once := [FORMAL.run(run) for run in plot.results if not run.per_drop]:
+            remarks.append(f"There is no later design for {listed(once)}, where one design serves all drops.")
+    if DESIGN_TIME not in shown:
+        return remarks
     if per_drop := [FORMAL.run(result) for result in plot.results if result.per_drop]:
         remarks.append(f"For {listed(per_drop)}, one design serves one drop.")
+    if fitted := [FORMAL.run(run) for run in plot.results if run.tuned == "fitted" and run.settings["drops"] > 1]:
+        remarks.append(f"The design of {listed(fitted)} is fitted to all drops of a trial, but is timed on one.")
+    if searching := [FORMAL.run(run) for run in plot.results if searches_antennas(run)]:
+        remarks.append(f"Under Tx noise, the time of {listed(searching)} includes a search over sets of Tx antennas.")
     timed_in_batches = (run for run in plot.results if run.per_drop and run.settings["drops"] > 1)
     if earlier := [FORMAL.run(run) for run in timed_in_batches if _is_before_1_0(run)]:
         remarks.append(f"An earlier version timed {listed(earlier)} on many drops at once, so that time is too short.")

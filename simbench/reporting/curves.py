@@ -14,7 +14,7 @@ from simbench.reporting.captions import caveats_of, subject_of
 from simbench.reporting.looks import DASHES
 from simbench.reporting.page_looks import Curve, looks_for
 from simbench.reporting.plots import Plot as Plot
-from simbench.reporting.series import Series, omissions, series_of, unknown_metric_notes
+from simbench.reporting.series import Series, omissions, series_of, trace_quantity, unknown_metric_notes
 from simbench.reporting.step_charts import draw_steps, step_curves, step_omissions
 from simbench.reporting.style import (
     COLUMN_INCHES,
@@ -154,16 +154,16 @@ def _draw_unrounded(axes: Axes, plot: Plot, series: Series, x: Array, y: Array, 
 def _set_up(axes: Axes, plot: Plot, lines: Sequence[Series]) -> dict[str, float]:
     """Label the axes, and say where each value of a swept key goes."""
     quantity, names = labels.shared_label(plot.gains_of if plot.more_y and plot.gains_of else plot.metrics)
+    height_inches = mpl.rcParams["figure.figsize"][1]
     if plot.diagnostics:
         quantity += ", as reported"
     for number, name in enumerate(names):
         key_entry(axes, name, linestyle=DASHES[number % len(DASHES)])
-    axes.set(xlabel=labels.axis_label(plot.x), ylabel=wrapped(quantity, mpl.rcParams["figure.figsize"][1]))
+    axes.set(xlabel=labels.axis_label(plot.x), ylabel=wrapped(quantity, height_inches))
     if plot.x == CDF:
         axes.set(xlabel=quantity, ylabel="Cumulative distribution")
     elif plot.x == ITERATION:
-        units = dict.fromkeys(result.trace_label for result in plot.results if result.trace)
-        axes.set(xlabel="Iteration", ylabel=" or ".join(units), xscale="log")
+        axes.set(xlabel="Iteration", ylabel=wrapped(trace_quantity(plot.results), height_inches), xscale="log")
         axes.xaxis.set_major_formatter("{x:g}")
         axes.xaxis.set_major_locator(LogLocator(subs=(1, 3)))
         axes.xaxis.set_minor_locator(NullLocator())

@@ -8,7 +8,9 @@ from typing import Any
 import numpy as np
 
 from simbench.arrays import Array
-from simbench.metrics import LOGGED
+from simbench.config.layers import without
+from simbench.config.scenario import Scenario
+from simbench.metrics import LOGGED, RATE_UNIT
 from simbench.reporting import labels
 from simbench.reporting.attempts import Absent
 from simbench.reporting.plots import Plot
@@ -16,7 +18,9 @@ from simbench.results.naming import shortest_form
 from simbench.results.result import Result
 from simbench.results.statistics import half_width, quantiles
 from simbench.results.sweep_record import CDF, ITERATION, USER_RATES
+from simbench.solvers import RATE_LABEL
 
+_BELIEVED_RATE = f"Sum rate on the estimates ({RATE_UNIT})"
 _MAX_NAMED = 6
 _RANGES = {"log": (0, math.inf), "logit": (0, 1)}
 
@@ -87,6 +91,17 @@ def _first_trace(run: Result) -> list[Point]:
     for point in points:
         point.row["continuous_phases"] = point.x <= (run.unrounded_steps or 0)
     return points
+
+
+def is_on_estimates(run: Result) -> bool:
+    return Scenario.from_settings(without("strategy", run.settings)).hides_truth
+
+
+def trace_quantity(runs: Sequence[Result]) -> str:
+    """What these runs' traces measure, for an axis."""
+    is_believed = any(run.trace_label == RATE_LABEL and is_on_estimates(run) for run in runs)
+    quantities = " or ".join(dict.fromkeys(run.trace_label for run in runs if run.trace))
+    return quantities.replace(RATE_LABEL, _BELIEVED_RATE) if is_believed else quantities
 
 
 def trials_traces(run: Result) -> list[list[float]]:

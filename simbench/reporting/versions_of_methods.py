@@ -19,6 +19,14 @@ def keys_in_label(result: Result) -> tuple[str, ...]:
     return ("strategy.published",) if result.strategy == "raibfd" else ()
 
 
+def searches_antennas(result: Result) -> bool:
+    """Whether its RAIBFD has also tried designs with some Tx antennas off."""
+    settings = result.settings
+    if result.strategy != "raibfd" or _is_published(result) or not settings["strategy.switch_off"]:
+        return False
+    return bool(settings["tx.evm_db"] != "-inf" and settings["tx.effective_antennas"] != "all")
+
+
 def _is_published(result: Result) -> bool:
     settings = result.settings
     has_published_steps = (

@@ -255,7 +255,7 @@ class LenientWalk(Walk):
         with suppress(Exception):  # whatever an object's own code raises when it is asked for its state
             if type(value).__module__.startswith("torch.jit") and hasattr(value, "state_dict"):
                 return list(value.state_dict().items())  # TorchScript cannot be pickled, but it shows its weights
-            return super()._parts(value)
+            return super()._parts(value.to_dense() if is_tensor(value) and value.is_sparse else value)
         return []
 
     def digest(self, value: Any) -> str:

@@ -111,6 +111,7 @@ class StrategyDesigner(Designer):
         self._cache: dict[Hashable, Any] = {}
         self._has_search = False
         self._is_per_drop = False
+        self._trial_drops = range(0)
         self._first_seconds: list[float | None] = []  # of each trial's first call, unless that depends on `drops`
 
     @contextmanager

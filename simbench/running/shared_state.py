@@ -51,7 +51,15 @@ def _among(others: Objects, root: object, owner: Strategy) -> list[Any]:
     reached = held_by(
         [root], lambda value: id(value) not in others and value is not owner and _may_hold_the_users(value)
     )
-    return [value for key, value in reached.items() if key in others]
+    in_both = [value for key, value in reached.items() if key in others]
+    return in_both + [named for value in reached.values() for named in _globals_used_by(value)]
+
+
+def _globals_used_by(function: object) -> list[Any]:
+    """A script's agent is a global variable to the lambda that calls it."""
+    if not isinstance(function, types.FunctionType) or is_library(str(function.__module__)) or _feeds_nothing(function):
+        return []
+    return [function.__globals__[name] for name in function.__code__.co_names if name in function.__globals__]
 
 
 def _may_hold_the_users(value: object) -> bool:

@@ -111,3 +111,12 @@ def optuna_study():
 def test_a_librarys_own_objects_are_not_called_the_programs(make):
     notes = simbench.run(Using(*make()), SMALL).notes
     assert not [note for note in notes if "your program also holds" in note]
+
+
+SCRIPTS_AGENT = Agent()
+
+
+def test_an_agent_that_a_lambda_finds_as_a_global_is_shared_too():
+    (note,) = simbench.run(lambda: Using(lambda: SCRIPTS_AGENT.learn(), lambda learn: learn()), SMALL).notes
+    assert "attribute agent" in note
+    assert simbench.run(lambda: Using(lambda: SCRIPTS_AGENT.serve(), lambda serve: serve()), SMALL).notes == []

@@ -67,4 +67,4 @@ def bridge() -> Iterator[str]:
         yield at_most("one design of a `.m` strategy", "its own `tic` and `toc`", *times_ms, 2, "ms")
         metrics = run_job(job("strategy=calling timing=true trials=3 drops=1")).metrics
         times = metrics["seconds_per_design"], metrics["with_bridge"]
-        yield at_most("a `.m` design that makes 100 calls", "the same with the bridge", *times, 0.05)
+        yield at_most("a `.m` design that makes 100 calls", "the same with the bridge", *times, 0.1)

@@ -3,6 +3,7 @@
 import copyreg
 import dis
 import hashlib
+import inspect
 import os
 import secrets
 import sys
@@ -58,7 +59,7 @@ def identify(plugin: Plugin, recipe: object = None) -> Identity:
         # What pickle sends by name is hashed apart from the state, which the journey may leave in another form.
         named = Walk()
         if function and not has_state:
-            return _with_options_alone(plugin, walk, function)
+            return _with_options_alone(plugin, walk, "" if _only_calls(recipe, kind) else function)
         if is_built_in(kind) and not state:
             return Identity(plugin_code(kind))
         by_value = named.digest([kind, *dict.fromkeys(walk.named)])
@@ -85,6 +86,20 @@ def _with_options_alone(plugin: Plugin, of_function: "Walk", function: str) -> I
     reached = named.digest(list(dict.fromkeys(of_function.named)))
     by_value = text_hash([of_class.by_value, reached, code_in(named.modules).digest])
     return replace(of_class, by_value=by_value, function=function)
+
+
+def _only_calls(function: object, kind: type) -> bool:
+    """Whether it does nothing but call this class, as `lambda: Mine(settings["seed"])`. The options then tell all."""
+    if isinstance(function, partial):
+        return function.func is kind
+    if not isinstance(function, FunctionType):
+        return False
+    steps = [step.opname for step in dis.get_instructions(function)]
+    calls = [step for step in steps if step in ("CALL", "CALL_KW", "CALL_FUNCTION_EX")]
+    stores = [step for step in steps if step.startswith(("STORE_", "DELETE_")) and "_FAST" not in step]
+    names = inspect.getclosurevars(function)
+    reaches_class = any(value is kind for value in (*names.globals.values(), *names.nonlocals.values()))
+    return reaches_class and len(calls) == 1 and not stores
 
 
 def is_library(module: str) -> bool:

@@ -107,17 +107,20 @@ class Maker:
 
 
 def makers_of(given: Iterable[Any], options: Mapping[str, Any] | None = None) -> list[Any]:
-    """With a Maker for each class and function. Each starts from the caller's generators, as it would alone."""
+    """With a Maker for each class and function. Each starts from the caller's generators, as it would alone.
+
+    Functions that make the same class draw one after the other, since they may be meant as random restarts.
+    """
     start = generators.current_states()
     entrants = []
-    latest: dict[str, Maker] = {}
+    latest: dict[type, States] = {}  # by the class that was made
     for value in given:
         if makes_a_strategy(value):
             maker = Maker.of(value, options, start)
-            function = maker.identity.function
-            if function and function in latest:  # it is listed again in order to draw another strategy
-                maker = Maker.of(value, options, latest[function].states_after)
-            latest[function] = maker
+            reached = latest.get(type(maker.specimen), start)
+            if generators.digest(reached) != generators.digest(start):
+                maker = Maker.of(value, options, reached)
+            latest[type(maker.specimen)] = maker.states_after
             entrants.append(maker)
         else:
             entrants.append(value)

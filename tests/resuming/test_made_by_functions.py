@@ -195,3 +195,10 @@ def test_a_torchscript_checkpoint_counts_by_its_weights():
         torch.jit.script(torch.nn.Linear(2, 1)).save("net.pt")
         simbench.sweep({"strategy": lambda: Loaded([3], torch.jit.load("net.pt")), "adc.enob": bits}, **SMALL)
     assert rows() == 2
+
+
+def test_a_loop_over_settings_that_the_function_only_reads_gives_one_curve():
+    for bits in (8, 9, 10):
+        settings = {"adc.enob": bits, "count": 4}
+        simbench.sweep({"strategy": lambda: Beams(settings["count"]), "adc.enob": bits}, **SMALL)  # noqa: B023
+    assert rows() == 1

@@ -107,8 +107,10 @@ def test_a_strategy_starts_alike_whatever_stands_before_it():
     assert list(weights) == [np.random.RandomState(4).randn()] * 2
 
 
-def test_a_function_that_is_listed_again_draws_another_strategy():
-    assert len(set(simbench.sweep(strategy=[lambda: Drawing() for _ in range(3)], **SMALL)["weight"])) == 3
+def test_functions_that_make_one_class_are_random_restarts():
+    np.random.seed(4)
+    weights = simbench.sweep(strategy=[lambda number=number: Drawing() for number in range(3)], **SMALL)["weight"]
+    assert list(weights) == list(np.random.RandomState(4).randn(3))
 
 
 def test_the_callers_generator_is_never_rewound():

@@ -20,3 +20,6 @@ def half_duplex_design(users: Users, hardware: Hardware, *, fdd: bool = False, z
 def downlink_precoder(users: Users, hardware: Hardware) -> Array:
     """W in √mW that maximises the downlink's rate on the direct links, by weighted MMSE: (drops, Mt, Kd)."""
     return optimised_precoder(users.h_dl_tx, None, hardware)
+
+
+_OptimisedDesign = Design  # a pickle of version 1.0.0 has this name

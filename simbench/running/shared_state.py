@@ -3,11 +3,11 @@
 import gc
 import sys
 import types
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Iterator, Sequence
+from typing import Any, NamedTuple
 
 from simbench.copying.copies import EXACT_WAY, IF_COLLECTING
-from simbench.copying.holdings import Objects, class_values, feeds_no_design, held_by
+from simbench.copying.holdings import class_values, feeds_no_design, held_by
 from simbench.resuming.instances import LenientWalk, attributes_of, is_library
 from simbench.running.given_arrays import checksum, is_array
 from simbench.strategy import Strategy
@@ -16,13 +16,24 @@ from simbench.strategy import Strategy
 _OUTPUT_MODULES = ("_io", "concurrent", "h5py", "matplotlib", "multiprocessing", "tempfile", "threading", "tqdm")
 
 
+class _Shared(NamedTuple):
+    attribute: str
+    value: Any
+    digest: str
+    found_as: tuple[dict[str, Any], str] | None  # if it is a global: its module's variables, and its name
+
+    @property
+    def has_changed(self) -> bool:
+        is_made_anew = self.found_as and self.found_as[0].get(self.found_as[1]) is not self.value
+        return not is_made_anew and _Contents().digest(self.value) != self.digest
+
+
 class SharedStateWatch:
     """It is made with the first trial's instance, before that has designed."""
 
     def __init__(self, specimen: Strategy, instance: Strategy, is_remade: bool) -> None:
         self._specimen = specimen
-        self._shared = _shared_objects(specimen, instance) if is_remade else {}
-        self._shared_before = _digests(self._shared)
+        self._shared = list(_shared_objects(specimen, instance)) if is_remade else []
         self._in_class_before = _digests(class_values(specimen))
 
     def notes(self, name: str) -> dict[str, str]:
@@ -36,30 +47,29 @@ class SharedStateWatch:
         return notes | {
             attribute: f"Warning: The instances of {name} share what lies behind the attribute {attribute}, and the "
             f"trials have changed it. {IF_COLLECTING} If a design depends on it, make it anew with each instance."
-            for attribute, digest in _digests(self._shared).items()
-            if digest != self._shared_before[attribute]
+            for attribute in (shared.attribute for shared in self._shared if shared.has_changed)
         }
 
 
-def _shared_objects(first: Strategy, second: Strategy) -> dict[str, list[Any]]:
-    """By attribute of the second instance: the outermost objects that the first one holds too."""
+def _shared_objects(first: Strategy, second: Strategy) -> Iterator[_Shared]:
+    """The outermost objects that both instances hold, and the globals that their functions use."""
     of_first = held_by(attributes_of(first).values(), _may_hold_the_users)
-    return {attribute: _among(of_first, root, second) for attribute, root in attributes_of(second).items()}
+
+    def is_own(value: object) -> bool:
+        return id(value) not in of_first and value is not second and _may_hold_the_users(value)
+
+    for attribute, root in attributes_of(second).items():
+        reached = held_by([root], is_own)
+        in_both = [value for key, value in reached.items() if key in of_first]
+        yield _Shared(attribute, in_both, _Contents().digest(in_both), None)
+        for function in filter(_is_users_function, reached.values()):
+            variables = function.__globals__
+            for name in variables.keys() & function.__code__.co_names:
+                yield _Shared(attribute, variables[name], _Contents().digest(variables[name]), (variables, name))
 
 
-def _among(others: Objects, root: object, owner: Strategy) -> list[Any]:
-    reached = held_by(
-        [root], lambda value: id(value) not in others and value is not owner and _may_hold_the_users(value)
-    )
-    in_both = [value for key, value in reached.items() if key in others]
-    return in_both + [named for value in reached.values() for named in _globals_used_by(value)]
-
-
-def _globals_used_by(function: object) -> list[Any]:
-    """A script's agent is a global variable to the lambda that calls it."""
-    if not isinstance(function, types.FunctionType) or is_library(str(function.__module__)) or _feeds_nothing(function):
-        return []
-    return [function.__globals__[name] for name in function.__code__.co_names if name in function.__globals__]
+def _is_users_function(value: object) -> bool:
+    return isinstance(value, types.FunctionType) and not (is_library(str(value.__module__)) or _feeds_nothing(value))
 
 
 def _may_hold_the_users(value: object) -> bool:

@@ -225,7 +225,7 @@ def test_off_means_no_si_and_none_the_papers_level(off):
         )
 
     assert run_at(off).sum_rate == pytest.approx(run_at(-300).sum_rate, abs=1e-9)
-    assert run_at(off).notes == []
+    assert [note.partition(" that ")[0] for note in run_at(off).notes] == ["channel.si_db=off means"]
     assert run_at(None).sum_rate == run_at("null").sum_rate < run_at(off).sum_rate - 10
 
 

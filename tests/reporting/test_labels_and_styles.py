@@ -24,9 +24,17 @@ from simbench.results.sweep_record import Panel
 
 pytestmark = pytest.mark.usefixtures("no_index")
 LABELS = ["PSN α", r"$\eta = 50\%$", r"$b \le 10 \ge α$", "5% & more_#1", r"$\bm{h}_\textrm{SI}$"]
-needs_tex = pytest.mark.skipif(
-    not (shutil.which("pdflatex") and shutil.which("pdftotext")), reason="TeX is not installed"
-)
+
+
+def can_use_tex():
+    """Matplotlib's `usetex` needs more than pdflatex."""
+    if not all(map(shutil.which, ("pdflatex", "pdftotext", "latex", "kpsewhich"))):
+        return False
+    needed = ("type1ec.sty", "type1cm.sty", "underscore.sty", "bm.sty", "booktabs.sty")
+    return all(subprocess.run(["kpsewhich", name], capture_output=True).returncode == 0 for name in needed)
+
+
+needs_tex = pytest.mark.skipif(not can_use_tex(), reason="TeX is not installed, or lacks what Matplotlib needs")
 
 
 def labelled(labels, settings):

@@ -33,7 +33,7 @@ def usual_generator():
 
 
 def draws(result):
-    return [design.trace for _, design in result.designs]
+    return [tuple(design.trace) for _, design in result.designs]
 
 
 @pytest.mark.parametrize("seed", ["at_import", "in_init", "nowhere"])

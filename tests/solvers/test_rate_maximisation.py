@@ -43,7 +43,7 @@ def test_wmmses_model_has_the_evaluators_rate_and_its_gradient():
 
 @pytest.mark.parametrize("overrides", ["", NOISY])
 def test_a_plain_mmse_step_never_lowers_the_rate(overrides):
-    from simbench.solvers.rates.mmse import _minimum
+    from simbench.evaluation.mmse import _minimum
 
     site, users, hardware = world(f"ris=none {overrides}", drops=20)
     objective, rng = FullDuplexRate(site.h_rx_tx[None], 0, users, hardware), np.random.default_rng(0)

@@ -12,6 +12,7 @@ from simbench.evaluation.evaluator import score
 from simbench.reporting.charts import make_charts
 from simbench.reporting.claims import claim_tables
 from simbench.reporting.ranking import difference
+from simbench.reporting.ris_gain import best_rival
 from simbench.results.sweep_record import SweepRecord
 from simbench.solvers import has_full_rank
 from simbench.solvers.nulls.few_antennas import best_rows, nulling_rows
@@ -142,12 +143,11 @@ def test_one_option_gives_the_published_raibfd():
         assert ("improved version" in charts[0].caption) == (result is improved)
 
 
-@pytest.mark.parametrize(
-    ("noise", "rivals"), [("antenna", ["psn_null", "psn_null"]), ("chain", ["psn_null", "softnull"])]
-)
+@pytest.mark.parametrize(("noise", "rivals"), [("antenna", ["psn_null", "wmmse"]), ("chain", ["psn_null", "wmmse"])])
 def test_a_rival_spends_no_more_and_has_the_same_receiver_under_noise_at_the_chains(noise, rivals):
     names = ("simrp_newton", "random_ris", "psn_null", "softnull", "wmmse")
     results = [run(f"strategy={name} noise.at={noise} {QUICK}") for name in names]
     (table,) = claim_tables(results, SweepRecord("", "", "", [], "", claims="ris_gain"))
     assert [(name, cell.split()[-1]) for name, cell in table.rows] == list(zip(names, rivals, strict=False))
+    assert best_rival(results[1], results[:-1]).strategy == ("psn_null" if noise == "antenna" else "softnull")
     assert float(table.rows[0][1].split()[0]) == pytest.approx(results[0].sum_rate - results[2].sum_rate, abs=0.05)

@@ -18,7 +18,7 @@ from simbench.reporting.ranking import rankings
 RECORDED = yaml.safe_load((DATA / "released_commands.yaml").read_text(encoding="utf-8"))
 
 
-@pytest.mark.parametrize("listing", ["released_names.txt", *(f"released_names_0.{minor}.txt" for minor in range(2, 7))])
+@pytest.mark.parametrize("listing", sorted(path.name for path in DATA.glob("released_names*.txt")))
 def test_every_name_imports_and_takes_its_arguments(listing):
     for module, *names in map(str.split, (DATA / listing).read_text().splitlines()):
         for name, _, arguments in (each.rstrip(")").partition("(") for each in names):

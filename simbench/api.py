@@ -25,9 +25,9 @@ from simbench.plugins import generators, registry
 from simbench.plugins.generators import States
 from simbench.plugins.registry import make_channels, renew
 from simbench.reporting import check_style, load_drawing, load_matplotlib, write_sweep_report
+from simbench.reporting.compared.grouping import best_first
 from simbench.reporting.frames import comparison_frame, results_frame, results_with
-from simbench.reporting.grouping import best_first
-from simbench.reporting.planned import relabelled
+from simbench.reporting.panels.of_study import relabelled
 from simbench.results.code_versions import load_warnings, mark_code_versions
 from simbench.results.export import all_users, checked_trial
 from simbench.results.result import Result
@@ -295,7 +295,7 @@ def figures(
     `style` is a mapping of Matplotlib's settings, a style file or a style's name. It goes over a study's own.
     """
     load_matplotlib()
-    from simbench.reporting.charts import make_charts, warnings_of
+    from simbench.reporting.figures.choice_of_figures import make_charts, warnings_of
 
     chosen, metric = results_with(metric, results)
     ids = {result.id for result in chosen}

@@ -28,6 +28,15 @@ MOVED = {
     "plugins.instances": ["resuming.instances"],
     "plugins.provenance": ["resuming.hashes", "resuming.sources"],
     "config.yaml_files": ["config.yaml_text", "config.composition"],
+    "reporting.charts": ["reporting.figures.choice_of_figures"],
+    "reporting.curves": ["reporting.figures.line_chart"],
+    "reporting.looks": ["reporting.styling.strategy_colours"],
+    "reporting.page_looks": ["reporting.styling.curve_looks"],
+    "reporting.planned": ["reporting.panels.of_study"],
+    "reporting.plots": ["reporting.panels.panel"],
+    "reporting.series": ["reporting.panels.points"],
+    "reporting.style": ["reporting.styling.house_style"],
+    "reporting.user_style": ["reporting.styling.authors_style"],
     "running.generators": ["plugins.generators"],
     "running.interrupts": ["process.interrupts"],
     "running.session": ["results.session"],
@@ -44,6 +53,18 @@ _SOLVER_GROUPS = {
 MOVED |= {
     f"solvers.{module}": [f"solvers.{group}.{module}"]
     for group, modules in _SOLVER_GROUPS.items()
+    for module in modules.split()
+}
+_REPORTING_GROUPS = {
+    "compared": "attempts axes chosen_metric grouping",
+    "words": "labels latex versions_of_methods wording",
+    "tables": "claims comparison ranking ris_gain sensitivity summary",
+    "styling": "typesetting",
+    "figures": "radio_charts scenario_charts sensitivity_chart step_charts ticks",
+}
+MOVED |= {
+    f"reporting.{module}": [f"reporting.{group}.{module}"]
+    for group, modules in _REPORTING_GROUPS.items()
     for module in modules.split()
 }
 

@@ -13,7 +13,7 @@ import pytest
 
 from simbench.cli.main import main
 from simbench.config import composition
-from simbench.reporting import style
+from simbench.reporting.styling import house_style
 from simbench.results import local_mlflow
 
 local_mlflow.set_environment()
@@ -99,8 +99,10 @@ def store(tmp_path, empty_database):
 @pytest.fixture
 def cli(capsys, store, monkeypatch):
     """Run a command in this process."""
-    monkeypatch.setattr("simbench.reporting.charts.PRINT_DPI", 40)
-    monkeypatch.setitem(style._SETTINGS, "pdf.fonttype", 3)  # embedding TrueType is slow, and the API's tests do it
+    monkeypatch.setattr("simbench.reporting.figures.choice_of_figures.PRINT_DPI", 40)
+    monkeypatch.setitem(
+        house_style._SETTINGS, "pdf.fonttype", 3
+    )  # embedding TrueType is slow, and the API's tests do it
     environment = dict(os.environ)
 
     def run(command="", *more):

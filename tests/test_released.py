@@ -13,7 +13,7 @@ import yaml
 from helpers import DATA, IS_WINDOWS, mlflow_runs, quoted, run, stored
 
 from simbench.config.layers import flatten
-from simbench.reporting.ranking import rankings
+from simbench.reporting.tables.ranking import rankings
 
 RECORDED = yaml.safe_load((DATA / "released_commands.yaml").read_text(encoding="utf-8"))
 

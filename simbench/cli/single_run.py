@@ -6,7 +6,7 @@ from simbench.cli.terminal import progress_bar, remark, say, show_table
 from simbench.config.command import COMMAND_KEYS
 from simbench.config.composition import compose_settings
 from simbench.errors import BadSetting, InputError, SimbenchError
-from simbench.reporting.summary import summary_table
+from simbench.reporting.tables.summary import summary_table
 from simbench.results.naming import run_name
 from simbench.results.selection import changed_code_notes
 from simbench.results.session import Session

@@ -7,8 +7,8 @@ from simbench.cli.arguments import Arguments
 from simbench.cli.terminal import remark, say, show_table
 from simbench.errors import InputError
 from simbench.reporting import load_matplotlib
-from simbench.reporting.chosen_metric import SUM_RATE, known_metric
-from simbench.reporting.comparison import gain_tables
+from simbench.reporting.compared.chosen_metric import SUM_RATE, known_metric
+from simbench.reporting.tables.comparison import gain_tables
 from simbench.results.code_versions import load_warnings
 from simbench.results.result import Result
 from simbench.results.selection import select

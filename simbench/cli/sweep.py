@@ -8,14 +8,14 @@ from simbench.cli.settings_view import jobs_text, show_settings
 from simbench.cli.terminal import progress_bar, remark, say, show_table
 from simbench.errors import InputError
 from simbench.reporting import check_style, load_drawing, write_sweep_report
-from simbench.reporting.chosen_metric import SUM_RATE
-from simbench.reporting.claims import claim_tables
-from simbench.reporting.comparison import comparison_tables, gain_tables, panel_tables
-from simbench.reporting.grouping import by_scenario
-from simbench.reporting.planned import relabelled
-from simbench.reporting.ranking import rankings
-from simbench.reporting.summary import summary_table
-from simbench.reporting.wording import TYPED
+from simbench.reporting.compared.chosen_metric import SUM_RATE
+from simbench.reporting.compared.grouping import by_scenario
+from simbench.reporting.panels.of_study import relabelled
+from simbench.reporting.tables.claims import claim_tables
+from simbench.reporting.tables.comparison import comparison_tables, gain_tables, panel_tables
+from simbench.reporting.tables.ranking import rankings
+from simbench.reporting.tables.summary import summary_table
+from simbench.reporting.words.wording import TYPED
 from simbench.results.session import Session
 from simbench.sweeping.studies import plan_study
 from simbench.sweeping.sweep import Sweep

@@ -10,7 +10,7 @@ from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn
 from rich.table import Table as RichTable
 from rich.text import Text
 
-from simbench.reporting.tables import WRAP_WIDTH, Table
+from simbench.reporting.tables.table import WRAP_WIDTH, Table
 
 _PIPED_WIDTH = 400
 

@@ -21,7 +21,7 @@ from simbench.config.values import integer
 from simbench.environment import SAFE_PATH, temporarily, unset
 from simbench.errors import BadSetting, SimbenchError
 from simbench.reporting import load_matplotlib
-from simbench.reporting.axes import keys_swept_by_user
+from simbench.reporting.compared.axes import keys_swept_by_user
 from simbench.results.code_versions import load_warnings
 from simbench.results.local_mlflow import ENVIRONMENT, artifact_root
 from simbench.results.mlflow_view import RunsView
@@ -107,7 +107,7 @@ def _share_view(session: Session, chosen: Chosen | None) -> str:
 
 def _colours_of(strategies: set[str]) -> dict[str, str]:
     load_matplotlib()
-    from simbench.reporting.looks import Looks
+    from simbench.reporting.styling.strategy_colours import Looks
 
     looks = Looks(strategies)
     return {name: looks.of(name).colour for name in strategies}

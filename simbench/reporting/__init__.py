@@ -6,8 +6,10 @@ import sys
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
+from types import ModuleType
 from typing import Any
 
+from simbench import moved
 from simbench.results.result import Result
 from simbench.results.sweep_record import SweepRecord
 
@@ -40,7 +42,7 @@ def check_style(style: object, folder: Path = Path(), *looks: Mapping[str, Mappi
     if style is None and not lines:
         return []
     load_matplotlib()
-    from simbench.reporting.user_style import checked_style
+    from simbench.reporting.styling.authors_style import checked_style
 
     return checked_style(style, folder, lines)
 
@@ -52,3 +54,7 @@ def write_sweep_report(results: Sequence[Result], record: SweepRecord, page: Pat
 
     record.warnings = []
     write_report(results, record, page.parent, page, scratch, brief=True, warn=record.warnings.append)
+
+
+def __getattr__(name: str) -> ModuleType:
+    return moved.module_under(__name__, name)

@@ -8,11 +8,11 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from simbench.errors import InputError
-from simbench.reporting.chosen_metric import known_metric
-from simbench.reporting.comparison import Comparison
-from simbench.reporting.grouping import best_first, by_scenario, described, latest_of_each
-from simbench.reporting.ranking import difference
-from simbench.reporting.summary import own_columns, records
+from simbench.reporting.compared.chosen_metric import known_metric
+from simbench.reporting.compared.grouping import best_first, by_scenario, described, latest_of_each
+from simbench.reporting.tables.comparison import Comparison
+from simbench.reporting.tables.ranking import difference
+from simbench.reporting.tables.summary import own_columns, records
 from simbench.results.code_versions import mark_code_versions
 from simbench.results.naming import shortest_form
 from simbench.results.result import Result

@@ -6,22 +6,22 @@ from pathlib import Path
 
 from jinja2 import Environment
 
-from simbench.reporting.charts import make_charts, save_chart, warnings_of
-from simbench.reporting.chosen_metric import SUM_RATE
-from simbench.reporting.claims import claim_tables
-from simbench.reporting.comparison import compared_key, comparison_tables, panel_tables
+from simbench.reporting.compared.chosen_metric import SUM_RATE
+from simbench.reporting.compared.grouping import by_scenario, latest_of_each, main_scenario
+from simbench.reporting.figures.choice_of_figures import make_charts, save_chart, warnings_of
 from simbench.reporting.file_names import CELLS, file_names
-from simbench.reporting.grouping import by_scenario, latest_of_each, main_scenario
-from simbench.reporting.labels import sort_key
-from simbench.reporting.planned import relabelled
-from simbench.reporting.ranking import rankings
-from simbench.reporting.style import styled
-from simbench.reporting.summary import records, summary_table
+from simbench.reporting.panels.of_study import relabelled
+from simbench.reporting.styling.authors_style import stored_settings
+from simbench.reporting.styling.house_style import styled
+from simbench.reporting.styling.typesetting import sound_formulas
 from simbench.reporting.sweep_list import link_to, listed_sweeps
-from simbench.reporting.tables import Table, as_csv, csv_text
-from simbench.reporting.typesetting import sound_formulas
-from simbench.reporting.user_style import stored_settings
-from simbench.reporting.wording import FORMAL, TYPED, Wording
+from simbench.reporting.tables.claims import claim_tables
+from simbench.reporting.tables.comparison import compared_key, comparison_tables, panel_tables
+from simbench.reporting.tables.ranking import rankings
+from simbench.reporting.tables.summary import records, summary_table
+from simbench.reporting.tables.table import Table, as_csv, csv_text
+from simbench.reporting.words.labels import sort_key
+from simbench.reporting.words.wording import FORMAL, TYPED, Wording
 from simbench.results import atomic
 from simbench.results.pages import publish
 from simbench.results.result import Result

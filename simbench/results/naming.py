@@ -57,6 +57,11 @@ def shortest_form(key: str, value: Any) -> Any:
     return value[0] if is_point else value
 
 
+def value_text(key: str, value: Any) -> str:
+    is_off = key in DECLARED_KEYS and "off" in DECLARED_KEYS[key].kind.words and value in ("inf", "-inf")
+    return "off" if is_off else show(shortest_form(key, value))
+
+
 def as_overrides(settings: Mapping[str, Any]) -> str:
     return " ".join(f"{key}={show(shortest_form(key, value))}" for key, value in settings.items())
 

@@ -29,7 +29,7 @@ from simbench.channels.moments import port_impedances
 from simbench.channels.ris import amplitude
 from simbench.evaluation.evaluator import score
 from simbench.files.touchstone import read_touchstone
-from simbench.reporting.ranking import rankings
+from simbench.reporting.tables.ranking import rankings
 from simbench.solvers.nulls.levenberg_marquardt import NullProblem
 from simbench.solvers.rates.joint_rate import JointRate
 from simbench.solvers.rates.sum_rate import SumRate

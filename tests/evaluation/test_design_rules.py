@@ -4,7 +4,7 @@ from helpers import QUICK, run, write_plugin
 
 from simbench import DesignError
 from simbench.errors import PluginError
-from simbench.reporting.ranking import rankings
+from simbench.reporting.tables.ranking import rankings
 
 DFT = "np.fft.fft(np.eye(8))"
 

@@ -13,7 +13,7 @@ import simbench
 from simbench import Design, DesignError, Tap
 from simbench.evaluation.checks import checked
 from simbench.hardware import round_phases
-from simbench.reporting.ranking import rankings
+from simbench.reporting.tables.ranking import rankings
 
 
 def test_a_design_may_hold_tensors():

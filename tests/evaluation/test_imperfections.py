@@ -5,7 +5,7 @@ from helpers import QUICK, job, run, unit
 from simbench import Design, Hardware
 from simbench.evaluation.downlink import precoder
 from simbench.evaluation.evaluator import score
-from simbench.reporting.ranking import difference
+from simbench.reporting.tables.ranking import difference
 
 OFF = "ris.phase_error_deg=0 tx.evm_db=off adc.cancellation_db=off bandwidth_mhz=0"
 ALL_BUT_OFF = "ris.phase_error_deg=1e-9 tx.evm_db=-200 adc.cancellation_db=300 bandwidth_mhz=1e-9"

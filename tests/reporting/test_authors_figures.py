@@ -12,12 +12,12 @@ from helpers import DATA, stored, write_plugin
 from matplotlib.colors import to_rgb
 
 import simbench
-from simbench.reporting.charts import make_charts, warnings_of
-from simbench.reporting.comparison import panel_tables
-from simbench.reporting.looks import Looks
-from simbench.reporting.planned import relabelled
-from simbench.reporting.tables import latex_figure
-from simbench.reporting.wording import FORMAL
+from simbench.reporting.figures.choice_of_figures import make_charts, warnings_of
+from simbench.reporting.panels.of_study import relabelled
+from simbench.reporting.styling.strategy_colours import Looks
+from simbench.reporting.tables.comparison import panel_tables
+from simbench.reporting.tables.table import latex_figure
+from simbench.reporting.words.wording import FORMAL
 from simbench.results.selection import select
 from simbench.results.statistics import quantiles
 from simbench.results.store import Store

@@ -13,13 +13,13 @@ from matplotlib.colors import to_rgb
 
 import simbench
 from simbench.plugins import registry
-from simbench.reporting.comparison import comparison_tables
-from simbench.reporting.curves import Plot, curve_chart
-from simbench.reporting.looks import Looks
-from simbench.reporting.style import styled
-from simbench.reporting.summary import summary_table
-from simbench.reporting.tables import Table
-from simbench.reporting.wording import FORMAL
+from simbench.reporting.figures.line_chart import Plot, curve_chart
+from simbench.reporting.styling.house_style import styled
+from simbench.reporting.styling.strategy_colours import Looks
+from simbench.reporting.tables.comparison import comparison_tables
+from simbench.reporting.tables.summary import summary_table
+from simbench.reporting.tables.table import Table
+from simbench.reporting.words.wording import FORMAL
 
 
 def test_a_sweep_over_one_key_is_one_table_that_opens_the_report(cli):

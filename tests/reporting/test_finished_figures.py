@@ -13,10 +13,10 @@ from matplotlib.colors import to_rgb
 
 import simbench
 from simbench.metrics import METRICS, Metric
-from simbench.reporting.charts import make_charts
-from simbench.reporting.curves import Plot, curve_chart
-from simbench.reporting.looks import look
-from simbench.reporting.summary import summary_table
+from simbench.reporting.figures.choice_of_figures import make_charts
+from simbench.reporting.figures.line_chart import Plot, curve_chart
+from simbench.reporting.styling.strategy_colours import look
+from simbench.reporting.tables.summary import summary_table
 from simbench.results.sweep_record import Panel
 
 pytestmark = pytest.mark.usefixtures("no_index")

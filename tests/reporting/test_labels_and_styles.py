@@ -13,12 +13,12 @@ from helpers import QUICK, run, write_plugin
 
 import simbench
 from simbench.reporting import check_style
-from simbench.reporting.charts import make_charts
+from simbench.reporting.figures.choice_of_figures import make_charts
 from simbench.reporting.file_names import file_names
-from simbench.reporting.style import Chart, new_figure, styled
-from simbench.reporting.tables import Table
-from simbench.reporting.typesetting import sound_formulas
-from simbench.reporting.user_style import as_settings
+from simbench.reporting.styling.authors_style import as_settings
+from simbench.reporting.styling.house_style import Chart, new_figure, styled
+from simbench.reporting.styling.typesetting import sound_formulas
+from simbench.reporting.tables.table import Table
 from simbench.results.store import slug
 from simbench.results.sweep_record import Panel
 

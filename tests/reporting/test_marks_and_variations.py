@@ -5,9 +5,9 @@ from pathlib import Path
 
 from helpers import QUICK, run, stored, write_plugin
 
-from simbench.reporting.ranking import difference, rankings
-from simbench.reporting.summary import summary_table
-from simbench.reporting.wording import FORMAL
+from simbench.reporting.tables.ranking import difference, rankings
+from simbench.reporting.tables.summary import summary_table
+from simbench.reporting.words.wording import FORMAL
 
 
 def test_a_ranking_marks_one_sided_designs_and_those_that_saw_their_users():

@@ -6,8 +6,8 @@ import pytest
 from helpers import QUICK, run, write_plugin
 
 import simbench
-from simbench.reporting.ris_gain import best_rival
-from simbench.reporting.summary import summary_table
+from simbench.reporting.tables.ris_gain import best_rival
+from simbench.reporting.tables.summary import summary_table
 
 CROWD = "ris=2x2 users.downlink=8 users.path_loss=umi tx.power_dbm=0 adc.enob=inf trials=4 drops=8"
 TIMED = "ris=none timing=true trials=2"

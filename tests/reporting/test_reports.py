@@ -12,10 +12,10 @@ from helpers import QUICK, finish, mlflow_client, mlflow_runs, needs_signals, ru
 from scipy import stats
 
 from simbench.config.yaml_text import group_files
-from simbench.reporting.claims import paper_claims
-from simbench.reporting.grouping import swept_keys
-from simbench.reporting.ranking import difference, rankings
-from simbench.reporting.tables import Table, as_csv
+from simbench.reporting.compared.grouping import swept_keys
+from simbench.reporting.tables.claims import paper_claims
+from simbench.reporting.tables.ranking import difference, rankings
+from simbench.reporting.tables.table import Table, as_csv
 from simbench.results.statistics import paired_ratio
 
 IMPERFECT = "tx.evm_db=-30 adc.cancellation_db=45"

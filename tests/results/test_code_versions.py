@@ -10,7 +10,7 @@ from helpers import DATA, mlflow_runs, quoted, stored, write_plugin
 import simbench
 from simbench.cli.ui import _colours_of
 from simbench.plugins import registry
-from simbench.reporting.comparison import comparison_tables
+from simbench.reporting.tables.comparison import comparison_tables
 from simbench.results.selection import select
 from simbench.results.session import Session
 from simbench.results.store import Store

@@ -7,7 +7,7 @@ from helpers import QUICK, mlflow_client, mlflow_runs, stored, write_plugin
 
 from simbench.cli.stored import chosen_runs
 from simbench.cli.ui import _share_view
-from simbench.reporting.axes import keys_swept_by_user
+from simbench.reporting.compared.axes import keys_swept_by_user
 from simbench.results.mlflow_view import RunsView
 from simbench.results.session import Session
 

@@ -7,7 +7,7 @@ from helpers import stored, unit
 import simbench
 from simbench import Design, Strategy, Tap
 from simbench.plugins import registry
-from simbench.reporting.ranking import rankings
+from simbench.reporting.tables.ranking import rankings
 from simbench.solvers import Residual, rcg, weakest_directions
 
 ERRORS = [{"csi.error": level} for level in (0.01, 10, 1000)] + [{"csi.nmse_db": level} for level in (-60, -10, 20)]

@@ -5,7 +5,7 @@ import pytest
 from helpers import QUICK, needs_octave, run, write_matlab
 
 import simbench
-from simbench.reporting.curves import Plot, curve_chart
+from simbench.reporting.figures.line_chart import Plot, curve_chart
 
 
 @pytest.fixture

@@ -8,7 +8,7 @@ from helpers import NEC, QUICK, run, stored, write_matlab, write_plugin
 
 from simbench import DesignError
 from simbench.plugins import registry
-from simbench.reporting.ranking import rankings
+from simbench.reporting.tables.ranking import rankings
 from simbench.strategy import uses_ris
 
 SITE = f"experiment=testbed ris=3x3 users.interference=true users.power_control=false {QUICK}"

@@ -8,7 +8,7 @@ import simbench
 from simbench import Design
 from simbench.arrays import phasor, power
 from simbench.evaluation.evaluator import score
-from simbench.reporting.ranking import difference
+from simbench.reporting.tables.ranking import difference
 from simbench.solvers import SiCost, TapModel, reflector_beside_taps, ris_beside_taps
 from simbench.solvers.rates.static_ris import StaticRis
 

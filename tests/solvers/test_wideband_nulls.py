@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from helpers import job, numerical_gradient, run, unit, world
 
-from simbench.reporting.ranking import difference
+from simbench.reporting.tables.ranking import difference
 from simbench.solvers.nulls.wideband import BandModel
 from simbench.solvers.optimisers.lattice import nearest_on_grid
 

@@ -3,7 +3,7 @@ import pytest
 from helpers import numerical_gradient, run, unit, world
 
 from simbench.evaluation.evaluator import score
-from simbench.reporting.ranking import difference
+from simbench.reporting.tables.ranking import difference
 from simbench.solvers.nulls.levenberg_marquardt import NullProblem
 from simbench.solvers.rates.joint_rate import JointRate
 

@@ -9,10 +9,10 @@ from helpers import DATA, QUICK, quoted, run, stored, world, write_plugin
 
 from simbench import Design
 from simbench.evaluation.evaluator import score
-from simbench.reporting.charts import make_charts
-from simbench.reporting.claims import claim_tables
-from simbench.reporting.ranking import difference
-from simbench.reporting.ris_gain import best_rival
+from simbench.reporting.figures.choice_of_figures import make_charts
+from simbench.reporting.tables.claims import claim_tables
+from simbench.reporting.tables.ranking import difference
+from simbench.reporting.tables.ris_gain import best_rival
 from simbench.results.sweep_record import SweepRecord
 from simbench.solvers import has_full_rank
 from simbench.solvers.nulls.few_antennas import best_rows, nulling_rows

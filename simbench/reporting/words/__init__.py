@@ -1,0 +1,1 @@
+"""How keys, values, runs and their marks are worded, on a terminal and in a paper."""

@@ -300,7 +300,7 @@ def figures(
     chosen, metric = results_with(metric, results)
     ids = {result.id for result in chosen}
     records = [record for store in stores_of(chosen) for record in store.sweeps() if set(record.results) == ids]
-    studies = [record for record in records if record.name != "sweep" or record.figures]
+    studies = [record for record in records if record.is_study]
     record = (studies or records)[-1] if records else None
     planned, own_style = (record.figures, record.style) if record else ({}, [])
     style = [*own_style, *check_style(style)]

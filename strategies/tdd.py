@@ -15,7 +15,8 @@ class Tdd(Strategy, name="tdd", uses_ris=False):
     precoder: Literal["optimised", "zf"] = option("optimised", "by weighted MMSE, or zero-forcing")
 
     def design(self, problem: Problem, rng: Generator) -> Design:
-        wanted = str(self.precoder)  # a subclass may have a `precoder` of its own
-        if wanted == problem.hardware.precoder or wanted not in ("optimised", "zf"):
+        wanted = str(self.precoder)
+        has_another_meaning = wanted not in ("optimised", "zf") and type(self) is not Tdd  # in a subclass
+        if wanted == problem.hardware.precoder or has_another_meaning:
             return Design(tdd=True)
         return half_duplex_design(problem.users, problem.hardware, zero_forcing=wanted == "zf")

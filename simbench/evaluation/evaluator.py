@@ -101,17 +101,26 @@ def _at_their_powers(design: Design, links: Links) -> tuple[Links, Array]:
     do_users_disturb = links.between_mw is not None or not links.reaches_log_det
     may_lower_users = hardware.user_power_control and design.user_power is None and do_users_disturb
     known = links.downlink if links.estimated_downlink is None else links.estimated_downlink
+
+    def controlled(weights: Array) -> tuple[Links, Array]:
+        if may_lower_users:
+            return with_best_powers(links, weights, may_back_off)
+        return links, links.backed_off(weights) if may_back_off else weights
+
     if design.precoder is not None:
-        weights = np.broadcast_to(design.precoder, links.downlink.mT.shape)
-    elif hardware.precoder == "optimised":
-        # It must not give up a downlink user because of uplink users that are about to be lowered.
-        from_users_mw = None if may_lower_users else links.from_users_mw
-        weights = optimised_precoder(known, design.tx_basis, hardware, from_users_mw)
-    else:
-        weights = precoder(known, design.tx_basis, hardware)
-    if may_lower_users:
-        return with_best_powers(links, weights, may_back_off)
-    return links, links.backed_off(weights) if may_back_off else weights
+        return controlled(np.broadcast_to(design.precoder, links.downlink.mT.shape))
+    if hardware.precoder != "optimised":
+        return controlled(precoder(known, design.tx_basis, hardware))
+    choices = [optimised_precoder(known, design.tx_basis, hardware, links.from_users_mw)]
+    # That one is made for the full powers. It may give up users who are worth serving once a power is lowered.
+    if may_lower_users and links.from_users_mw is not None:
+        choices.append(optimised_precoder(known, design.tx_basis, hardware))
+    if may_back_off:
+        choices.append(precoder(known, design.tx_basis, hardware))
+    if len(choices) == 1:
+        return controlled(choices[0])
+    rates = [np.add(*lowered.rates(weights)) for lowered, weights in map(controlled, choices)]
+    return controlled(np.array(choices)[np.argmax(rates, axis=0), range(len(known))])
 
 
 def score(

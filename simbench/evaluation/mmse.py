@@ -34,6 +34,8 @@ class DownlinkRate:
     Under `tx.precoder=zf` that is taken as a fixed share of all power, and else as the other streams' true power.
     """
 
+    _is_error_by_stream = False  # for a pickle of version 1.0.0
+
     def __init__(self, h_downlink: Array, hardware: Hardware, users_nmse: float = 0.0) -> None:
         self.hardware = hardware
         self.downlink = math.sqrt(hardware.tx_power_mw / hardware.noise_power_mw) * h_downlink

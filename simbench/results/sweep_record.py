@@ -68,6 +68,10 @@ class SweepRecord:
     warnings: list[str] = field(default_factory=list)  # on its figures
 
     @property
+    def is_study(self) -> bool:
+        return self.name != "sweep" or bool(self.figures)
+
+    @property
     def typed_command(self) -> str:
         """Before version 0.6.0 the arguments were not stored, but a sweep's title holds its overrides."""
         overrides = [f"{key}={value}" for key, value in overrides_in(self.title)]

@@ -21,6 +21,7 @@ from simbench.errors import NotApplicable, SimbenchError, blaming, broken_rule
 from simbench.evaluation.checks import checked
 from simbench.evaluation.probe import ProbeLog, Prober
 from simbench.hardware import Hardware
+from simbench.plugins import generators
 from simbench.resuming.sources import is_built_in
 from simbench.running.given_arrays import ArrayWatch
 from simbench.running.job import Job
@@ -141,11 +142,14 @@ class StrategyDesigner(Designer):
                 if seconds is not None and not has_later:
                     firsts.append(seconds)
                     continue
+                states = generators.current_states()
                 with self._discarded_trial(trial) as (drops, users):
                     _, anew = self.design(drops[:1], users.take(slice(1)))
                     firsts.append(anew if seconds is None else seconds)
+                    states = generators.current_states() if seconds is None else states
                     if has_later and len(laters) == trial:  # none has failed
                         laters += self._time_later_design(trial, drops, users)
+                generators.restore(states)  # so that measuring a later design changes no draw of the caller's next run
             self.made.seconds_per_design = firsts
             self.made.seconds_per_later_design = laters if len(laters) == len(firsts) else []
         except SimbenchError as error:

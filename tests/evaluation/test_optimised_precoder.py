@@ -121,3 +121,15 @@ def test_the_bound_leads_and_wmmse_keeps_up_with_the_partial_null(keys):
         run(f"strategy={name} {keys} {KEY} trials=1 drops=15").sum_rate for name in ("ideal", "wmmse", "partial_null")
     )
     assert bound > wmmse > null - 0.3
+
+
+@pytest.mark.parametrize(
+    ("keys", "less", "more"),
+    [
+        ("tx.power_control=true csi.users_nmse_db=-10", "tx.precoder=zf", KEY),
+        (f"{KEY} users.interference=true users.downlink=6 tx.power_dbm=0", "", "users.power_control=true"),
+    ],
+)
+def test_the_optimised_precoder_takes_nothing_from_power_control(keys, less, more):
+    fewer, further = (run(f"strategy=unmitigated ris=none trials=2 drops=6 {keys} {own}") for own in (less, more))
+    assert (further.drops["sum_rate"] >= fewer.drops["sum_rate"] - 1e-9).all()

@@ -20,10 +20,10 @@ def latest(name):
 
 def test_the_terminal_the_figure_and_the_table_say_why_a_run_is_above_the_bound(cli, no_index):
     said = cli(f"-m strategy=ideal,wmmse,fdd,rafdd {CROWD} tx.power_dbm=0,1").out
-    assert "wmmse is above ideal, because of an own precoder (tx.precoder=optimised" in said
-    assert "fdd is above rafdd, because of an own precoder" in said
+    assert "wmmse is above ideal in sum rate, helped by an own precoder (tx.precoder=optimised" in said
+    assert "fdd is above rafdd in sum rate, helped by an own precoder" in said
     for name in ("figures.tex", "comparison.tex"):
-        assert "WMMSE is above Ideal IBFD, because of an own precoder (tx.precoder=optimised" in latest(name)
+        assert "WMMSE is above Ideal IBFD in sum rate, helped by an own precoder (tx.precoder=optimised" in latest(name)
         assert "FDD is above RAFDD" in latest(name)
 
 

@@ -1,5 +1,7 @@
 """The time of one design, on a clock that only the strategy moves."""
 
+import random
+
 import numpy as np
 import pytest
 from helpers import QUICK, needs_octave, run, write_matlab
@@ -55,3 +57,19 @@ def test_a_matlab_strategy_is_timed_by_the_interpreters_clock(clock):
     write_matlab("own_clock", "t = tic; pause(0.01); design.diagnostics.own = toc(t);")
     metrics = run(f"strategy=own_clock timing=true {QUICK}").metrics
     assert metrics["seconds_per_design"] >= metrics["own"] > 0
+
+
+@pytest.mark.parametrize(("drops", "draws"), [(1, 3), (2, 5)])
+def test_timing_a_later_design_leaves_the_global_generator_alone(drops, draws):
+    """The draws are those of the warm-up, the two trials, and any first designs that are timed apart."""
+
+    class Drawing(simbench.Strategy):
+        def design(self, problem, rng):
+            return simbench.Design(user_power=np.full((len(problem.drops), 3), random.random()))
+
+    random.seed(1)
+    expected = [random.random() for _ in range(draws + 1)][-1]
+    random.seed(1)
+    result = simbench.run(Drawing(), simbench.make_scenario(ris="none", trials=2, drops=drops, timing=True))
+    assert "seconds_per_later_design" in result.metrics
+    assert random.random() == expected

@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
@@ -29,16 +30,14 @@ from simbench.reporting.figures.scenario_charts import (
     user_rates_chart,
 )
 from simbench.reporting.figures.sensitivity_chart import sensitivity_chart
-from simbench.reporting.figures.step_charts import step_omissions
-from simbench.reporting.panels.of_study import planned_plots
-from simbench.reporting.panels.points import omissions
+from simbench.reporting.panels.of_study import planned_plots, setup_of
 from simbench.reporting.styling.authors_style import Style, stored_settings
 from simbench.reporting.styling.curve_looks import PageLooks, on_one_page
 from simbench.reporting.styling.house_style import DASHES, Chart, styled
 from simbench.reporting.tables.table import as_csv, latex_figure
 from simbench.reporting.words.labels import listed
 from simbench.reporting.words.versions_of_methods import method_notes
-from simbench.reporting.words.wording import shared_setting
+from simbench.reporting.words.wording import FORMAL, Formal, shared_setting
 from simbench.results import atomic
 from simbench.results.result import Result
 from simbench.results.store import slug
@@ -48,6 +47,7 @@ PRINT_DPI = 300
 MAX_LINES = 14
 MAX_FIGURES_PER_KEY = 4
 MAX_NAMED_KEYS = 8
+_ON_LIBRARIES = (DeprecationWarning, PendingDeprecationWarning, FutureWarning)
 
 
 Figures = list[tuple[str, list[Plot]]]  # each by its name
@@ -68,27 +68,30 @@ def make_charts(
     """
     results = latest_of_each(results)
     notes: list[str] = []
+    has_scenario = not (brief and planned)
+    setup = setup_of(results, planned) if has_scenario and (planned or (sweep and sweep.is_study)) else None
     if planned:
         figures = _with_runs(planned_plots(results, planned, metric, sweep), notes)
     else:
-        figures = list(_for_swept_keys(results, metric, Attempts(results, sweep), notes))
+        found = _for_swept_keys(results, metric, Attempts(results, sweep), notes)
+        figures = [(name, [replace(plot, setup=setup)]) for name, plot in found]
     shown = best_first(main := main_scenario(results))[:MAX_LINES]
     always = [key for key in swept_keys(results) if not key.startswith("strategy.")][:MAX_NAMED_KEYS]
     traced = group_by((result for result in shown if len(result.trace) > 1), lambda result: result.trace_label)
-    convergence = [Plot(ITERATION, "", group) for group in traced.values()]
-    has_scenario = not (brief and planned)
+    convergence = [Plot(ITERATION, "", group, setup=setup) for group in traced.values()]
+    setting = shared_setting(shown, swept_keys(shown), always, Formal(setup.departures) if setup else FORMAL)
     if has_scenario and len(shown) < len(results):
-        setting = shared_setting(main, (), always)
-        notes.append(f"Figures of one scenario show {len(shown)} of the {len(main)} runs at {setting}.")
+        typed = shared_setting(main, (), always)
+        notes.append(f"Figures of one scenario show {len(shown)} of the {len(main)} runs at {typed}.")
 
     curves = [*(curves_in(plots) for _, plots in figures), scenario_curves(shown) + curves_in(convergence)]
     own_looks = (sweep.looks, sweep.curve_looks) if sweep else ()
     with styled(stored_settings(style or [], notes)), on_one_page(PageLooks(curves, *own_looks)):
         charts = [chart for name, plots in figures for chart in _drawn(name, plots, notes)]
-        if metric != SUM_RATE and not charts and (chart := metric_chart(shown, metric, always)):
+        if metric != SUM_RATE and not charts and (chart := metric_chart(shown, metric, setting)):
             charts.append(chart)
         if has_scenario:
-            charts += _of_one_scenario(shown, always, brief, is_all=not charts)
+            charts += _of_one_scenario(shown, setting, brief, is_all=not charts)
         if convergence and not brief:
             charts.append(curve_chart("convergence", convergence, always))
     for number, chart in enumerate(charts):
@@ -107,11 +110,11 @@ def warnings_of(charts: Sequence[Chart], notes: Sequence[str]) -> list[str]:
     return lines
 
 
-def _of_one_scenario(results: Sequence[Result], always: Sequence[str], brief: bool, is_all: bool) -> Iterator[Chart]:
+def _of_one_scenario(results: Sequence[Result], setting: str, brief: bool, is_all: bool) -> Iterator[Chart]:
     """`is_all` says that the page has no other figures."""
     kinds = [split_chart, budget_chart, band_chart, probes_chart] if is_all or not brief else []
     for draw in kinds + ([user_rates_chart] if brief else [cdf_chart, user_rates_chart, geometry_chart, phases_chart]):
-        if chart := draw(results, always):
+        if chart := draw(results, setting):
             chart.caption = " ".join([chart.caption, *method_notes(() if draw is geometry_chart else results)])
             yield chart
 
@@ -128,11 +131,7 @@ def _with_runs(figures: Iterable[tuple[str, list[Plot]]], notes: list[str]) -> F
 
 def _drawn(name: str, plots: Sequence[Plot], notes: list[str]) -> Iterator[Chart]:
     for plot in (plot for plot in plots if plot.x == VARIATION):
-        if chart := sensitivity_chart(name if len(plots) == 1 else f"{name}_{plot.y}", plot.steps, plot.y):
-            chart.own_caption = plot.options.get("caption", "")
-            if left_out := step_omissions(plot.steps, plot.y)[:MAX_LINES] + omissions(plot, []):
-                chart.warnings.append(f"Not drawn: {'; '.join(left_out)}.")
-                chart.caption += f" {chart.warnings[-1]}"
+        if chart := sensitivity_chart(name if len(plots) == 1 else f"{name}_{plot.y}", plot.steps, plot.y, plot):
             yield chart
         else:
             notes.append(f"Warning: figure {name} is not drawn, since it needs two strategies with trials of {plot.y}.")
@@ -142,7 +141,7 @@ def _drawn(name: str, plots: Sequence[Plot], notes: list[str]) -> Iterator[Chart
 
 def _for_swept_keys(
     results: Sequence[Result], metric: str, attempts: Attempts, notes: list[str]
-) -> Iterator[tuple[str, list[Plot]]]:
+) -> Iterator[tuple[str, Plot]]:
     keys = swept_keys(results)
     for axis in axes_of([result for result in results if metric in result.metrics]):
         key = axis.key
@@ -162,7 +161,7 @@ def _for_swept_keys(
             )
         for number, group in enumerate(groups[:MAX_FIGURES_PER_KEY], 1):
             name = f"{metric}_vs_{key.replace('.', '_')}" + (f"_{number}" if len(groups) > 1 else "")
-            yield name, [Plot(key, metric, group, attempts=attempts)]
+            yield name, Plot(key, metric, group, attempts=attempts)
 
 
 def _lines_to_draw(plot: Plot) -> list[list[Result]]:
@@ -203,5 +202,6 @@ def save_chart(chart: Chart, folder: Path, name: str = "", formulas: Collection[
             with atomic.replacing(folder / f"{name}.{suffix}") as scratch:
                 chart.figure.savefig(scratch, format=suffix, dpi=dpi)
             chart.figure.set_layout_engine("none")  # the layout is found once, and is the slow part
-    chart.warnings += dict.fromkeys(f"Matplotlib says: {complaint.message}" for complaint in complaints or ())
+    on_the_figure = (said for said in complaints or () if not issubclass(said.category, _ON_LIBRARIES))
+    chart.warnings += dict.fromkeys(f"Matplotlib says: {said.message}" for said in on_the_figure)
     return folder / f"{name}.png"

@@ -9,11 +9,11 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import LogLocator, NullLocator
 
 from simbench.arrays import Array
-from simbench.reporting.figures.step_charts import draw_steps, step_curves, step_omissions
+from simbench.reporting.figures.step_charts import draw_steps, step_curves
 from simbench.reporting.figures.ticks import place_values
-from simbench.reporting.panels.captions import caveats_of, subject_of
+from simbench.reporting.panels.captions import caption_of
 from simbench.reporting.panels.panel import Plot as Plot
-from simbench.reporting.panels.points import Series, omissions, series_of, trace_quantity, unknown_metric_notes
+from simbench.reporting.panels.points import Series, series_of, trace_quantity
 from simbench.reporting.styling.curve_looks import Curve, looks_for
 from simbench.reporting.styling.house_style import (
     COLUMN_INCHES,
@@ -56,7 +56,6 @@ def curve_chart(name: str, plots: Sequence[Plot], always: Sequence[str] = ()) ->
         width = PAGE_INCHES
     figure = new_figure(height, width)
     data = []
-    left_out = []
     looks = looks_for(curves_in(plots))
     sharing: dict[str, list[Axes]] = {}  # by the quantity that they show
     below = []
@@ -64,13 +63,11 @@ def curve_chart(name: str, plots: Sequence[Plot], always: Sequence[str] = ()) ->
         axes = figure.add_subplot(rows, columns, number, title=wrapped(plot.title, width / columns - _MARGIN_INCHES))
         if plot.steps:
             data += draw_steps(axes, plot.steps, plot.y, plot.reference, plot.has_bands, plot.has_rings)
-            left_out += step_omissions(plot.steps, plot.y) + omissions(plot, [])
         else:
             lines = series_of(plot)
             place = _set_up(axes, plot, lines)
             for series in lines:
                 data += _draw(axes, plot, series, place, looks.line(Curve.of(series.run, plot.naming_keys(series.run))))
-            left_out += omissions(plot, lines)
         if not (plot.steps or plot.options.keys() & {"ylim", "yscale"}):
             sharing.setdefault(axes.get_ylabel(), []).append(axes)
         _finish(axes, plot)
@@ -81,12 +78,8 @@ def curve_chart(name: str, plots: Sequence[Plot], always: Sequence[str] = ()) ->
     for alike in sharing.values():
         _share_y(alike)
     legend_below(figure, panels=below)
-    faults = [f"Not drawn: {'; '.join(dict.fromkeys(left_out))}."] * bool(left_out)
-    faults += [note for plot in plots for note in unknown_metric_notes(plot)]
-    caveats = [*caveats_of(plots), *faults]
-    own_caption = plots[0].options.get("caption", "")
-    caption = " ".join([subject_of(plots, always), *caveats])
-    return Chart(name, caption, figure, data, own_caption, faults, caveats)
+    caption = caption_of(plots, always)
+    return Chart(name, caption.text, figure, data, plots[0].options.get("caption", ""), caption.faults, caption.caveats)
 
 
 def _finish(axes: Axes, plot: Plot) -> None:
@@ -95,6 +88,8 @@ def _finish(axes: Axes, plot: Plot) -> None:
     is_empty = not any(np.isfinite(line.get_ydata()).any() for line in axes.lines)  # it then has no range for a scale
     for name in (name for name in _HANDED_ON if name in plot.options and not (is_empty and name == "yscale")):
         axes.set(**{name: plot.options[name]})
+    if "ylabel" in plot.options and plot.baseline_mark:
+        axes.set_ylabel(f"{plot.options['ylabel']}\n{plot.baseline_mark.strip()}")
 
 
 def _share_y(panels: Sequence[Axes]) -> None:
@@ -125,10 +120,10 @@ def _draw(
         if plot.is_over_a_key:  # so that a gap at either end shows
             axes.update_datalim(np.column_stack([x, x]), updatey=False)
         if plot.along:
-            axes.plot(x[-1], y[-1], **dict[str, Any](look, markersize=8))
+            axes.plot(x[-1], y[-1], **dict[str, Any](look, markersize=8, markevery=None))
         elif plot.has_bands and np.isfinite(low).any():
             _draw_band(axes, x, low, high, look["color"])
-        if series.metric == "sum_rate" and plot.has_rings:
+        if (plot.gains_of or plot.metrics)[number] == "sum_rate" and plot.has_rings:
             ring_one_sided(axes, x, y, [point.row.get("one_sided", False) for point in points])
     names = {"panel": plot.title, "series": series.label, "strategy": series.run.strategy}
     return [names | point.row for point in points if point.row]
@@ -155,6 +150,8 @@ def _set_up(axes: Axes, plot: Plot, lines: Sequence[Series]) -> dict[str, float]
     """Label the axes, and say where each value of a swept key goes."""
     quantity, names = labels.shared_label(plot.gains_of if plot.more_y and plot.gains_of else plot.metrics)
     height_inches = mpl.rcParams["figure.figsize"][1]
+    if plot.more_y and plot.gains_of:
+        quantity = labels.gain_label("sum_rate", plot.baseline_name)
     if plot.diagnostics:
         quantity += ", as reported"
     for number, name in enumerate(names):

@@ -32,10 +32,10 @@ _ROW_SHIFTS = {"tx_noise": -0.18, "tx_noise_after_digital": -0.18, "drift": 0.1,
 _DEPTH_DB = 25  # how far the axis reaches under the thermal floor
 
 
-def budget_chart(results: Sequence[Result], always: Sequence[str] = ()) -> Chart | None:
+def budget_chart(results: Sequence[Result], scenario: str | None = None) -> Chart | None:
     if not (results := [result for result in results if result.budget_dbm]):
         return None
-    named, setting = named_runs(results, always)
+    named, setting = named_runs(results, scenario)
     budgets = {name: result.budget_dbm for name, result in named.items()}
     figure = new_figure(0.6 + 0.36 * len(budgets), PAGE_INCHES)
     axes = figure.add_subplot(xlabel="Power (dBm)")
@@ -59,6 +59,8 @@ def budget_chart(results: Sequence[Result], always: Sequence[str] = ()) -> Chart
         marks: dict[str, Any] = {
             "markersize": 20 if is_floor else 6,
             "markeredgecolor": colour if is_floor else "white",
+            "markerfacecolor": colour,  # a style's hollow markers would leave only the white edge
+            "fillstyle": "full",
         }
         axes.plot(levels, rows, marker, color=colour, label=label, clip_on=False, **marks)
     axes.set_yticks(range(len(budgets)), list(budgets))
@@ -66,9 +68,8 @@ def budget_chart(results: Sequence[Result], always: Sequence[str] = ()) -> Chart
     axes.grid(visible=False, axis="y")
     legend_below(figure, marker_scale=0.7)
     caption = (
-        f"The self-interference (SI) at each stage, beside the noise and the uplink signal{setting}. Levels are mean "
-        "powers, referred to one Rx antenna. The highest noise or remaining SI limits the uplink; a mark on the left "
-        "edge lies lower still."
+        f"Mean power at one Rx antenna of the self-interference (SI), the noise and the uplink signal{setting}. A mark "
+        "on the left edge lies lower still."
     )
     data = [
         {"series": name, "level": level, "dbm": dbm}
@@ -78,21 +79,21 @@ def budget_chart(results: Sequence[Result], always: Sequence[str] = ()) -> Chart
     return Chart("si_budget", caption, figure, data)
 
 
-def band_chart(results: Sequence[Result], always: Sequence[str] = ()) -> Chart | None:
+def band_chart(results: Sequence[Result], scenario: str | None = None) -> Chart | None:
     offsets_mhz = scored_offsets_mhz(results[0].settings["bandwidth_mhz"])
     axis = "offset_mhz", "Offset from the carrier (MHz)"
     caption = "Isolation across the band, as a mean over trials"
     return _isolation_chart(
-        "isolation_vs_frequency", "band_isolation_db", results, lambda _: offsets_mhz, axis, caption, always
+        "isolation_vs_frequency", "band_isolation_db", results, lambda _: offsets_mhz, axis, caption, scenario
     )
 
 
-def probes_chart(results: Sequence[Result], always: Sequence[str] = ()) -> Chart | None:
+def probes_chart(results: Sequence[Result], scenario: str | None = None) -> Chart | None:
     caption = "The best isolation among the settings probed so far, with the power spread evenly and no drift"
     name = "isolation_vs_probes"
     axis = "probes", "Probes"
     return _isolation_chart(
-        name, "probed_isolation_db", results, lambda count: np.arange(1, count + 1), axis, caption, always
+        name, "probed_isolation_db", results, lambda count: np.arange(1, count + 1), axis, caption, scenario
     )
 
 
@@ -103,11 +104,11 @@ def _isolation_chart(
     places: Callable[[int], Array],
     axis: tuple[str, str],
     caption: str,
-    always: Sequence[str],
+    scenario: str | None,
 ) -> Chart | None:
     if not any(curve in result.curves for result in results):
         return None
-    named, setting = named_runs(results, always)
+    named, setting = named_runs(results, scenario)
     figure = new_figure(2.4)
     axes = figure.add_subplot(xlabel=axis[1], ylabel=METRICS["isolation_db"])
     data = []

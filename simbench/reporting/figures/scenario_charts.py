@@ -23,6 +23,7 @@ from simbench.reporting.styling.house_style import (
     entry,
     legend_below,
     new_figure,
+    with_marks_within,
     wrapped,
 )
 from simbench.reporting.words.labels import METRICS, in_sentence, metric_label, printed_value
@@ -31,14 +32,16 @@ from simbench.results.result import Result
 from simbench.results.statistics import quantiles
 
 
-def named_runs(results: Sequence[Result], always: Sequence[str] = ()) -> tuple[dict[str, Result], str]:
-    """The runs by name, best first, and their setting as the end of a sentence. That names the keys `always`."""
+def named_runs(results: Sequence[Result], scenario: str | None = None) -> tuple[dict[str, Result], str]:
+    """The runs by name, best first, and their scenario as the end of a sentence. `scenario` has the words for it."""
     options = swept_keys(results)
     named: dict[str, Result] = {}
     for result in best_first(results):
         name = FORMAL.run(result, options)
         named[f"{name} ({result.strategy})" if name in named else name] = result
-    return named, f" ({shared_setting(results, options, always, FORMAL)})"
+    if scenario is None:
+        scenario = shared_setting(results, options, wording=FORMAL)
+    return named, f" ({scenario})" if scenario else ""
 
 
 def scenario_curves(results: Sequence[Result]) -> list[Curve]:
@@ -52,8 +55,8 @@ def named_looks(named: dict[str, Result]) -> dict[str, dict[str, Any]]:
     return {name: looks.line(curve) for name, curve in zip(named, curves, strict=True)}
 
 
-def split_chart(results: Sequence[Result], always: Sequence[str] = ()) -> Chart:
-    named, setting = named_runs(results, always)
+def split_chart(results: Sequence[Result], scenario: str | None = None) -> Chart:
+    named, setting = named_runs(results, scenario)
     figure = new_figure(0.7 + 0.24 * len(named))
     axes = figure.add_subplot(xlabel="Rate (bit/s/Hz)")
     rows = np.arange(len(named))
@@ -78,11 +81,11 @@ def split_chart(results: Sequence[Result], always: Sequence[str] = ()) -> Chart:
     )
 
 
-def metric_chart(results: Sequence[Result], metric: str, always: Sequence[str] = ()) -> Chart | None:
+def metric_chart(results: Sequence[Result], metric: str, scenario: str | None = None) -> Chart | None:
     """A bar for each run, where no key is swept."""
     if not (results := [result for result in results if metric in result.metrics]):
         return None
-    named, setting = named_runs(results, always)
+    named, setting = named_runs(results, scenario)
     figure = new_figure(0.7 + 0.24 * len(named))
     axes = figure.add_subplot(xlabel=metric_label(metric) + ", as reported" * is_diagnostic(metric, results))
     means, half_widths = np.array([result.estimate(metric) for result in named.values()]).T
@@ -99,8 +102,8 @@ def metric_chart(results: Sequence[Result], metric: str, always: Sequence[str] =
     return Chart(metric, f"The {in_sentence(metric_label(metric))}{setting}.{whiskers}", figure, data)
 
 
-def cdf_chart(results: Sequence[Result], always: Sequence[str] = ()) -> Chart:
-    named, setting = named_runs(results, always)
+def cdf_chart(results: Sequence[Result], scenario: str | None = None) -> Chart:
+    named, setting = named_runs(results, scenario)
     figure = new_figure(2.3)
     axes = figure.add_subplot()
     data = _draw_distributions(axes, named, "sum_rate", lambda result: result.drops["sum_rate"])
@@ -109,10 +112,10 @@ def cdf_chart(results: Sequence[Result], always: Sequence[str] = ()) -> Chart:
     return Chart("cdf", f"The distribution of the sum rate over drops{setting}.", figure, data)
 
 
-def user_rates_chart(results: Sequence[Result], always: Sequence[str] = ()) -> Chart | None:
+def user_rates_chart(results: Sequence[Result], scenario: str | None = None) -> Chart | None:
     if not (results := [result for result in results if result.user_rates]):
         return None
-    named, setting = named_runs(results, always)
+    named, setting = named_runs(results, scenario)
     figure = new_figure(2.3, PAGE_INCHES)
     data = []
     for axes, link in zip(figure.subplots(1, 2, sharey=True), ("uplink", "downlink"), strict=True):
@@ -134,7 +137,8 @@ def _draw_distributions(
     data = []
     for name, look in named_looks(named).items():
         rates, shares = quantiles(rates_of(named[name]))
-        look = {"markevery": (np.searchsorted(shares, [0.25, 0.5, 0.75]) + 1).tolist()} | look
+        quartiles = (np.searchsorted(shares, [0.25, 0.5, 0.75]) + 1).tolist()
+        look = with_marks_within({"markevery": quartiles} | look, len(rates) + 1)
         sns.ecdfplot(x=rates, weights=np.diff(shares, prepend=0), ax=axes, label=entry(name), legend=False, **look)
         data += [
             {"series": name, quantity: x, "share": y} for x, y in zip(rates.tolist(), shares.tolist(), strict=True)
@@ -142,29 +146,29 @@ def _draw_distributions(
     return data
 
 
-def geometry_chart(results: Sequence[Result], always: Sequence[str] = ()) -> Chart | None:
+def geometry_chart(results: Sequence[Result], scenario: str | None = None) -> Chart | None:
     settings = results[0].settings
     if settings["channel"] not in ("near_field", "dipoles", "rician"):
         return None
-    scenario = Scenario.from_settings(without("strategy", settings))
-    rx, tx, ris = layout(scenario)
+    site = Scenario.from_settings(without("strategy", settings))
+    rx, tx, ris = layout(site)
     parts = (("RIS", ris, "0.7", "s"), ("Rx antennas", rx, "#332288", "o"), ("Tx antennas", tx, "#CC6677", "^"))
     figure = new_figure(2.7)
     axes = figure.add_subplot(xlabel="x (wavelengths)", ylabel="y (wavelengths)")
-    size = min(22, 1400 / max(*scenario.ris.shape, *scenario.rx.shape, *scenario.tx.shape) ** 1.8)
+    size = min(22, 1400 / max(*site.ris.shape, *site.rx.shape, *site.tx.shape) ** 1.8)
     for name, points, colour, marker in parts:
         style = {"s": size, "color": colour, "marker": marker, "linewidth": 0}
         sns.scatterplot(x=points[:, 0], y=points[:, 1], ax=axes, label=name, legend=False, **style)
     axes.set_aspect("equal", adjustable="datalim")
     legend_below(figure)
     data = [{"part": name, "x": x, "y": y, "z": z} for name, points, _, _ in parts for x, y, z in points.tolist()]
-    behind = f"The {printed_value('ris', settings['ris'])} RIS stands {scenario.ris.distance:g} wavelengths behind."
-    caption = f"The site from the front{named_runs(results, always)[1]}. {behind if len(ris) else 'It has no RIS.'}"
+    behind = f"The {printed_value('ris', settings['ris'])} RIS stands {site.ris.distance:g} wavelengths behind."
+    caption = f"The site from the front{named_runs(results, scenario)[1]}. {behind if len(ris) else 'It has no RIS.'}"
     return Chart("geometry", caption, figure, data)
 
 
-def phases_chart(results: Sequence[Result], always: Sequence[str] = ()) -> Chart | None:
-    named, setting = named_runs(results, always)
+def phases_chart(results: Sequence[Result], scenario: str | None = None) -> Chart | None:
+    named, setting = named_runs(results, scenario)
     shape = KINDS["ris"].parse("ris", results[0].settings["ris"])
     maps = {
         name: np.degrees(np.angle(np.atleast_2d(ris)[0])).reshape(shape.columns, shape.rows).T

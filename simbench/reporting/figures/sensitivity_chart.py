@@ -7,17 +7,20 @@ import seaborn as sns
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
+from simbench.reporting.panels.captions import caption_of
+from simbench.reporting.panels.panel import Plot
 from simbench.reporting.styling.house_style import PAGE_INCHES, Chart, legend_below, new_figure, wrapped
 from simbench.reporting.tables.sensitivity import Lead, Variations, leads
 from simbench.reporting.words import labels
-from simbench.reporting.words.versions_of_methods import method_notes
-from simbench.reporting.words.wording import FORMAL, shared_setting
+from simbench.reporting.words.wording import FORMAL
+from simbench.results.sweep_record import VARIATION
 
 _MAX_PAIRS = 6
 _VERDICTS = {"Ahead": ("#0072B2", "o"), "Cannot be told apart": ("#E69F00", "s"), "Behind": ("#CC3311", "X")}
 
 
-def sensitivity_chart(name: str, variations: Variations, metric: str) -> Chart | None:
+def sensitivity_chart(name: str, variations: Variations, metric: str, plot: Plot | None = None) -> Chart | None:
+    """`plot` is the study's panel of these variations."""
     if not (pairs := leads(variations, metric, FORMAL)):
         return None
     rows = list(dict.fromkeys(row for lead in pairs for row in lead.differences))
@@ -32,21 +35,21 @@ def sensitivity_chart(name: str, variations: Variations, metric: str) -> Chart |
     quantity = labels.metric_label(metric)
     panels[len(panels) // 2].set_xlabel(f"Difference in {quantity[0].lower()}{quantity[1:]}")
     legend_below(figure)
-    first = next(results for results in variations.values() if results)
-    caption = (
-        f"Paired differences with their 95% intervals, as one thing at a time is changed from the first row "
-        f"({shared_setting(first, (), wording=FORMAL)}). A shaded panel holds throughout."
-    )
+    steps = {step: list(runs) for step, runs in variations.items()}
+    plot = plot or Plot(VARIATION, metric, next(filter(None, steps.values())), steps=steps)
+    subject = "Paired differences with their 95% intervals, as one thing at a time is changed from the first row"
+    caption = caption_of([plot], subject=subject)
+    key = "A shaded panel holds throughout."
     if len(closest) < len(pairs):
-        caption += f" Of the {len(pairs)} pairs, these are the {len(closest)} that are closest in the first row."
-    caption = " ".join([caption, *method_notes(first)])
+        key += f" Of the {len(pairs)} pairs, these are the {len(closest)} that are closest in the first row."
     data = [
         {"variation": row, "leader": lead.leader, "rival": lead.rival, "metric": metric}
         | {"mean": each.mean, "low": each.low, "high": each.high}
         for lead in pairs
         for row, each in lead.differences.items()
     ]
-    return Chart(name, caption, figure, data)
+    own_caption = plot.options.get("caption", "")
+    return Chart(name, f"{caption.text} {key}", figure, data, own_caption, caption.faults, caption.caveats)
 
 
 def _draw(axes: Axes, lead: Lead, rows: list[str], width_inches: float) -> None:

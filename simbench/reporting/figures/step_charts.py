@@ -5,40 +5,15 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
-from simbench.reporting.compared.grouping import naming_keys, swept_keys
+from simbench.reporting.panels.steps import Steps, step_lines, step_options
 from simbench.reporting.styling.curve_looks import Curve, looks_for
 from simbench.reporting.styling.house_style import draw_line, ring_one_sided
 from simbench.reporting.words import labels
-from simbench.reporting.words.wording import FORMAL
-from simbench.results.result import Result
-
-Steps = dict[str, list[Result]]
-
-
-def _lines(steps: Steps) -> dict[str, tuple[Curve, dict[str, Result]]]:
-    """By its label: each line, and its run at each step."""
-    results = [result for results in steps.values() for result in results]
-    options = naming_keys(swept_keys(results)) if swept_keys(next(iter(steps.values()), [])) else []
-    lines: dict[str, tuple[Curve, dict[str, Result]]] = {}
-    for step, runs in steps.items():
-        for run in runs:
-            lines.setdefault(FORMAL.run(run, options), (Curve.of(run, options), {}))[1].setdefault(step, run)
-    return lines
 
 
 def step_curves(steps: Steps) -> list[Curve]:
-    return [curve for curve, _ in _lines(steps).values()]
-
-
-def step_omissions(steps: Steps, metric: str) -> list[str]:
-    phrases = []
-    for label, (_, runs) in _lines(steps).items():
-        if lacking := [step for step, run in runs.items() if metric not in run.metrics]:
-            where = "" if len(lacking) == len(runs) else f" at {labels.listed(lacking)}"
-            phrases.append(f"{label}{where} (it has no value)")
-    if any(len(runs) > len({FORMAL.run(run, swept_keys(runs)) for run in runs}) for runs in steps.values()):
-        phrases.append("all but the first of the runs that differ only in their scenario at one step")
-    return phrases
+    options = step_options(steps)
+    return [Curve.of(next(iter(runs.values())), options) for runs in step_lines(steps).values()]
 
 
 def draw_steps(
@@ -46,9 +21,10 @@ def draw_steps(
 ) -> list[dict[str, Any]]:
     """The steps run down the page, so that their names can be read."""
     data = []
-    looks = looks_for(step_curves(steps))
+    curves = step_curves(steps)
+    looks = looks_for(curves)
     y = np.arange(len(steps))
-    for label, (curve, runs) in _lines(steps).items():
+    for curve, (label, runs) in zip(curves, step_lines(steps).items(), strict=True):
         strategy = curve.strategy
         mean, half_width = np.array([runs[step].estimate(metric) if step in runs else [np.nan] * 2 for step in steps]).T
         if np.isnan(mean).all():

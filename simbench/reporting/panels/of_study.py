@@ -7,8 +7,9 @@ import numpy as np
 
 from simbench.reporting.compared.attempts import Attempts
 from simbench.reporting.compared.chosen_metric import SUM_RATE
-from simbench.reporting.compared.grouping import group_by, swept_keys
+from simbench.reporting.compared.grouping import described, group_by, swept_keys
 from simbench.reporting.panels.panel import Plot
+from simbench.reporting.panels.setup import Line, Setup
 from simbench.reporting.words import labels
 from simbench.reporting.words.wording import FORMAL
 from simbench.results.result import Result
@@ -33,6 +34,7 @@ def planned_plots(
 ) -> Iterator[tuple[str, list[Plot]]]:
     """Each figure by its name, with `metric` in the place of the sum rate. A panel may be without runs."""
     by_fingerprint = {result.fingerprint: result for result in results}
+    setup = setup_of(results, planned)
     for name, panels in planned.items():
         changing = [panel for panel in panels if _can_show(panel, metric)]
         if changing:
@@ -40,10 +42,11 @@ def planned_plots(
         plots = []
         for panel in panels:
             plot = _plot(panel, by_fingerprint)
+            plot.setup = setup
             plot.attempts = Attempts(results, sweep, panel.job_labels) if sweep else None
-            if any(other.x != ITERATION for other in changing):  # the author's caption was for the sum rate
+            if changing:  # the author's caption was for the sum rate
                 plot.options = {key: value for key, value in plot.options.items() if key != "caption"}
-            if panel in changing and panel.x != ITERATION:
+            if panel in changing:
                 beside = [run for other in panels for run in _runs(other, other.fingerprints, by_fingerprint)]
                 plot = _with_other_metric(plot, metric, beside)
             if panel.baselines:
@@ -52,10 +55,25 @@ def planned_plots(
         yield name, plots
 
 
+def setup_of(results: Sequence[Result], planned: Mapping[str, Sequence[Panel]]) -> Setup:
+    """The table of parameters, of the runs that the figures draw, or else of all."""
+    by_fingerprint = {result.fingerprint: result for result in results}
+    lines = []
+    for panel in (panel for panels in planned.values() for panel in panels):
+        plot = _plot(panel, by_fingerprint)
+        if panel.baselines:
+            plot = _with_gains(plot, panel.baselines)
+        lines += plot.described_lines() + Plot(plot.x, plot.y, plot.baselines).described_lines()
+    if not lines:
+        return Setup([Line(name, runs) for name, runs in group_by(results, FORMAL.run).items()])
+    # A run of a later step, or one that no figure draws, has no say in the usual values.
+    return Setup(lines + [Line("", [run], described(run)) for run in results])
+
+
 def _can_show(panel: Panel, metric: str) -> bool:
     """In the place of its sum rate. A gain in percent of a level in dB would mean nothing."""
     is_gain_of_level = panel.baselines and metric.endswith(("_db", "_dbm"))
-    return metric != panel.y == SUM_RATE and not (panel.x == CDF or panel.more_y or is_gain_of_level)
+    return metric != panel.y == SUM_RATE and not (panel.x in (CDF, ITERATION) or panel.more_y or is_gain_of_level)
 
 
 def _plot(panel: Panel, by_fingerprint: Mapping[str, Result]) -> Plot:
@@ -85,13 +103,12 @@ def _with_other_metric(plot: Plot, metric: str, figures_runs: Sequence[Result]) 
 def _with_gains(plot: Plot, pairs: Mapping[str, str]) -> Plot:
     """Each run gets its gains in percent as further metrics, and the plot shows those."""
     baselines = {run.fingerprint: run for run in plot.results if run.fingerprint not in pairs}
-    is_one_curve = len({run.curve for run in baselines.values()}) == 1
-    named = (run if is_one_curve else replace(run, curve="") for run in baselines.values())
-    over = next(map(FORMAL.run, named), plot.options["over"])
-    names = {metric: labels.gain_label(metric, over) for metric in plot.metrics}
+    paired = {job: baselines[baseline] for job, baseline in pairs.items() if baseline in baselines}
+    plot = replace(plot, baselines=list(baselines.values()), pairs=paired, gains_of=plot.metrics)
+    names = {metric: labels.gain_label(metric, plot.baseline_name) for metric in plot.metrics}
     runs = []
     for run in (run for run in plot.results if run.fingerprint in pairs):
-        baseline = baselines.get(pairs[run.fingerprint])
+        baseline = paired.get(run.fingerprint)
         gains = {}
         for metric, name in names.items():
             if baseline and baseline.metrics.get(metric, 0) > 0 and metric in run.metrics:
@@ -101,9 +118,7 @@ def _with_gains(plot: Plot, pairs: Mapping[str, str]) -> Plot:
                     gains |= {f"{name}_ci95": 100 * ratio.half_width} if np.isfinite(ratio.half_width) else {}
         runs.append(replace(run, metrics=run.metrics | gains, added_metrics=tuple(names.values())))
     y, *more_y = names.values()
-    options = {"ylabel": labels.gain_label(SUM_RATE, over), **plot.options} if more_y else plot.options
-    plot = replace(plot, baselines=list(baselines.values()), gains_of=plot.metrics)
-    return replace(plot, y=y, more_y=more_y, results=runs, options=options)
+    return replace(plot, y=y, more_y=more_y, results=runs)
 
 
 def _by_quantity(plot: Plot) -> list[Plot]:

@@ -1,7 +1,7 @@
 """What one panel shows: its runs, grouped into lines."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -9,6 +9,8 @@ from simbench.reporting.compared.attempts import Absent, Attempts
 from simbench.reporting.compared.axes import Axis, axis_along
 from simbench.reporting.compared.chosen_metric import is_diagnostic
 from simbench.reporting.compared.grouping import displayed, group_by, line_key, swept_keys
+from simbench.reporting.panels.setup import SHAPES, Line, Setup
+from simbench.reporting.panels.steps import step_lines, step_options
 from simbench.reporting.words import labels
 from simbench.reporting.words.wording import FORMAL
 from simbench.results.naming import changed_settings
@@ -31,6 +33,27 @@ class Plot:
     gains_of: Sequence[str] = ()  # the metrics whose gains those are
     attempts: Attempts | None = None
     left_out: Sequence[str] = ()  # curves that it cannot have, each with the reason
+    pairs: Mapping[str, Result] = field(default_factory=dict)  # in a panel of gains: each run's baseline, by its job
+    setup: Setup | None = None  # in a study: its table of parameters
+
+    @property
+    def all_runs(self) -> list[Result]:
+        return [*self.results, *self.baselines]
+
+    def behind(self, run: Result) -> list[Result]:
+        """The runs that make this one's point."""
+        return [run, self.pairs[run.fingerprint]] if run.fingerprint in self.pairs else [run]
+
+    @property
+    def baseline_name(self) -> str:
+        is_one_curve = len({run.curve for run in self.baselines}) == 1
+        named = (run if is_one_curve else replace(run, curve="") for run in self.baselines)
+        return next(map(FORMAL.run, named), self.options["over"])
+
+    @property
+    def baseline_mark(self) -> str:
+        """To follow a label of a gain that does not name its baseline."""
+        return " (over earlier code)" if any(run.is_earlier_code for run in self.baselines) else ""
 
     @property
     def metrics(self) -> list[str]:
@@ -91,6 +114,24 @@ class Plot:
     def label(self, run: Result) -> str:
         keys = self.naming_keys(run)
         return ", ".join([FORMAL.run(run, beside=keys), *labels.legend_texts(run, displayed(run, keys), keys)])
+
+    def named_lines(self) -> list[tuple[str, list[Result]]]:
+        if self.steps:
+            return [(label, list(runs.values())) for label, runs in step_lines(self.steps).items()]
+        return [(self.label(line[0]), line) for line in self.lines()]
+
+    def described_lines(self) -> list[Line]:
+        """Its lines, each with the keys that a reader can see. A step's name stands for all that the step changes."""
+        if self.steps:
+            options = step_options(self.steps)
+            return [Line(label, runs[:1], options) for label, runs in self.named_lines()]
+        names_followers = self.axis.are_equal and not (self.along or "xlabel" in self.options)
+        on_axis = self.axis.keys if names_followers else [self.axis.key]
+        lines = []
+        for label, runs in self.named_lines():
+            shown = {*on_axis, *self.naming_keys(runs[0])}
+            lines.append(Line(label, runs, shown | set(SHAPES) if "array" in shown else shown, self.axis.key))
+        return lines
 
     def gaps(self, line: Sequence[Result]) -> list[Absent]:
         """The jobs that should have given this line further points."""

@@ -13,6 +13,7 @@ from simbench.config.scenario import Scenario
 from simbench.metrics import LOGGED, RATE_UNIT
 from simbench.reporting.compared.attempts import Absent
 from simbench.reporting.panels.panel import Plot
+from simbench.reporting.panels.steps import step_omissions
 from simbench.reporting.words import labels
 from simbench.results.naming import shortest_form
 from simbench.results.result import Result
@@ -81,7 +82,7 @@ def _along_key(plot: Plot, line: Sequence[Result], metric: str, is_level: bool) 
             point.y, point.low, point.high = estimate.mean, estimate.low, estimate.high
             point.row = {key: shortest_form(key, value)} | ({plot.x: point.x} if plot.along else {})
             point.row |= {"metric": metric, "mean": point.y, "low": point.low, "high": point.high}
-            point.row["one_sided"] = source.is_one_sided
+            point.row["one_sided"] = any(run.is_one_sided for run in plot.behind(source))
         points.append(point)
     return points
 
@@ -154,7 +155,7 @@ def _why(job: Absent) -> str:
 
 def omissions(plot: Plot, drawn: Sequence[Series]) -> list[str]:
     """Each is a phrase such as `SIMRP at ENOB 8 (its job failed)`."""
-    phrases = list(plot.left_out)
+    phrases = [*plot.left_out, *step_omissions(plot.steps, plot.y)]
     for series in drawn:
         name = (
             f"{series.label}, {labels.in_sentence(labels.metric_label(series.metric))}" if plot.more_y else series.label
@@ -175,7 +176,7 @@ def omissions(plot: Plot, drawn: Sequence[Series]) -> list[str]:
 
 def _absent_lines(plot: Plot, in_gaps: set[str]) -> list[str]:
     """The jobs that lie on no line. A strategy without any run is named once."""
-    shown = {run.strategy for run in (*plot.results, *plot.baselines)}
+    shown = {run.strategy for run in plot.all_runs}
     phrases: dict[str, None] = {}
     for job in plot.attempts.asked_for if plot.attempts else ():
         strategy = str(job.settings.get("strategy"))

@@ -89,10 +89,13 @@ def line_properties(look: Mapping[str, Any]) -> dict[str, Any]:
             return float(value) if "." in value else int(value)
         return {"true": True, "false": False}.get(value.lower(), value)
 
-    return {
+    line = {
         name: value if isinstance(value, str) and name.endswith(("color", "marker")) else typed(value)
         for name, value in normalize_kwargs(dict(look), Line2D).items()
     }
+    if isinstance(points := line.get("markevery"), tuple) and all(type(point) is int for point in points):
+        line["markevery"] = list(points)  # Matplotlib reads a tuple as a start and a stride
+    return line
 
 
 _page: ContextVar[PageLooks] = ContextVar("page")

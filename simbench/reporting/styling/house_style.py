@@ -70,7 +70,7 @@ class Chart:
     data: list[dict[str, Any]]
     own_caption: str = ""  # the author's LaTeX, which takes the place of `caption` in a manuscript
     warnings: list[str] = field(default_factory=list)  # on what it lacks or garbles
-    caveats: list[str] = field(default_factory=list)  # the sentences of `caption` after the first
+    caveats: list[str] = field(default_factory=list)  # what `caption` says beyond its subject
 
     def __post_init__(self) -> None:
         self.warnings += typeset(self.figure)
@@ -165,7 +165,15 @@ def entry(label: str) -> str:
 
 def draw_line(axes: Axes, x: Array, y: Array, label: str, **style: Any) -> None:
     """Through these very points, in their order. NaN leaves a gap."""
-    axes.plot(x, y, label=entry(label), **_white_edge(style) | style)
+    axes.plot(x, y, label=entry(label), **_white_edge(style) | with_marks_within(style, len(x)))
+
+
+def with_marks_within(style: dict[str, Any], count: int) -> dict[str, Any]:
+    """One look serves lines of any length, and Matplotlib refuses to mark a point that a line lacks."""
+    points = style.get("markevery")
+    if isinstance(points, list) and not any(isinstance(point, bool) for point in points):
+        return style | {"markevery": [point for point in points if -count <= point < count]}
+    return style
 
 
 def _white_edge(style: Mapping[str, Any]) -> dict[str, Any]:

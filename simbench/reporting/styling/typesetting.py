@@ -31,7 +31,8 @@ def sound_formulas(labels: Iterable[str]) -> set[str]:
     formulas = {formula for label in set(labels) if has_formula(label) for formula in re.findall(FORMULA, label)}
     if mpl.rcParams["text.usetex"]:
         found = (formula for label in set(labels) for formula in re.findall(FORMULA, label))
-        formulas |= {formula for formula in found if _compiles(completed(formula))}
+        in_latex_throughout = (label for label in set(labels) if "\\" in re.sub(FORMULA, "", label))
+        formulas |= {latex for latex in (*found, *in_latex_throughout) if _compiles(completed(latex))}
     return formulas
 
 

@@ -7,7 +7,7 @@ from typing import Any
 from simbench.metrics import RATES
 from simbench.reporting.compared.attempts import Attempts
 from simbench.reporting.compared.axes import Axis, axes_of, axis_along, keys_swept_by_user
-from simbench.reporting.compared.chosen_metric import SUM_RATE, is_diagnostic, metric_texts
+from simbench.reporting.compared.chosen_metric import SUM_RATE, metric_texts
 from simbench.reporting.compared.grouping import (
     CODE_KEYS,
     described,
@@ -19,11 +19,12 @@ from simbench.reporting.compared.grouping import (
     values_of,
 )
 from simbench.reporting.file_names import file_names
-from simbench.reporting.panels.hardware_notes import hardware_notes
-from simbench.reporting.panels.of_study import planned_plots
-from simbench.reporting.tables.summary import fairness_marks, mark_notes
+from simbench.reporting.panels.account import Account, setting_sentence
+from simbench.reporting.panels.of_study import planned_plots, setup_of
+from simbench.reporting.panels.panel import Plot
 from simbench.reporting.tables.table import Table
 from simbench.reporting.words import labels
+from simbench.reporting.words.marks import UNDERSERVED, UNSERVED_KEY, fairness_marks
 from simbench.reporting.words.wording import FORMAL, TYPED, Wording, shared_setting
 from simbench.results.result import Result
 from simbench.results.store import slug
@@ -37,11 +38,14 @@ class Comparison:
     axis: Axis
     values: list[Any]  # of the axis's key, in their order
     options: list[str]  # the other swept keys, which tell a strategy's rows apart
-    rows: list[list[Result | None]]  # a run for each value; the best mean sum rate comes first
+    rows: list[list[Result | None]]  # a run for each value
 
     @classmethod
-    def of(cls, results: Sequence[Result], key: str = "") -> "Comparison | None":
-        """Along `key`. Without one, the runs must sweep just one axis, apart from the strategies' options."""
+    def of(cls, results: Sequence[Result], key: str = "", keeps_order: bool = False) -> "Comparison | None":
+        """Along `key`. Without one, the runs must sweep just one axis, apart from the strategies' options.
+
+        The best mean sum rate comes first, unless it keeps the order of the runs.
+        """
         results = latest_of_each(results)
         axes = [axis for axis in axes_of(results) if axis.key not in CODE_KEYS.values()]
         found = [axis for axis in axes if not axis.key.startswith("strategy.")]
@@ -58,7 +62,7 @@ class Comparison:
         ordered = sorted((each.settings[key] for each in results if key in each.settings), key=labels.sort_key)
         values = {labels.value_text(key, value): value for value in ordered}
         rows = []
-        for runs in sorted(entries, key=_place_of_row):
+        for runs in entries if keeps_order else sorted(entries, key=_place_of_row):
             by_value = {values_of(run, [key])[0]: run for run in runs}
             rows.append([by_value.get(text, by_value.get("")) for text in values])  # without the option, one run serves
         return cls(axis, list(values.values()), options, rows)
@@ -98,80 +102,101 @@ def comparison_tables(
 ) -> list[Table]:
     """One table along `key`, or else along what was swept. There is none if the runs are no sweep."""
     results = latest_of_each(results)
-    comparison = Comparison.of(results, key)
+    is_study = bool(sweep and sweep.is_study)
+    if sweep and is_study:
+        jobs = [job for panels in sweep.figures.values() for panel in panels for job in panel.fingerprints]
+        places = {job: place for place, job in enumerate(dict.fromkeys([*jobs, *sweep.fingerprints]))}
+        results.sort(key=lambda run: places.get(run.fingerprint, len(places)))
+    comparison = Comparison.of(results, key, is_study)
     if (
         not comparison
         and sweep
         and not sweep.figures
         and (keys := [key for key in keys_swept_by_user(results, sweep) if key in swept_keys(results)])
     ):
-        comparison = Comparison.of(results, keys[0])
+        comparison = Comparison.of(results, keys[0], is_study)
     if not comparison:
         return []
-    axis = comparison.axis
-    texts = metric_texts(metric, results)
-
-    has_gaps = not all(map(all, comparison.rows))
-    attempts = Attempts(results, sweep) if has_gaps else None
-
-    def cell(run: Result | None, row: Sequence[Result | None], value: Any) -> str:
-        if not run:
-            assert attempts
-            return attempts.word(next(filter(None, row)), axis, value)
-        return texts[run.id] + fairness_marks(run) + ("" if _is_marked_alike(row) else run.suffix)
-
-    values = [wording.value(axis.key, value) for value in comparison.values]
-    header = [wording.heading("strategy"), *values]
-    rows = [
-        [
-            comparison.name_of(row, wording),
-            *(cell(run, row, value) for run, value in zip(row, comparison.values, strict=True)),
-        ]
-        for row in comparison.rows
-    ]
-    if len(values) > max(_MAX_VALUE_COLUMNS, len(rows)):
-        header, *rows = map(list, zip([wording.heading(axis.key), *values], *rows, strict=True))
-    quantity = labels.metric_label(metric)
-    quantity = quantity.partition(" (")[0] if metric in RATES else quantity
-    along = labels.joint_axis_label(axis.keys, axis.are_equal) if wording.is_formal else axis.typed
-    title = f"{quantity} against {along}"
-    setting = shared_setting(results, swept_keys(results), wording=wording)
-    notes = [*_notes(comparison, results, metric, wording), *mark_notes(results, wording)]
-    label = slug(f"{metric}_vs_{axis.key.replace('.', '_')}")
-    return [Table(wording.titled(title, setting) if setting else title, header, rows, notes, label=label)]
+    plot = Plot(comparison.axis.key, metric, results, attempts=Attempts(results, sweep))
+    plot.setup = setup_of(results, sweep.figures) if sweep and is_study else None
+    return [_table(comparison, plot, Account.of(plot), metric, wording)]
 
 
 def panel_tables(results: Sequence[Result], sweep: SweepRecord, wording: Wording, metric: str) -> list[Table]:
     """One for each metric of a study's panels over one key. It is labelled with its figure's name."""
     tables = {}
-    figures = list(planned_plots(results, sweep.figures, metric))
+    figures = list(planned_plots(results, sweep.figures, metric, sweep))
     stems = file_names({name: slug(name) for name, _ in figures})
     for name, plots in figures:
+        legend = list(dict.fromkeys(label for plot in plots for label, _ in plot.named_lines()))
         for number, plot in enumerate(plots, 1):
-            for y in plot.metrics if plot.is_over_a_key and plot.x_values and plot.x != "strategy" else ():
+            if not (plot.is_over_a_key and plot.x_values and plot.x != "strategy"):
+                continue
+            lines = sorted(plot.named_lines(), key=lambda line: legend.index(line[0]))
+            if not (comparison := Comparison.of([run for _, runs in lines for run in runs], plot.x, keeps_order=True)):
+                continue
+            account = Account.of(plot)
+            for y in plot.metrics:
                 suffix = (f"_{number}" if len(plots) > 1 else "") + (f"_{slug(y)}" if plot.more_y else "")
-                for table in comparison_tables(plot.results, wording, y, sweep, plot.x):
-                    notes = table.notes + (hardware_notes(plot) if plot.baselines else [])
-                    tables[f"{name}/{suffix}"] = replace(table, label=stems[name] + suffix, notes=notes)
+                table = _table(comparison, plot, account, y, wording)
+                tables[f"{name}/{suffix}"] = replace(table, label=stems[name] + suffix)
     names = file_names({key: table.label for key, table in tables.items()})
     return [replace(table, label=names[key]) for key, table in tables.items()]
 
 
 def gain_tables(tables: Sequence[Table]) -> list[Table]:
     """Those of a study's panels that the terminal shows too, since no other table has their numbers."""
-    return [table for table in tables if table.title.startswith("Gain ")]
+    return [table for table in tables if table.shows_gains]
 
 
-def _notes(comparison: Comparison, results: Sequence[Result], metric: str, wording: Wording) -> list[str]:
+def _table(comparison: Comparison, plot: Plot, account: Account, metric: str, wording: Wording) -> Table:
+    axis = comparison.axis
+    texts = metric_texts(metric, plot.results)
+    attempts = plot.attempts or Attempts(plot.results, None)
+
+    def cell(run: Result | None, row: Sequence[Result | None], value: Any) -> str:
+        if not run:
+            return attempts.word(next(filter(None, row)), axis, value)
+        marks = fairness_marks(*plot.behind(run)) if account.marked else ""
+        return texts[run.id] + marks + ("" if _is_marked_alike(row) else run.suffix)
+
+    values = [wording.value(axis.key, value) for value in comparison.values]
+    header = [wording.heading("strategy"), *values]
+    rows = [
+        [
+            comparison.name_of(row, wording) + plot.baseline_mark,
+            *(cell(run, row, value) for run, value in zip(row, comparison.values, strict=True)),
+        ]
+        for row in comparison.rows
+    ]
+    quantity = (not plot.more_y and plot.options.get("ylabel")) or labels.metric_label(metric)
+    along = plot.options.get("xlabel") or labels.joint_axis_label(axis.keys, axis.are_equal)
+    spanning = along
+    if len(values) > max(_MAX_VALUE_COLUMNS, len(rows)):
+        header, *rows = map(list, zip([along if wording.is_formal else axis.key, *values], *rows, strict=True))
+        spanning = quantity
+    name, unit = labels.name_and_unit(quantity)
+    notes = [*_key(plot, metric, unit if wording.is_formal or metric in RATES else ""), *account.notes]
+    if UNDERSERVED in account.marked:
+        notes.append(UNSERVED_KEY)
+    label = slug(f"{metric}_vs_{axis.key.replace('.', '_')}")
+    table = Table("", header, rows, notes, label=label, shows_gains=bool(plot.gains_of))
+    if wording.is_formal:
+        title = f"{name} against {labels.in_sentence(along)}"
+        return replace(table, title=title, notes=[*setting_sentence(account.setting), *notes], spanning=spanning)
+    title = f"{name if metric in RATES else quantity} against {axis.typed}"
+    return replace(table, title=wording.titled(title, shared_setting(plot.all_runs, swept_keys(plot.results))))
+
+
+def _key(plot: Plot, metric: str, unit: str) -> list[str]:
+    """How to read the cells."""
+    in_unit = f" in {unit}" if unit else ""
     notes = []
-    if metric in RATES:
-        notes.append("Rates are in bit/s/Hz, ± the 95% interval over trials.")
-    elif any(f"{metric}_ci95" in result.metrics for result in results):
-        notes.append("Each value is given ± its 95% interval over trials.")
-    if is_diagnostic(metric, results):
-        notes.append("Each strategy reported this quantity of itself. simbench has not measured it.")
-    if any(metric not in result.metrics for result in results):
+    if any(f"{metric}_ci95" in run.metrics for run in plot.results):
+        paired = "paired " if plot.gains_of else ""
+        notes.append(f"Each value is given{in_unit}, ± its {paired}95% interval.")
+    elif unit:
+        notes.append(f"Each value is{in_unit}.")
+    if any(metric not in run.metrics for run in plot.results):
         notes.append("A run with a dash does not have this quantity.")
-    if level := dict.fromkeys(wording.run(each) for each in results if comparison.axis.key not in each.settings):
-        notes.append(f"The swept option does not apply to {', '.join(level)}, so one run stands for all of its values.")
     return notes

@@ -9,9 +9,9 @@ from simbench.reporting.tables.summary import (
     entry_cell,
     from_columns,
     keeping_warnings,
-    mark_notes,
 )
 from simbench.reporting.tables.table import Table
+from simbench.reporting.words.marks import mark_notes
 from simbench.reporting.words.wording import TYPED, Wording, shared_setting
 from simbench.results.result import Result
 from simbench.results.statistics import Estimate, paired_difference

@@ -1,39 +1,25 @@
 """The table of runs that ends every command."""
 
 import math
-from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from simbench.metrics import METRICS, UNSERVED_RATE
+from simbench.metrics import METRICS
 from simbench.reporting.compared.chosen_metric import SUM_RATE, metric_texts
 from simbench.reporting.compared.grouping import by_strategy, described, displayed, group_by, swept_keys
 from simbench.reporting.tables.table import Table
-from simbench.reporting.words.overtaking import overtaking_notes
-from simbench.reporting.words.versions_of_methods import method_notes
+from simbench.reporting.words.marks import ONE_SIDED as ONE_SIDED
+from simbench.reporting.words.marks import TUNING_NOTES, fairness_marks, mark_notes
 from simbench.reporting.words.wording import TYPED, Wording, shared_setting
 from simbench.results.naming import brief_settings, changed_settings
-from simbench.results.result import KNOWS_SITE_REASON, OUTSIDE_NOTE, OUTSIDE_REASON, Result
+from simbench.results.result import Result
 
 MAX_KEY_COLUMNS = 3
-ONE_SIDED = "†"
-UNDERSERVED = "‡"
-_MAX_NAMED_SHARES = 6
-_TUNINGS = {
-    "fitted": "A design that is fitted is set once for a trial, but with the channels of its scored users in view.",
-    "once?": "Where once has a question mark, it is not known whether the design saw the scored users.",
-}
 _NOISE = {"antenna": "Noise enters at the antennas", "chain": "Noise enters at the chains, after any PSN"}
 
 
 def entry_cell(result: Result, wording: Wording, options: Sequence[str] = (), beside: Sequence[str] = ()) -> str:
     return wording.run(result, options, beside) + fairness_marks(result)
-
-
-def fairness_marks(result: Result) -> str:
-    """To follow a name or a rate."""
-    marks = (ONE_SIDED if result.is_one_sided else "") + (UNDERSERVED if result.underserved_links else "")
-    return f" {marks}" if marks else ""
 
 
 def cost_cells(result: Result) -> list[str]:
@@ -99,7 +85,7 @@ def summary_table(
     for name, heading in (headings | {metric: headings.get(metric, metric)}).items():
         columns[heading] = _cells(name, results)
     title = shared_setting(results, swept, wording=wording)
-    title = wording.titled("Rates and isolation", title) if title and wording.is_formal else title or "All runs"
+    title = wording.titled("Rates and isolation", title) if wording.is_formal else title or "All runs"
     costs = cost_columns(results)
     expendable = ("downlink", "tuned", "uplink") if len(costs) > 2 else ("downlink", "uplink")
     notes = _notes(results, swept, wording)
@@ -115,7 +101,7 @@ def _cells(metric: str, results: Sequence[Result]) -> list[str]:
 
 def keeping_warnings(expendable: Sequence[str], results: Sequence[Result]) -> list[str]:
     """A narrow terminal must not hide that a design saw its users."""
-    is_warning = any(result.tuned in _TUNINGS for result in results)
+    is_warning = any(result.tuned in TUNING_NOTES for result in results)
     return [column for column in expendable if not (is_warning and column == "tuned")]
 
 
@@ -130,52 +116,6 @@ def _notes(results: Sequence[Result], swept: Sequence[str], wording: Wording) ->
         notes.append("A single trial gives no interval.")
     notes += [note for result in results for note in wording.notes(result)]
     return list(dict.fromkeys([*notes, *mark_notes(results, wording)]))
-
-
-def mark_notes(results: Sequence[Result], wording: Wording) -> list[str]:
-    """What the marks on these runs mean. Advice on commands is not for a paper."""
-    outside = OUTSIDE_REASON if wording.is_formal else OUTSIDE_NOTE
-    suspects = [result for result in results if result.may_know_truth]
-    notes = list(dict.fromkeys(outside if each.truth_advantage_db is None else KNOWS_SITE_REASON for each in suspects))
-    if any(result.is_one_sided for result in results):
-        notes.append(f"{ONE_SIDED} One-sided: its weaker link has under a tenth of its sum rate.")
-    notes += method_notes(results) if wording.is_formal else []
-    notes += overtaking_notes(results, lambda run: wording.run(run).removesuffix(run.suffix))
-    notes += _unserved_notes(results, wording)
-    notes += [note for word, note in _TUNINGS.items() if any(result.tuned == word for result in results)]
-    return notes + _code_notes(results)
-
-
-def _unserved_notes(results: Sequence[Result], wording: Wording) -> list[str]:
-    shares: dict[str, list[float]] = defaultdict(list)
-    for result in results:
-        for link, share in result.underserved_links.items():
-            shares[f"of the {link} users with {wording.run(result)}"].append(share)
-    if not shares:
-        return []
-    listed = [f"{'up to ' if len(each) > 1 else ''}{max(each):.0%} {whose}" for whose, each in shares.items()]
-    named = f": {'; '.join(listed)}" if len(listed) <= _MAX_NAMED_SHARES else ""
-    return [f"{UNDERSERVED} Over a tenth of a link's users are unserved, with under {UNSERVED_RATE:g} bit/s/Hz{named}."]
-
-
-def _code_notes(results: Sequence[Result]) -> list[str]:
-    versions: dict[str, set[str]] = defaultdict(set)
-    for result in results:
-        for family, version in result.code.items():
-            versions[f"{family}={result.settings[family]}"].add(version.digest)
-    edited = {
-        f"{family}={run.settings[family]}"
-        for run in results
-        for family, code in run.code.items()
-        if not code.is_current
-    }
-    return [
-        f"The runs of {plugin} come from {len(digests)} versions of its code, which are shown apart."
-        if len(digests) > 1
-        else f"The code of {plugin} has changed since these runs."
-        for plugin, digests in versions.items()
-        if plugin in edited
-    ]
 
 
 def records(results: Sequence[Result]) -> list[dict[str, Any]]:

@@ -7,12 +7,12 @@ from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
+from simbench.reporting.tables.latex_table import MARKS, Cells, floats, with_tight_intervals
 from simbench.reporting.words.latex import FORMULA as FORMULA
-from simbench.reporting.words.latex import as_latex, completed
+from simbench.reporting.words.latex import as_latex, completed, stand_ins
 
 WRAP_WIDTH = 19
-_ROWS_ON_A_PAGE = 50
-_COLUMN_POINTS = 252  # of IEEEtran
+_PLAIN_NUMBER = r"-(inf)?|[-+]\d+(\.\d*)?(e[-+]?\d+)?( ± [\d.]+(e[-+]?\d+)?)?[ %†‡]*"
 
 
 @dataclass
@@ -23,14 +23,14 @@ class Table:
     notes: list[str] = field(default_factory=list)
     expendable: Sequence[str] = ()  # the columns that a narrow terminal can do without, first to go first
     label: str = ""  # for LaTeX's \ref
+    spanning: str = ""  # a heading over all columns but the first
+    shows_gains: bool = False
 
     @property
     def numeric(self) -> list[bool]:
         """Which columns hold numbers, and so align to the right."""
-        return [
-            all(re.fullmatch(r"[-−+.\de ±%†‡]*|not run|failed|n/a|inf|∞|off", row[column]) for row in self.rows)
-            for column in range(len(self.header))
-        ]
+        pattern = rf"[-−+.\de ±%]*{MARKS}|not run|failed|n/a|inf|∞|off"
+        return [all(re.fullmatch(pattern, row[column]) for row in self.rows) for column in range(len(self.header))]
 
     def fitted(self, width: int) -> "Table":
         """The table made as narrow as needed: without its empty columns, with tighter intervals, with fewer columns."""
@@ -40,7 +40,7 @@ class Table:
             if table._least_width() > width and set(cells) <= {"", "-"}:
                 table = table._without(name)
         if table._least_width() > width:
-            table = table._with_tight_intervals()
+            table = replace(table, rows=with_tight_intervals(table.rows))
         for name in (name for name in self.expendable if name in table.header):
             if table._least_width() > width:
                 table = table._without(name)
@@ -48,9 +48,6 @@ class Table:
         return replace(
             table, notes=self.notes + [f"A wider terminal also shows: {', '.join(dropped)}."] * bool(dropped)
         )
-
-    def _with_tight_intervals(self) -> "Table":
-        return replace(self, rows=[[cell.replace(" ± ", "±") for cell in row] for row in self.rows])
 
     def _without(self, column: str) -> "Table":
         at = self.header.index(column)
@@ -68,16 +65,6 @@ class Table:
             - 2
         )
 
-    def _width_points(self) -> float:
-        """As LaTeX sets it in 8-point Times, and rather more than less."""
-
-        def points(text: str) -> float:
-            return sum(
-                2.3 if char in " .,()il" else 7 if char in "±×−-∞†‡mw" or char.isupper() else 4.1 for char in text
-            )
-
-        return sum(8 + max(map(points, column)) for column in zip(self.header, *self.rows, strict=True))
-
     def markdown(self) -> str:
         def escape(text: str) -> str:
             return re.sub(r"([\\`*|<>\[\]&$~]|(?<![A-Za-z0-9])_|_(?![A-Za-z0-9]))", r"\\\1", " ".join(text.split()))
@@ -87,41 +74,20 @@ class Table:
         return "\n\n".join([f"### {escape(self.title)}", "\n".join(lines), *map(escape, self.notes)]) + "\n"
 
     def latex(self, formulas: Collection[str] = ()) -> str:
-        """A table for each page of rows. One with a label is one column wide if it fits.
-
-        It needs the booktabs package. Only `formulas` are left as they are.
-        """
-
-        tight = self._with_tight_intervals()
-        if self.label and tight._width_points() <= _COLUMN_POINTS < self._width_points():
-            return tight.latex(formulas)
-
-        def is_prose(column: int) -> bool:
-            return any(len(row[column]) > 40 for row in self.rows)
-
-        columns = "".join(
-            "r" if numeric else "p{5cm}" if is_prose(k) else "l" for k, numeric in enumerate(self.numeric)
-        )
-        header, *rows = (
-            " & ".join(as_latex(cell, formulas) for cell in row) + r" \\" for row in (self.header, *self.rows)
-        )
-        caption = as_latex(" ".join([f"{self.title.rstrip('.')}.", *self.notes]), formulas)
-        kind = "table" if self.label and self._width_points() <= _COLUMN_POINTS else "table*"
-        lines = []
-        for first in range(0, len(rows), _ROWS_ON_A_PAGE):
-            lines += [rf"\begin{{{kind}}}", r"\centering\footnotesize\setlength{\tabcolsep}{4pt}"]
-            lines += [rf"\caption{{{'The table before, continued.' if first else caption}}}\smallskip"]
-            lines += [rf"\label{{tab:{self.label}}}"] if self.label and not first else []
-            lines += [rf"\begin{{tabular}}{{{columns}}}", r"\toprule", header, r"\midrule"]
-            lines += [*rows[first : first + _ROWS_ON_A_PAGE], r"\bottomrule", r"\end{tabular}", rf"\end{{{kind}}}"]
-        return "\n".join([*lines, ""])
+        """One with a label is one column wide if it fits. It needs booktabs. Only `formulas` are left as they are."""
+        cells = Cells(self.header, self.rows, self.numeric, self.spanning)
+        return floats(self.title, cells, self.notes, self.label, formulas)
 
 
 def latex_figure(name: str, caption: str, is_wide: bool, formulas: Collection[str] = (), own_caption: str = "") -> str:
     """It needs the graphicx package, and NAME.pdf. `own_caption` is LaTeX, and takes the place of `caption`."""
     kind = "figure*" if is_wide else "figure"
     caption = completed(own_caption) or as_latex(caption, formulas)
-    body = rf"\centering\includegraphics[width=\linewidth]{{{name}.pdf}}", rf"\caption{{{caption}}}"
+    body = [
+        *stand_ins(caption),
+        rf"\centering\includegraphics[width=\linewidth]{{{name}.pdf}}",
+        rf"\caption{{{caption}}}",
+    ]
     return "\n".join([rf"\begin{{{kind}}}", *body, rf"\label{{fig:{name}}}", rf"\end{{{kind}}}", ""])
 
 
@@ -131,14 +97,12 @@ def as_csv(records: Sequence[dict[str, Any]]) -> str:
 
 
 def csv_text(rows: Iterable[Sequence[Any]]) -> str:
-    """With a quote before any text that a spreadsheet would run as a formula."""
+    """With a quote before any text that a spreadsheet would run as a formula. A number stays a number."""
 
-    def guarded(cells: Iterable[Any]) -> list[Any]:
-        return [
-            f"'{cell}" if isinstance(cell, str) and re.match(r"\s*[-+=@]", cell) and cell != "-inf" else cell
-            for cell in cells
-        ]
+    def guarded(cell: Any) -> Any:
+        is_formula = isinstance(cell, str) and re.match(r"\s*[-+=@]", cell) and not re.fullmatch(_PLAIN_NUMBER, cell)
+        return f"'{cell}" if is_formula else cell
 
     text = io.StringIO()
-    csv.writer(text, lineterminator="\n").writerows(map(guarded, rows))
+    csv.writer(text, lineterminator="\n").writerows(map(guarded, row) for row in rows)
     return text.getvalue()

@@ -6,7 +6,7 @@ from pathlib import PurePath
 from typing import Any
 
 from simbench import metrics
-from simbench.config.values import show
+from simbench.config.values import plain, show
 from simbench.config.values import sort_key as sort_key
 from simbench.reporting.words import versions_of_methods
 from simbench.results.naming import DECLARED_KEYS as KEYS
@@ -113,10 +113,30 @@ def joint_axis_label(keys: Sequence[str], are_equal: bool) -> str:
     return f"{first} = {' = '.join(map(in_sentence, others))}" if are_equal else f"{first}, with the {followers}"
 
 
+def name_and_unit(label: str) -> tuple[str, str]:
+    found = re.fullmatch(r"(.+?)\s+(?:\(([^()]*)\)|\[([^\[\]]*)\])", label, re.DOTALL)
+    return (found[1], found[2] or found[3] or "") if found else (label, "")
+
+
 def in_sentence(label: str) -> str:
-    """A label without its unit, and with its first word in lower case unless that is an abbreviation."""
-    label = re.sub(r" \(.*\)$", "", label)
-    return label[0].lower() + label[1:] if re.match(r"[A-Z][a-z]{2}", label) else label
+    """A label on one line, without its unit, and in lower case unless it starts with an abbreviation or a name."""
+    name = " ".join(name_and_unit(label)[0].split())
+    return name[0].lower() + name[1:] if re.match(r"(?!Rician|Rayleigh|Doppler)[A-Z][a-z]{2}", name) else name
+
+
+def capitalised(text: str) -> str:
+    """A first word such as `mmWave` or `σ²` stays as it is."""
+    return text[0].upper() + text[1:] if re.match(r"[a-z]{2,}\b", text) else text
+
+
+def count_range(results: Iterable[Result], metric: str) -> str:
+    """Such as `3` or `3 to 8`. It is empty if no run has any."""
+    counts = sorted({int(result.metrics.get(metric, 0)) for result in results})
+    return " to ".join(dict.fromkeys(str(counts[end]) for end in (0, -1))) if counts[-1] else ""
+
+
+def default_text(key: str) -> str:
+    return legend_text(key, plain(KEYS[key].kind.convert(KEYS[key].default))) if key in KEYS else ""
 
 
 def printed_value(key: str, value: Any) -> str:

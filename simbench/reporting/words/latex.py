@@ -16,6 +16,30 @@ _SYMBOLS |= {"λ": r"\lambda", "Λ": r"\Lambda", "ε": r"\varepsilon", "ϵ": r"\
 _SYMBOLS |= {"ς": r"\varsigma", "ϑ": r"\vartheta", "µ": r"\mu", "\N{OHM SIGN}": r"\Omega", "∞": r"\infty", "−": "-"}
 _SYMBOLS |= {"±": r"\pm", "×": r"\times", "·": r"\cdot", "≤": r"\le", "≥": r"\ge", "≈": r"\approx", "≠": r"\ne"}
 _SYMBOLS |= {"→": r"\to", "²": "^2", "³": "^3", "°": r"^\circ", "†": r"\dagger", "‡": r"\ddagger"}
+_SYMBOLS |= {
+    symbol: f"\\{command}"
+    for symbol, command in re.findall(
+        r"(\S)(\S+)",
+        "ℓell ∈in ∉notin ∋ni ⊂subset ⊆subseteq ⊃supset ⊇supseteq ∪cup ∩cap ∅emptyset ∀forall ∃exists ¬neg ∧wedge ∨vee "
+        "∂partial ∇nabla ∑Sigma ∏Pi ∫int √surd ∝propto ∼sim ≃simeq ≅cong ≡equiv ≪ll ≫gg ⪯preceq ⪰succeq ≺prec ≻succ "
+        "∓mp ÷div ∗ast ⋆star ∘circ ∙bullet ⋅cdot ⊕oplus ⊗otimes ⊙odot ⊥perp ∥parallel ‖Vert ∣mid ∠angle ⊤top ℏhbar "
+        "ℜRe ℑIm ←leftarrow ↔leftrightarrow ↑uparrow ↓downarrow ⇒Rightarrow ⇐Leftarrow ⇔Leftrightarrow ↦mapsto ⋯cdots "
+        "⟨langle ⟩rangle ⌊lfloor ⌋rfloor ⌈lceil ⌉rceil ∆Delta ϱvarrho ϖvarpi ≲lesssim ≳gtrsim ⩽le ⩾ge",
+    )
+}
+_SYMBOLS |= {"′": "{}'", "″": "{}''", "\N{THIN SPACE}": r"\,", "\N{NARROW NO-BREAK SPACE}": r"\,"}
+_FONTS = {"DOUBLE-STRUCK": "mathbb", "SCRIPT": "mathcal", "BOLD": "mathbf"}
+# Commands of amsmath, amssymb and bm, each with what plain LaTeX can print in its place.
+_STAND_INS = {
+    "text": r"\textrm",
+    "operatorname": r"\mathrm",
+    "boldsymbol": r"\mathbf",
+    "bm": r"\mathbf",
+    "mathbb": r"\mathbf",
+    "dfrac": r"\frac",
+    "lesssim": r"\stackrel{<}{\sim}",
+    "gtrsim": r"\stackrel{>}{\sim}",
+}
 _IN_TEXT = {
     "\\": r"\textbackslash{}",
     "~": r"\textasciitilde{}",
@@ -23,22 +47,54 @@ _IN_TEXT = {
     "<": r"\textless{}",
     ">": r"\textgreater{}",
     "|": r"\textbar{}",
-    "[": "{[}",
+    "[": "{[}",  # after a row's end, this and the star would belong to the line break
+    "*": "{*}",
     "–": "--",
 }
 _IN_TEXT |= {character: f"\\{character}" for character in "&%$#_{}"}
-_IN_TEXT |= {symbol: f"${command}$" for symbol, command in _SYMBOLS.items()}
 
 
 def as_latex(text: str, formulas: Collection[str] = ()) -> str:
-    """Only `formulas`, each with its dollar signs, are set as formulas."""
-    parts = re.split(f"({FORMULA})", text)
-    escaped = (completed(part) if part in formulas else "".join(_IN_TEXT.get(c, c) for c in part) for part in parts)
-    return re.sub(r"^-(?=\d)", "$-$", "".join(escaped))
+    """Only `formulas`, each with its dollar signs, are set as formulas. A whole label among them stays LaTeX too."""
+    escaped = "".join(completed(part) if part in formulas else _escaped(part) for part in sound_parts(text, formulas))
+    escaped = re.sub(r'(^|(?<=[\s(]))(?<!\\)"', "``", escaped)
+    return re.sub(r"^-(?=\d)", "$-$", re.sub(r'(?<!\\)"', "''", escaped))
+
+
+def sound_parts(text: str, formulas: Collection[str]) -> list[str]:
+    """The text, cut so that each of `formulas` is a part of its own."""
+    whole_labels = sorted((label for label in formulas if not re.fullmatch(FORMULA, label)), key=len, reverse=True)
+    return re.split(f"({'|'.join([*map(re.escape, whole_labels), FORMULA])})", text)
+
+
+def _escaped(text: str) -> str:
+    text = re.sub(r"(^|(?<=[\s(]))'(?=\w[^']*')", "`", text)
+    return "".join(_IN_TEXT.get(char) or (f"${symbol}$" if (symbol := _symbol(char)) else char) for char in text)
+
+
+def _symbol(char: str) -> str:
+    """The formula for a character that pdflatex lacks. It is empty for any other."""
+    if char.isascii() or char in _SYMBOLS:
+        return _SYMBOLS.get(char, "")
+    kind = unicodedata.decomposition(char).partition(" ")[0]
+    plain = unicodedata.normalize("NFKC", char)
+    if kind not in ("<sub>", "<super>", "<font>") or not (plain.isascii() or plain in _SYMBOLS):
+        return ""
+    plain = _SYMBOLS.get(plain, plain)
+    if kind != "<font>":
+        return f"{{}}{'_' if kind == '<sub>' else '^'}{{\\mathrm{{{plain}}}}}"
+    fonts = [font for word, font in _FONTS.items() if word in unicodedata.name(char)]
+    return rf"\{fonts[0]}{{{plain}}}" if fonts else plain
 
 
 def completed(latex: str) -> str:
     """An author's own LaTeX, with a command for each symbol that pdflatex lacks, and with stray signs escaped."""
     stray = "%#" if r"\begin" in latex else "%#&"  # a matrix needs its &
     latex = re.sub(rf"(?<!\\)[{stray}]", r"\\\g<0>", latex)
-    return "".join(rf"\ensuremath{{{_SYMBOLS[c]}}}" if c in _SYMBOLS else c for c in latex)
+    return "".join(rf"\ensuremath{{{symbol}}}" if (symbol := _symbol(char)) else char for char in latex)
+
+
+def stand_ins(latex: str) -> list[str]:
+    """Lines that let it compile in a manuscript without the packages that it uses. With those, they do nothing."""
+    used = set(re.findall(r"\\([a-zA-Z]+)", latex))
+    return [rf"\providecommand{{\{name}}}{{{other}}}" for name, other in _STAND_INS.items() if name in used]

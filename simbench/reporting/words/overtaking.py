@@ -15,7 +15,7 @@ def overtaking_notes(results: Sequence[Result], name_of: Callable[[Result], str]
     for run, ceiling in _overtaking(results):
         names.setdefault((name_of(ceiling), " and ".join(_causes(run, ceiling))), {})[name_of(run)] = None
     return [
-        f"{listed(above)} {'is' if len(above) == 1 else 'are'} above {ceiling}, because of {causes}."
+        f"{listed(above)} {'is' if len(above) == 1 else 'are'} above {ceiling} in sum rate, helped by {causes}."
         for (ceiling, causes), above in names.items()
     ]
 
@@ -45,7 +45,8 @@ def _causes(run: Result, ceiling: Result) -> list[str]:
     has_own_powers = design.user_power is not None and not settings["users.power_control"]
     is_disturbed = settings["users.interference"] and not other.is_half_duplex
     causes = []
-    if has_own_precoder and has_better_downlink and settings["tx.precoder"] == "zf":
+    is_zero_forcing_best = settings["users.downlink"] == 1 and settings["tx.evm_db"] == "-inf"
+    if has_own_precoder and has_better_downlink and settings["tx.precoder"] == "zf" and not is_zero_forcing_best:
         causes.append("an own precoder (tx.precoder=optimised gives every strategy one)")
     if settings["noise.at"] == "chain" and design.combiner is not None:
         causes.append("a PSN before the noise (noise.at=chain)")

@@ -1,9 +1,9 @@
 """Two ways to name runs and settings: as one types them, and as a paper prints them."""
 
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from typing import Any
 
-from simbench.config.layers import without
+from simbench.config.layers import Settings, without
 from simbench.reporting.compared.grouping import displayed, earlier_code_mark, entry_name, naming_keys
 from simbench.reporting.words import labels
 from simbench.results.naming import as_overrides, brief_settings, changed_settings
@@ -14,6 +14,8 @@ THE_TESTBED = "the testbed"
 
 class Wording:
     is_formal = False
+    # Beside a table of parameters: those of some settings that depart from it, or that are among the given keys.
+    departures: Callable[[Mapping[str, Any], Sequence[str]], Settings] | None = None
 
     def run(self, result: Result, keys: Iterable[str] = (), beside: Collection[str] = ()) -> str:
         """The strategy with its marks, and its options that are among `keys`. The keys `beside` are shown elsewhere."""
@@ -28,7 +30,7 @@ class Wording:
 
     def titled(self, subject: str, setting: str) -> str:
         preposition = "on" if setting.startswith(THE_TESTBED) else "with" if self.is_formal else "at"
-        return f"{subject} {preposition} {setting}"
+        return f"{subject} {preposition} {setting}" if setting else subject
 
     def _keys(self, settings: Mapping[str, Any]) -> str:
         return as_overrides(settings)
@@ -44,8 +46,11 @@ class Wording:
         return result.notes
 
 
-class _Formal(Wording):
+class Formal(Wording):
     is_formal = True
+
+    def __init__(self, departures: Callable[[Mapping[str, Any], Sequence[str]], Settings] | None = None) -> None:
+        self.departures = departures
 
     def run(self, result: Result, keys: Iterable[str] = (), beside: Collection[str] = ()) -> str:
         if result.curve:
@@ -75,15 +80,15 @@ class _Formal(Wording):
         return [labels.strategy_label(result) + note.removeprefix(result.strategy) for note in own]
 
 
-TYPED, FORMAL = Wording(), _Formal()
+TYPED, FORMAL = Wording(), Formal()
 
 
 def shared_setting(
     results: Sequence[Result], swept: Sequence[str], always: Sequence[str] = (), wording: Wording = TYPED
 ) -> str:
-    """What these runs have in common beyond the defaults or the testbed, and in the keys `always`."""
+    """What these runs share beyond the table of parameters, the defaults or the testbed, and in the keys `always`."""
     first = results[0].settings
-    common = brief_settings(first, always)
+    common = (wording.departures or brief_settings)(first, always)
     if "experiment" in common and not all("experiment" in brief_settings(result.settings) for result in results):
         common = {key: first[key] for key in ("ris", *always) if key in first} | changed_settings(first)
     if len({result.strategy for result in results}) > 1:

@@ -52,8 +52,8 @@ def _subject_of_kind(plots: Sequence[Plot]) -> str:
         kinds = ("averaged over trials" if plot.options.get("average") else "in the first trial" for plot in plots)
         return f"{shown} at each iteration, {' or '.join(dict.fromkeys(kinds))}"
     if first.x == CDF:
-        samples = ("users" if y in USER_RATES else "drops" for plot in plots for y in plot.metrics)
-        return f"distribution of {shown} over the {listed(samples)}"
+        is_of_drops = any(y not in USER_RATES for plot in plots for y in plot.metrics)
+        return f"distribution of {shown}{' over the drops' if is_of_drops else ''}"
     if first.steps:
         return f"{shown} as each effect is added to those above it"
     against = f"{shown} against {listed(in_sentence(plot.options.get('xlabel') or plot.x_label) for plot in plots)}"

@@ -27,30 +27,35 @@ def unfair_points(plot: Plot) -> dict[str, str]:
     if plot.x == ITERATION or {*plot.metrics, *plot.gains_of} & set(DESIGN_TIMES):
         return {}
     sentences = {}
-    if where := _where(plot, lambda run: run.is_one_sided, partly=" in part"):
-        sentences[ONE_SIDED] = f"One link has under 10% of the rate for {where}."
+    if one_sided := _where(plot, lambda run: run.is_one_sided):
+        sentences[ONE_SIDED] = f"For {one_sided}, one link has under 10% of the rate."
     if where := _where(plot, lambda run: bool(run.underserved_links)):
         shares = [share for run in plot.all_runs for share in run.underserved_links.values()]
         links = {link for run in plot.all_runs for link in run.underserved_links}
-        users = "a link's users" if len(links) > 1 else f"{min(links)} users"
-        amount = f"{'Up to ' if len(shares) > 1 else ''}{max(shares):.0%}"
-        sentences[UNDERSERVED] = f"{amount} of {users} are unserved for {where}."
+        users = "a link's users" if len(links) > 1 else f"the {min(links)} users"
+        amount = f"{'up to ' if len(shares) > 1 else ''}{max(shares):.0%}"
+        opening = "There" if where == one_sided else f"For {where}"
+        sentences[UNDERSERVED] = f"{opening}, {amount} of {users} are unserved."
     return sentences
 
 
-def _where(plot: Plot, is_marked: Callable[[Result], bool], partly: str = "") -> str:
-    """Such as `SoftNull at ENOB 7`, `SoftNull and the baseline` or `3 curves`."""
+def _where(plot: Plot, is_marked: Callable[[Result], bool]) -> str:
+    """Such as `SoftNull at ENOB 7`, `SoftNull and the baseline` or `some points of 3 curves`."""
     lines = [*plot.named_lines(), ("the baseline", list(plot.baselines))]
     found = [(label, runs) for label, runs in lines if any(map(is_marked, runs))]
     if not found:
         return ""
-    names = listed(label for label, _ in found) if len(found) <= _MAX_NAMED_CURVES else f"{len(found)} curves"
+    labelled = [label for label, _ in found]
+    if len(found) == len(lines) - 1 > 1 and not plot.baselines:
+        names = "both curves" if len(found) == 2 else "all curves"
+    else:
+        names = listed(labelled) if len(found) <= _MAX_NAMED_CURVES else f"{len(found)} curves"
     runs = [run for _, line in found for run in line]
     if all(map(is_marked, runs)):
         return names
     key = plot.axis.key
     places = {labels.legend_text(key, run.settings[key]) for run in runs if is_marked(run) and key in run.settings}
-    return f"{names} at {min(places)}" if len(places) == 1 else names + partly
+    return f"{names} at {min(places)}" if len(places) == 1 else f"some points of {names}"
 
 
 def caveats_on_runs(plot: Plot) -> list[str]:
@@ -149,15 +154,14 @@ def _on_solvers(key: str, line: Sequence[Result]) -> list[str]:
     runs = sorted((run for run in line if key in run.settings), key=lambda run: labels.sort_key(run.settings[key]))
     if len(by_solver := group_by(runs, _solver)) < 2:
         return []
+    commonest = max(by_solver, key=lambda solver: len(by_solver[solver]))
+    rest = commonest if len(by_solver[commonest]) > 1 and "" not in by_solver else ""
     uses = [
         f"{solver} for {listed(labels.legend_text(key, run.settings[key]) for run in group)}"
         for solver, group in by_solver.items()
-        if solver
+        if solver not in ("", rest)
     ]
-    last = list(by_solver)[-1]
-    if "" not in by_solver and len(by_solver[last]) > 1:
-        uses[-1] = f"otherwise {last}"
-    return [f"The solver of {FORMAL.run(line[0])} is {'; '.join(uses)}."]
+    return [f"The solver of {FORMAL.run(line[0])} is {'; '.join(uses)}{f', and otherwise {rest}' if rest else ''}."]
 
 
 def _is_before_1_0(result: Result) -> bool:

@@ -88,11 +88,12 @@ class Setup:
         return row.own.get(key) or row.unsaid.get(key) or self.usual.get(key, "")
 
     def departures(self, settings: Mapping[str, Any], always: Sequence[str] = ()) -> Settings:
-        """Those of a scenario's settings that are not the usual ones."""
+        """Those of a scenario's settings that are not the usual ones, and those of `always` that an axis varies."""
+        on_axes = self.axis_keys.intersection(always)
         return {
             key: value
             for key, value in settings.items()
-            if key in self.values and (key in always or self.usual.get(key) != labels.legend_text(key, value))
+            if key in self.values and (key in on_axes or self.usual.get(key) != labels.legend_text(key, value))
         }
 
     def _usual(self, key: str) -> str:

@@ -190,13 +190,12 @@ def _table(comparison: Comparison, plot: Plot, account: Account, metric: str, wo
 
 def _key(plot: Plot, metric: str, unit: str) -> list[str]:
     """How to read the cells."""
-    in_unit = f" in {unit}" if unit else ""
     notes = []
+    given = f"Values are in {unit}," if unit else "Values are given"
     if any(f"{metric}_ci95" in run.metrics for run in plot.results):
-        paired = "paired " if plot.gains_of else ""
-        notes.append(f"Each value is given{in_unit}, ± its {paired}95% interval.")
+        notes.append(f"{given} ± their {'paired ' if plot.gains_of else ''}95% intervals.")
     elif unit:
-        notes.append(f"Each value is{in_unit}.")
+        notes.append(f"Values are in {unit}.")
     if any(metric not in run.metrics for run in plot.results):
         notes.append("A run with a dash does not have this quantity.")
     return notes

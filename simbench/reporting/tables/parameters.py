@@ -178,6 +178,8 @@ def _curves(setup: Setup) -> Table:
     columns[_OWN_HEADING] = [", ".join(texts) for texts in own]
     notes = ["A design is tuned once in each trial, or per drop."]
     notes += [note for word, note in TUNING_NOTES.items() if any(word in cell for cell in columns["Tuned"])]
+    if any("own" in cell for cell in columns["Precoder"]):
+        notes.append("An own precoder is a part of the method.")
     if any("ZF" in cell for cell in columns["Precoder"]):
         notes.append("ZF is zero-forcing.")
     return Table("The curves", list(columns), [list(cells) for cells in zip(*columns.values(), strict=True)], notes)

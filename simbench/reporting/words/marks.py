@@ -12,7 +12,7 @@ from simbench.results.result import KNOWS_SITE_REASON, OUTSIDE_NOTE, OUTSIDE_REA
 ONE_SIDED = "†"
 UNDERSERVED = "‡"
 UNSERVED_KEY = (
-    f"A user with under {UNSERVED_RATE:g} bit/s/Hz is unserved, and {UNDERSERVED} marks over a tenth of a link."
+    f"A user with under {UNSERVED_RATE:g} bit/s/Hz is unserved. {UNDERSERVED} marks where over 10% of a link's users are."
 )
 _MAX_NAMED_SHARES = 6
 TUNING_NOTES = {

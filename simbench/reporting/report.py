@@ -108,9 +108,10 @@ def write_report(
 def _own_texts(sweep: SweepRecord) -> list[str]:
     """The author's words that go into captions and tables. An axis's label goes there in parts too."""
     panels = [panel for figure in sweep.figures.values() for panel in figure]
+    titles = [panel.title for panel in panels]
     on_axes = [panel.options[name] for panel in panels for name in ("xlabel", "ylabel") if name in panel.options]
     parts = [part for label in on_axes for part in (label, in_sentence(label), *name_and_unit(label))]
-    return [sweep.title, *sweep.curve_looks, *sweep.step_names.values(), *parts]
+    return [sweep.title, *titles, *sweep.curve_looks, *sweep.step_names.values(), *parts]
 
 
 def _write_tables(

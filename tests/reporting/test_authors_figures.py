@@ -71,8 +71,8 @@ figures:
         assert (line.get_color(), line.get_marker(), line.get_mfc(), line.get_mec()) == ("red", "s", "none", "red")
     half = lines(charts["first"])["Half"]
     assert (half.get_color(), half.get_marker(), half.get_linewidth()) == ("0.5", "8", 2.5)
-    assert "Mine with Tx 0 dBm, 4×1 Rx, 4 ADCs; Half with Tx 30 dBm, 8×1 Rx, 8 ADCs." in charts["first"].caption
-    assert sorted(row[0] for row in tables()[0].rows) == ["Half", "Mine"]
+    assert "Only Mine has Tx 0 dBm and 4×1 Rx." in charts["first"].caption
+    assert [row[0] for row in tables()[0].rows] == ["Mine", "Half"]
 
 
 def trial_means(run, metric):
@@ -103,7 +103,7 @@ figures: {gain: {x: tx.power_dbm, over: tdd}, links: {x: tx.power_dbm, over: tdd
             assert gain == pytest.approx(100 * (ours.mean() / theirs.mean() - 1))
             assert (min(edges), max(edges)) == pytest.approx((gain - width, gain + width))
             assert any(f"{gain:.2f} ± {width:.2f}" in cell for row in tables()[0].rows for cell in row)
-    assert "TDD with 8×1 arrays" in charts["gain"].caption
+    assert "The baseline, TDD, has 8×1 arrays and ENOB 10." in charts["gain"].caption
     assert legend(charts["links"])[2:4] == ["Uplink rate", "Downlink rate"]
     assert tables()[0].label == "gain"
     assert len(tables()) == 3
@@ -139,7 +139,7 @@ def test_an_own_caption_leaves_the_caveats_to_the_terminal_and_goes_with_its_met
     charts, (line,) = study("sweep: {strategy: [tdd, simrp_newton], adc.enob: [8, 9]}\n" + text)
     chart = charts["f"]
     assert r"\caption{With $\eta$ = 5\%, or 6\%}" in latex_figure("f", chart.caption, False, (), chart.own_caption)
-    assert "The hardware differs: TDD with 8 ADCs; SIMRP-Newton with 3 ADCs." in line
+    assert "For SIMRP-Newton, one link has under 10% of the rate." in line
     (other,) = drawn(metric="ul_rate")[0].values()
     assert (other.own_caption, other.figure.axes[0].get_title()) == ("", "")
 

@@ -61,7 +61,7 @@ def test_a_strategy_that_lacks_the_swept_option_is_a_level_line(cli):
     np.testing.assert_allclose(lines_of(axes)["SoftNull"], [[60, 80, 100], [rate] * 3])
     np.testing.assert_allclose(lines_of(axes)["SIMRP-Newton"][1], table["sum_rate"][:3])
     assert simbench.comparison_table(table).loc["softnull"].tolist() == [rate] * 3
-    assert "does not apply to softnull" in shown
+    assert "does not apply to SoftNull" in shown
 
 
 @pytest.mark.parametrize(

@@ -8,6 +8,7 @@ from simbench.reporting.panels.caveats import caveats_on_runs, unfair_points
 from simbench.reporting.panels.differences import beside_setup, hardware_notes
 from simbench.reporting.panels.panel import Plot
 from simbench.reporting.panels.points import omissions, series_of, unknown_metric_notes
+from simbench.reporting.words.marks import UNDERSERVED, UNSERVED_KEY
 from simbench.reporting.words.wording import FORMAL, shared_setting
 
 
@@ -39,8 +40,11 @@ class Account:
     @property
     def notes(self) -> list[str]:
         """The caveats as they stand under a table, with their marks."""
-        marks = {sentence: f"{mark} " for mark, sentence in self.marked.items()}
-        return [marks.get(sentence, "") + sentence for sentence in self.caveats]
+        marked = [
+            f"{mark} {sentence} {UNSERVED_KEY}" if mark == UNDERSERVED else f"{mark} {sentence}"
+            for mark, sentence in self.marked.items()
+        ]
+        return [*self.differences, *marked, *self.reservations, *self.faults]
 
 
 def setting_sentence(setting: Sequence[str]) -> list[str]:

@@ -110,8 +110,9 @@ class Setup:
 
     def _settle(self, row: Row) -> None:
         changed = {key for run in row.runs for key in changed_settings(run.settings)}
-        for key, texts in row.fixed.items():
-            if not texts:
+        for key, unseen in row.fixed.items():
+            in_legends = Line("", row.runs).values(key) if key in self.usual and not unseen else {}
+            if not (texts := unseen or Counter(in_legends.keys())):
                 continue
             ((commonest, _),) = texts.most_common(1)
             if not is_of_strategy(key):

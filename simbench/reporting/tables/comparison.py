@@ -24,7 +24,7 @@ from simbench.reporting.panels.of_study import planned_plots, setup_of
 from simbench.reporting.panels.panel import Plot
 from simbench.reporting.tables.table import Table
 from simbench.reporting.words import labels
-from simbench.reporting.words.marks import UNDERSERVED, UNSERVED_KEY, fairness_marks
+from simbench.reporting.words.marks import fairness_marks
 from simbench.reporting.words.wording import FORMAL, TYPED, Wording, shared_setting
 from simbench.results.result import Result
 from simbench.results.store import slug
@@ -177,12 +177,10 @@ def _table(comparison: Comparison, plot: Plot, account: Account, metric: str, wo
         spanning = quantity
     name, unit = labels.name_and_unit(quantity)
     notes = [*_key(plot, metric, unit if wording.is_formal or metric in RATES else ""), *account.notes]
-    if UNDERSERVED in account.marked:
-        notes.append(UNSERVED_KEY)
     label = slug(f"{metric}_vs_{axis.key.replace('.', '_')}")
     table = Table("", header, rows, notes, label=label, shows_gains=bool(plot.gains_of))
     if wording.is_formal:
-        title = f"{name} against {labels.in_sentence(along)}"
+        title = f"{name} against {labels.in_sentence(along)}" + (f": {plot.title}" if plot.title else "")
         return replace(table, title=title, notes=[*setting_sentence(account.setting), *notes], spanning=spanning)
     title = f"{name if metric in RATES else quantity} against {axis.typed}"
     return replace(table, title=wording.titled(title, shared_setting(plot.all_runs, swept_keys(plot.results))))

@@ -79,8 +79,10 @@ def _tabular(cells: Cells, formulas: Collection[str]) -> list[str]:
             kinds.append(_numeric_kind(texts))
             columns.append(_in_line(texts))
         else:
-            kinds.append("p{5cm}" if max(map(points, texts)) > points("x" * _PROSE_CHARACTERS) else "l")
-            columns.append([as_latex(text, formulas) for text in texts])
+            is_prose = max(map(points, texts)) > points("x" * _PROSE_CHARACTERS)
+            kinds.append("p{5cm}" if is_prose else "l")
+            ragged = r"\rightskip=0pt plus 1fil\relax " if is_prose else ""  # \raggedright would change the row's end
+            columns.append([ragged + as_latex(text, formulas) for text in texts])
     lines = [rf"\begin{{tabular*}}{{\linewidth}}{{@{{\extracolsep{{\fill}}\hspace{{\tabcolsep}}}}{''.join(kinds)}}}"]
     lines.append(r"\toprule")
     if cells.spanning:

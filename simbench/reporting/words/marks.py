@@ -11,9 +11,7 @@ from simbench.results.result import KNOWS_SITE_REASON, OUTSIDE_NOTE, OUTSIDE_REA
 
 ONE_SIDED = "†"
 UNDERSERVED = "‡"
-UNSERVED_KEY = (
-    f"A user with under {UNSERVED_RATE:g} bit/s/Hz is unserved. {UNDERSERVED} marks where over 10% of a link's users are."
-)
+UNSERVED_KEY = f"An unserved user has under {UNSERVED_RATE:g} bit/s/Hz, and the mark needs over 10% of a link's users."
 _MAX_NAMED_SHARES = 6
 TUNING_NOTES = {
     "fitted": "A design that is fitted is set once for a trial, but with the channels of its scored users in view.",

@@ -33,6 +33,7 @@ from simbench.reporting.words import labels
 from simbench.results.sweep_record import CDF
 from simbench.results.sweep_record import ITERATION as ITERATION
 
+_STACKED_SHARE = 0.82  # of its height, for a panel that has others beside it
 _MARGIN_INCHES = 0.6  # beside a panel, for its axis
 _HANDED_ON = ("xlabel", "ylabel", "yscale", "xlim", "ylim")  # in this order, since a new scale resets the limits
 _UNROUNDED_ALPHA = 0.4
@@ -49,7 +50,7 @@ def curve_chart(name: str, plots: Sequence[Plot], always: Sequence[str] = ()) ->
     columns = 1 if len(plots) < 4 else 2 if len(plots) == 4 else 3
     rows = -(-len(plots) // columns)
     width, height = mpl.rcParams["figure.figsize"]
-    height *= 1 if len(plots) == 1 else 0.82 * rows
+    height *= 1 if len(plots) == 1 else _STACKED_SHARE * rows
     width = width if columns == 1 else PAGE_INCHES
     if steps := max(len(plot.steps) for plot in plots):
         height = (0.7 + 0.2 * steps) * rows
@@ -160,7 +161,8 @@ def _set_up(axes: Axes, plot: Plot, lines: Sequence[Series]) -> dict[str, float]
     if plot.x == CDF:
         axes.set(xlabel=quantity, ylabel="Cumulative distribution")
     elif plot.x == ITERATION:
-        axes.set(xlabel="Iteration", ylabel=wrapped(trace_quantity(plot.results), height_inches), xscale="log")
+        traced = wrapped(trace_quantity(plot.results), _STACKED_SHARE * height_inches)
+        axes.set(xlabel="Iteration", ylabel=traced, xscale="log")
         axes.xaxis.set_major_formatter("{x:g}")
         axes.xaxis.set_major_locator(LogLocator(subs=(1, 3)))
         axes.xaxis.set_minor_locator(NullLocator())

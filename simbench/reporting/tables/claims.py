@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from itertools import pairwise
 from typing import Any
 
@@ -168,4 +169,5 @@ def claim_tables(results: Sequence[Result], sweep: SweepRecord | None, wording: 
     if sweep and sweep.claims == "ris_gain":
         return [ris_gain_table(results, sweep, wording)]
     stated = [CLAIM_SETS[sweep.claims](results)] if sweep and sweep.claims else []
+    stated = [replace(table, header=list(map(wording.heading, table.header))) for table in stated]
     return stated + lead_tables(results, sweep, wording)

@@ -189,9 +189,9 @@ def _table(comparison: Comparison, plot: Plot, account: Account, metric: str, wo
 def _key(plot: Plot, metric: str, unit: str) -> list[str]:
     """How to read the cells."""
     notes = []
-    given = f"Values are in {unit}," if unit else "Values are given"
+    given = f"Values are in {unit}," if unit else "Values are shown"
     if any(f"{metric}_ci95" in run.metrics for run in plot.results):
-        notes.append(f"{given} ± their {'paired ' if plot.gains_of else ''}95% intervals.")
+        notes.append(f"{given} with their {'paired ' if plot.gains_of else ''}95% intervals.")
     elif unit:
         notes.append(f"Values are in {unit}.")
     if any(metric not in run.metrics for run in plot.results):

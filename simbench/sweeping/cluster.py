@@ -16,14 +16,14 @@ from simbench.environment import SAFE_PATH, temporarily, unset
 from simbench.errors import BadSetting, InputError, SimbenchError
 from simbench.process.interrupts import finishing
 from simbench.results import atomic
-from simbench.sweeping import slurm
+from simbench.sweeping import slurm, slurm_options
 from simbench.sweeping.launchers import LauncherConfig
 from simbench.sweeping.slurm_environment import for_submitting
+from simbench.sweeping.slurm_options import OTHERS
 from simbench.sweeping.sweep_plan import PlannedJob
 from simbench.sweeping.worker import Outcome, Outcomes, Worker
 
 MAX_ARRAY_TASKS = 1000  # Slurm's default limit is 1,001
-_OTHERS = "additional_parameters"  # the options that go to sbatch as they are
 _POLL_SECONDS = 0.2
 # A node's files can show later than the end of its job, and by Slurm's next answer the job may be requeued.
 _GRACE_SECONDS = slurm.POLL_SECONDS + 10
@@ -95,11 +95,12 @@ class Cluster:
         self.remark = remark
         self.is_slurm = config.name == "submitit_slurm"
         self.options = {key: value for key, value in config.options.items() if value is not None}
-        self._others = {name.replace("-", "_"): each for name, each in self.options.get(_OTHERS, {}).items()}
-        self._given = [*(name for name in config.given if name in self.options), *self._others]
+        self._given = slurm_options.chosen_options(self.options, config.given, config.typed)
+        slurm_options.require_one_task(self._given)
+        self._others = slurm_options.others_of(self._given)
         self._timeout_key = _TIMEOUT_KEY
         if self.is_slurm:
-            self.options = slurm.without_excluded(self.options, self._given)
+            self.options = slurm_options.without_excluded(self.options, self._given)
             self._adopt_time_limit()
         self.logs = self.options.pop("submitit_folder") or str(worker.mailbox / "logs")
         self.jobs: dict[str, Any] = {}  # submitit's, by fingerprint
@@ -111,13 +112,13 @@ class Cluster:
     def _adopt_time_limit(self) -> None:
         """submitit tells a time-out from a pre-emption by `timeout_min`, so that must be the limit which holds."""
         limits = {
-            f"hydra.launcher.{_OTHERS}.time": self._others.get("time"),
-            _TIMEOUT_KEY: self.options["timeout_min"] if "timeout_min" in self._given else None,
+            f"hydra.launcher.{OTHERS}.time": self._others.get("time"),
+            _TIMEOUT_KEY: self._given.get("timeout_min"),
             "SBATCH_TIMELIMIT": os.environ.get("SBATCH_TIMELIMIT"),
         }
         if key := next((key for key, limit in limits.items() if limit), None):
             self._timeout_key = key
-            self.options["timeout_min"] = slurm.minutes(limits[key]) or _UNLIMITED_MIN
+            self.options["timeout_min"] = slurm_options.minutes(limits[key]) or _UNLIMITED_MIN
 
     def run(self, pending: dict[str, PlannedJob]) -> Outcomes:
         self._take_over(pending)
@@ -139,7 +140,7 @@ class Cluster:
         first = {f"{kind}_max_num_timeout": options.pop("max_num_timeout")} if "max_num_timeout" in options else {}
         if self.is_slurm:
             options["array_parallelism"] = max(1, int(share * options["array_parallelism"]))
-            options[_OTHERS] = _with_bare_flags(options[_OTHERS])
+            options[OTHERS] = slurm_options.with_bare_flags(self._others)
         try:
             executor = submitit.AutoExecutor(self.logs, kind, **first)
             executor.update_parameters(**{key if key in _COMMON else f"{kind}_{key}": v for key, v in options.items()})
@@ -206,15 +207,6 @@ class Cluster:
             ending = "was CANCELLED" if state == "CANCELLED" else "left the queue, most likely CANCELLED,"
             return f"Job {job.job_id} {ending} before it started."
         return f"Job {job.job_id} ended as {state}, without an answer. Its log is {job.paths.stderr}."
-
-
-def _with_bare_flags(parameters: dict[str, Any]) -> dict[str, Any]:
-    """Values come as text, and sbatch refuses --requeue=true."""
-    words = {name: str(value).lower() for name, value in parameters.items()}
-    flags = {
-        name: True if word in ("true", "none") else parameters[name] for name, word in words.items() if word != "false"
-    }
-    return flags | ({"no-requeue": True} if words.get("requeue") == "false" else {})
 
 
 def _is_alive(pid: int) -> bool:

@@ -33,6 +33,7 @@ class LauncherConfig:
     options: dict[str, Any] = field(default_factory=dict)
     environment: dict[str, str] = field(default_factory=dict)
     given: frozenset[str] = frozenset()  # the options that the user chose, on the command line or in an own file
+    typed: frozenset[str] = frozenset()  # those of them that are on the command line
 
 
 def hydra_overrides(settings: Mapping[str, Any]) -> dict[str, Any]:
@@ -52,7 +53,8 @@ def launcher_config(command: Command, settings: Mapping[str, Any]) -> LauncherCo
     """Composed before any job runs, so that a mistake in it is found at once."""
     given = hydra_overrides(settings)
     from_file = {}
-    chosen = {key.lstrip("+").removeprefix("hydra.launcher.").removeprefix("hydra.job.") for key in given}
+    typed = frozenset(key.lstrip("+").removeprefix("hydra.launcher.").removeprefix("hydra.job.") for key in given)
+    chosen = set(typed)
     if command.workers == 1 and not command.cluster and not given:
         return LauncherConfig()
     name = "joblib"
@@ -81,9 +83,8 @@ def launcher_config(command: Command, settings: Mapping[str, Any]) -> LauncherCo
     except OmegaConfBaseException as error:
         raise BadSetting(f"The launcher's settings are wrong: {str(error).splitlines()[0]}.") from None
     del options["_target_"]
-    return LauncherConfig(
-        name, options, {key: str(value) for key, value in config.job.env_set.items()}, frozenset(chosen)
-    )
+    environment = {key: str(value) for key, value in config.job.env_set.items()}
+    return LauncherConfig(name, options, environment, frozenset(chosen), typed)
 
 
 def _override(key: str, value: Any) -> str:

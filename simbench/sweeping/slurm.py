@@ -5,9 +5,8 @@ import os
 import re
 import subprocess
 import time
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Iterable, Mapping
 from contextlib import suppress
-from typing import Any
 
 POLL_SECONDS = 30
 # In every other state a job is waiting, running, paused, or on its way back into the queue.
@@ -22,11 +21,6 @@ FINAL_STATES = {
     "PREEMPTED",
     "TIMEOUT",
 }
-_EXCLUSIVE = (
-    {"mem_gb", "mem", "mem_per_cpu", "mem_per_gpu"},
-    {"cpus_per_task", "cpus_per_gpu"},
-    {"tasks_per_node", "ntasks_per_gpu"},
-)
 _QUEUE_OPTIONS = ("--me", "--all", "--array", "--states=all", "--noheader", "--format=%i|%T")
 _ACCOUNTING_OPTIONS = ("--allocations", "--parsable2", "--noheader", "--format=JobID,State")
 
@@ -88,19 +82,3 @@ def _tasks(listed: str) -> list[str]:
     spans = re.findall(r"(\d+)(?:-(\d+)(?::(\d+))?)?", array[2])
     numbers = (range(int(first), int(last or first) + 1, int(step or 1)) for first, last, step in spans)
     return [f"{array[1]}_{number}" for span in numbers for number in span]
-
-
-def minutes(limit: object) -> int | None:
-    """A time limit as sbatch reads it: M, M:S, H:M:S, D-H, D-H:M or D-H:M:S. None if it is unlimited, or no time."""
-    if not (found := re.fullmatch(r"(?:(\d+)-)?(\d+(?::\d+){0,2})", str(limit).strip())):
-        return None
-    parts = [int(part) for part in found[2].split(":")]
-    seconds_in = (3600, 60, 1) if found[1] or len(parts) == 3 else (60, 1)
-    seconds = 86_400 * int(found[1] or 0) + sum(part * unit for part, unit in zip(parts, seconds_in, strict=False))
-    return math.ceil(seconds / 60) or None
-
-
-def without_excluded(options: Mapping[str, Any], given: Collection[str]) -> dict[str, Any]:
-    """The launcher's options, less the bundled ones that sbatch would refuse beside a `given` one."""
-    displaced = {name for group in _EXCLUSIVE if not group.isdisjoint(given) for name in group} - set(given)
-    return {name: value for name, value in options.items() if name not in displaced}

@@ -9,19 +9,16 @@ from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 
 from simbench.environment import temporarily
+from simbench.sweeping.slurm_options import with_excluded
 
-# By the launcher's or sbatch's name of an option: what follows SBATCH_ or SLURM_, if that is not the name in capitals.
+# By sbatch's name of an option: what follows SBATCH_ or SLURM_, if that is not the name in capitals.
 _VARIABLES = {
-    "timeout_min": "TIMELIMIT",
     "time": "TIMELIMIT",
-    "name": "JOB_NAME",
+    "mem": "MEM_PER_NODE",
     "cluster": "CLUSTERS",
     "switches": "REQ_SWITCH|WAIT4SWITCH",
     "verbose": "DEBUG",
     "export": "EXPORT|EXPORT_ENV",
-    **dict.fromkeys(
-        ("mem", "mem_gb", "mem_per_cpu", "mem_per_gpu"), "MEM_PER_(NODE|CPU|GPU)"
-    ),  # one excludes the others
     **dict.fromkeys(("requeue", "no_requeue"), "(NO_)?REQUEUE"),
 }
 # submitit needs its own arrays, logs and signal, and sbatch must not wait for the jobs.
@@ -34,7 +31,8 @@ _OF_A_JOB = r"SLURM_(?!CONF|CLUSTERS$|JWT$).*|SLURMD_.*|SRUN_.*"
 @contextmanager
 def for_submitting(given: Collection[str], cpus_per_task: int | None) -> Iterator[None]:
     """Hide the variables that would beat the `given` options, and those of the job that this command runs in."""
-    patterns = [f"(SBATCH|SLURM|SRUN)_({_VARIABLES.get(name, re.escape(name.upper()))})" for name in given]
+    names = with_excluded(given)
+    patterns = [f"(SBATCH|SLURM|SRUN)_({_VARIABLES.get(name, re.escape(name.upper()))})" for name in names]
     patterns += [_OF_SUBMITIT, _OF_A_JOB if "SLURM_JOB_ID" in os.environ else _OF_A_STEP]
     hidden = {name: os.environ.pop(name) for name in list(os.environ) if re.fullmatch("|".join(patterns), name)}
     try:

@@ -2,6 +2,7 @@
 
 import errno
 import os
+import re
 import subprocess
 from pathlib import Path
 
@@ -10,7 +11,8 @@ import pytest
 from helpers import QUICK, mlflow_runs, stored, write_plugin
 
 from simbench.process.interrupts import Interrupted
-from simbench.sweeping.slurm import JobStates, minutes
+from simbench.sweeping.slurm import JobStates
+from simbench.sweeping.slurm_options import minutes
 
 fcntl = pytest.importorskip("fcntl", reason="Slurm and submitit need a POSIX system")
 cluster = pytest.importorskip("simbench.sweeping.cluster")
@@ -219,3 +221,54 @@ def test_requeues_are_capped():
 def test_a_given_option_displaces_the_bundled_ones_that_exclude_it(cli, slurm, options, absent):
     script, _ = script_of(cli, slurm, *options)
     assert [flag for flag in ("--mem=", "--cpus-per-task") if flag not in script] == [absent]
+
+
+def values_in(script, option):
+    return re.findall(rf"(?m)^#SBATCH --{option}=(.*)$", script)
+
+
+@pytest.mark.parametrize(
+    ("spelling", "option"),
+    [
+        *((spelling, "cpus-per-task") for spelling in ("cpus-per-task", "cpus_per_task", "cpus-per-t", "c")),
+        *((spelling, "job-name") for spelling in ("job-name", "job_name", "job", "J")),
+        ("t", "time"),
+        ("mem", "mem"),
+    ],
+)
+def test_the_script_has_only_the_users_value_however_the_option_is_spelt(cli, slurm, spelling, option):
+    script, _ = script_of(cli, slurm, f"additional_parameters.{spelling}=7")
+    assert values_in(script, option) == ["7"]
+
+
+def test_the_command_line_beats_an_own_file_in_any_spelling(cli, slurm):
+    Path("mine.yaml").write_text("mem_gb: 4\nadditional_parameters: {cpus-per-task: 2, job-name: old, nice: 5}")
+    (slurm / "hold").touch()
+    (slurm / "100.state").write_text("TIMEOUT")
+    typed = ("cpus_per_task=3", "additional_parameters.job_name=new", "mem_per_cpu=2G")
+    cli(f"-m strategy=mine {QUICK} cluster=mine.yaml", *(f"hydra.launcher.{option}" for option in typed))
+    script = (slurm / "100.sh").read_text()
+    expected = {"cpus-per-task": ["3"], "job-name": ["new"], "mem-per-cpu": ["2G"], "mem": [], "nice": ["5"]}
+    assert {option: values_in(script, option) for option in expected} == expected
+
+
+@pytest.mark.parametrize(
+    ("variable", "excluded", "own"),
+    [("SBATCH_MEM_PER_CPU", "mem", "mem_gb=8"), ("SBATCH_CPUS_PER_GPU", "cpus-per-task", "cpus_per_task=2")],
+)
+@pytest.mark.parametrize("is_overruled", [False, True])
+def test_a_variable_displaces_the_bundled_option_that_excludes_it(cli, slurm, variable, excluded, own, is_overruled):
+    os.environ[variable] = "32"
+    script, _ = script_of(cli, slurm, *([own] if is_overruled else []))
+    assert bool(values_in(script, excluded)) == is_overruled
+    assert (variable in (slurm / "100.variables").read_text()) != is_overruled
+
+
+@pytest.mark.parametrize(
+    "option", ["tasks_per_node=2", "nodes=2", "additional_parameters.ntasks=4", "additional_parameters.N=1-2"]
+)
+def test_several_tasks_for_one_job_are_refused(cli, slurm, option):
+    outcome = cli(SWEEP, f"hydra.launcher.{option}")
+    assert outcome.status == 2
+    assert f"hydra.launcher.{option}: a job is one task" in outcome.err
+    assert not list(slurm.glob("*.sh"))

@@ -118,7 +118,7 @@ def test_the_table_of_all_strategies_is_todays(name):
         assert (metrics["sum_rate"], metrics["adc_chains"]) == (pytest.approx(mean, abs=width + 0.05), adcs)
 
 
-@pytest.mark.parametrize("name", ["tdd", "wmmse", "simrp"])  # all of them would take minutes
+@pytest.mark.parametrize("name", ["taps", "tdd", "wmmse", "simrp"])  # all of them would take minutes
 def test_its_testbed_column_is_todays(name):
     _, _, (mean, width), _, (adcs,), *_ = first_row("docs/validation.md", name)
     metrics = run(f"strategy={name} experiment=testbed").metrics

@@ -26,6 +26,7 @@ from simbench.results.code_versions import load_warnings
 from simbench.results.local_mlflow import ENVIRONMENT, artifact_root
 from simbench.results.mlflow_view import RunsView
 from simbench.results.session import Session
+from simbench.results.store import members
 from simbench.results.tracking import Tracker
 
 HOST = "127.0.0.1"
@@ -91,15 +92,21 @@ def _share_view(session: Session, chosen: Chosen | None) -> str:
     """Save the view of the chosen runs, or of all in the experiment. Returns its address on the server."""
     colours_of = _colours_of if session.tracker.is_own else None
     if chosen:
-        view = RunsView(session.tracker, keys_swept_by_user(chosen.results, chosen.sweep))
-        title = chosen.sweep.typed_command.removeprefix("simbench ") if chosen.sweep else f"{len(chosen.results)} runs"
-        address, _ = view.of_results(chosen.results, chosen.metric, colours_of, title)
+        results = chosen.results
     else:
         results = [result for result in session.store.results() if result.tracking_experiment == session.experiment]
         for warning in load_warnings(results):
             remark(warning)
-        view = RunsView(session.tracker, keys_swept_by_user(results, None))
-        address = view.of_experiment(session.experiment, colours_of)
+    sweeps = [chosen.sweep] if chosen and chosen.sweep else session.store.sweeps()
+    of_experiments = (sweep for sweep in sweeps if "experiment" in sweep.typed_keys)
+    given = {run.id: run for sweep in of_experiments for run in members(sweep, results)}
+    results = [given.get(result.id, result) for result in results]
+    view = RunsView(session.tracker, keys_swept_by_user(results, sweeps))
+    if chosen:
+        title = chosen.sweep.typed_command.removeprefix("simbench ") if chosen.sweep else f"{len(results)} runs"
+        address, _ = view.of_results(results, chosen.metric, colours_of, title)
+    else:
+        address = view.of_experiment(session.experiment, colours_of, results)
     for note in view.notes:
         remark(note)
     return address

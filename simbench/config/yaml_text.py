@@ -16,6 +16,7 @@ from simbench.errors import BadSetting, InputError, InputWarning, suggestion
 
 MAX_YAML_BYTES = 2**20
 _MAX_NODES = 100_000
+_FILES_OF_A_RUN = ("result.json", "drops.csv", "user_rates.npz", "design.npz")
 
 
 class _TextLoader(yaml.BaseLoader):
@@ -88,13 +89,14 @@ def group_files(group: str, folders: Sequence[Path] = ()) -> dict[str, Path]:
 
 
 def config_path(name: str) -> Path:
-    """A path, or a file:// address as MLflow shows it. A run's folder stands for its config.yaml."""
+    """A path, or a file:// address as MLflow shows it. A run's folder and its files stand for its config.yaml."""
     path = Path(name).expanduser()
     if name.lower().startswith("file://"):
         from urllib.request import url2pathname  # slow to import
 
         path = Path(url2pathname(re.sub(r"(?i)^file://(localhost)?", "", name, count=1)))
-    return path / "config.yaml" if (path / "result.json").is_file() else path
+    folder = path.parent if path.name in _FILES_OF_A_RUN else path
+    return folder / "config.yaml" if (folder / "result.json").is_file() else path
 
 
 def find_file(group: str, name: str, folders: Sequence[Path] = ()) -> Path:

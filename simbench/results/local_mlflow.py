@@ -92,6 +92,14 @@ def prepare(runs_dir: Path) -> None:
     _relocate(path, paths.absolute(runs_dir) / "artifacts")
 
 
+def reconnect(runs_dir: Path) -> None:
+    """MLflow keeps its connections as long as Python runs, even to a file that was deleted and made anew."""
+    from mlflow.store.tracking.sqlalchemy_store import SqlAlchemyStore
+
+    if engine := getattr(SqlAlchemyStore, "_engine_map", {}).get(sqlite_uri(database_path(runs_dir))):
+        engine.dispose()
+
+
 @contextmanager
 def _new_database(root: str) -> Iterator[Path]:
     from mlflow.store.tracking.sqlalchemy_store import SqlAlchemyStore

@@ -1,18 +1,22 @@
 """The view that MLflow's interface opens on: the runs ranked by sum rate, beside the keys that tell them apart."""
 
+import base64
 import json
 import math
 import re
 import time
+import zlib
 from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import AbstractContextManager, suppress
+from itertools import pairwise
 from typing import Any, Protocol
 from urllib.parse import urlencode
 
 from simbench.config.values import sort_key
 from simbench.errors import InputError
 from simbench.metrics import METRICS
+from simbench.results.mlflow_marks import MAX_NAME, paint
 from simbench.results.result import Result
 from simbench.resuming.hashes import text_hash
 
@@ -21,14 +25,7 @@ CODE_TAG = "simbench.code"
 VIEW_NAME = "simbench"
 _VIEW_PREFIX = "mlflow.sharedViewState."
 VIEW_TAG = _VIEW_PREFIX + VIEW_NAME
-_COLOUR_TAG = "mlflow.runColor"
-_CHOSEN_COLOUR_TAG = "simbench.colour"  # the strategy's, as simbench chose it
-_EARLIER_CODE_COLOUR = "#D0D0D0"
-# What plugins got before version 1.0, which did not record its choice.
-_UNRECORDED_COLOURS = (
-    "#EE3377 #117733 #AA4499 #33BBEE #EE7733 #44AA99 #004488 #0072B2 #D55E00 #009E73 #000000 #E69F00 #882255 #56B4E9 "
-    "#CC79A7 #332288 #999933 #777777 #CC3311 #664400 #66CC00 #FF9DA7 #004D40 #AA44DD #AAAAAA"
-)
+_EXPERIMENT_TAG = "simbench.experiment"  # as the shown sweep gave it. A param cannot be changed
 _FILTER_TAG = "simbench.view."
 _KEPT_VIEWS = 10  # MLflow limits their number, and the user's own need room
 _RUNS_ON_A_PAGE = 100
@@ -36,7 +33,7 @@ _SCORED = "metrics.sum_rate >= 0"  # a sweep's parent run has no metrics, and wo
 _METRICS = dict.fromkeys(["sum_rate", "sum_rate_ci95", *(name for name, metric in METRICS.items() if metric.heading)])
 _MAX_KEY_COLUMNS = 8
 _CHARTED_KEYS = 2
-_MAX_NAME = 240
+_MAX_GAP_RATIO = 20  # of the widest gap between a key's values to the narrowest, on a linear axis
 _SECTION = "simbench"
 _COLUMN_PIXELS = 110
 
@@ -64,8 +61,9 @@ class RunsView:
         self._keys = list(keys)[:_MAX_KEY_COLUMNS]
         self.notes: list[str] = []  # on what the page will not show
 
-    def of_experiment(self, name: str, colours_of: Colours | None = None) -> str:
+    def of_experiment(self, name: str, colours_of: Colours | None = None, results: Sequence[Result] = ()) -> str:
         experiment = self._tracker.experiment_id(name)
+        self._tag_experiments(results)
         runs = self._tracker.runs(experiment)
         return self._save(
             experiment, VIEW_NAME, "simbench: all runs", view_state(runs, keys=self._keys), runs, colours_of
@@ -76,6 +74,7 @@ class RunsView:
     ) -> tuple[str, list[str]]:
         """These runs alone, and notes on any that it cannot show. They get a tag for the view to filter by."""
         ids = {result.id for result in results}
+        self._tag_experiments(results)
         found = [run for run in self._tracker.runs() if run.data.tags.get(ID_TAG) in ids]
         if not found:
             raise InputError("These runs have been deleted in MLflow. `report` still shows them.")
@@ -100,6 +99,15 @@ class RunsView:
             address = f"/#/compare-experiments/s?{urlencode(query)}"
         return address, notes
 
+    def _tag_experiments(self, results: Sequence[Result]) -> None:
+        given = {result.id: result.experiment or "none" for result in results if "experiment" in self._keys}
+        runs = self._tracker.runs() if given else []
+        with self._tracker.client() as client:
+            for run in runs:
+                experiment = given.get(run.data.tags[ID_TAG])
+                if experiment and experiment != run.data.tags.get(_EXPERIMENT_TAG):
+                    client.set_tag(run.info.run_id, _EXPERIMENT_TAG, experiment)
+
     def _save(
         self, experiment: str, name: str, title: str, state: str, runs: Sequence[Any], colours_of: Colours | None
     ) -> str:
@@ -123,26 +131,29 @@ class RunsView:
         return f"/#/experiments/{experiment}/runs?workflowType=machine_learning&viewStateShareKey={name}"
 
     def _drop_tags(self, tags: set[str]) -> None:
-        runs = self._tracker.runs() if tags else []
+        """Apart from those that a saved view may still filter by, as one of the user's own does."""
+        runs = [run for run in self._tracker.runs() if tags & run.data.tags.keys()] if tags else []
         with self._tracker.client() as client:
+            experiments = {run.info.experiment_id for run in runs}
+            views = [text for experiment in experiments for text in _saved_views(client, experiment).values()]
+            unused = {tag for tag in tags if not any(_may_filter_by(tag, text) for text in views)}
             for run in runs:
-                for tag in tags & run.data.tags.keys():
+                for tag in unused & run.data.tags.keys():
                     client.delete_tag(run.info.run_id, tag)
 
 
-def paint(client: Any, run: Any, is_earlier_code: bool, colour: str | None = None) -> None:
-    """Give a run its strategy's colour, or grey if its code is not the current. A user's own colour stays."""
-    present, chosen = (run.data.tags.get(tag) for tag in (_COLOUR_TAG, _CHOSEN_COLOUR_TAG))
-    if present not in (None, _EARLIER_CODE_COLOUR, *(chosen or _UNRECORDED_COLOURS).split()):
-        return
-    colour = colour or chosen or (None if present == _EARLIER_CODE_COLOUR else present)
-    if colour != chosen:
-        client.set_tag(run.info.run_id, _CHOSEN_COLOUR_TAG, colour)
-    wanted = _EARLIER_CODE_COLOUR if is_earlier_code else colour
-    if wanted and wanted != present:
-        client.set_tag(run.info.run_id, _COLOUR_TAG, wanted)
-    elif present and not wanted:
-        client.delete_tag(run.info.run_id, _COLOUR_TAG)
+def _saved_views(client: Any, experiment: str) -> dict[str, str]:
+    tags = client.get_experiment(experiment).tags
+    return {key.removeprefix(_VIEW_PREFIX): text for key, text in tags.items() if key.startswith(_VIEW_PREFIX)}
+
+
+def _may_filter_by(tag: str, view: str) -> bool:
+    """MLflow's interface stores a view compressed. One that cannot be read may use any tag."""
+    try:
+        parts = [zlib.decompress(base64.b64decode(part)) for part in re.findall(r"deflate;([\w+/=]*)", view)]
+    except (ValueError, zlib.error):
+        return True
+    return tag in view or any(tag.encode() in part for part in parts)
 
 
 def _filter_tag(view: str) -> str:
@@ -151,8 +162,7 @@ def _filter_tag(view: str) -> str:
 
 def _drop_old_views(client: Any, experiment: str, new: str) -> set[str]:
     """Make room for the view `new` among simbench's own. Returns the tags by which the dropped ones chose runs."""
-    tags = client.get_experiment(experiment).tags
-    saved = {key.removeprefix(_VIEW_PREFIX): text for key, text in tags.items() if key.startswith(_VIEW_PREFIX)}
+    saved = _saved_views(client, experiment)
     ours = [name for name in saved if re.fullmatch(rf"{VIEW_NAME}(-[0-9a-f]{{8}})?", name) and name != new]
     dropped = sorted(ours, key=lambda name: json.loads(saved[name]).get("updatedAt", 0))[: 1 - _KEPT_VIEWS]
     for name in dropped:
@@ -164,17 +174,27 @@ def _logged(keys: Sequence[str], runs: Sequence[Any]) -> list[str]:
     return [key for key in keys if any(key in run.data.params for run in runs)]
 
 
-def _places(runs: Sequence[Any], key: str) -> tuple[str, list[str]]:
-    """The metric that stands for a key on a chart, and the key's values in order. It is empty for finite numbers.
+def _value(run: Any, key: str) -> str | None:
+    given = run.data.tags.get(_EXPERIMENT_TAG) if key == "experiment" else None
+    return given or run.data.params.get(key)
 
-    MLflow's chart drops `inf`, and puts other text in the order of the runs. Its only label is the metric's name.
+
+def _is_param(runs: Sequence[Any], key: str) -> bool:
+    return all(_value(run, key) == run.data.params.get(key) for run in runs)
+
+
+def _places(runs: Sequence[Any], key: str) -> tuple[str, list[str]]:
+    """The metric that stands for a key on a chart, and the key's values in order. It is empty for plain numbers.
+
+    MLflow's chart is linear, drops `inf`, and puts other text in the order of the runs. Its only label is the name.
     """
-    values = sorted({run.data.params[key] for run in runs if key in run.data.params}, key=_order)
+    values = sorted({value for run in runs if (value := _value(run, key))}, key=_order)
     with suppress(ValueError):
-        if all(math.isfinite(float(value)) for value in values):
+        gaps = [high - low for low, high in pairwise(map(float, values))]
+        if math.isfinite(sum(gaps)) and max(gaps) <= _MAX_GAP_RATIO * min(gaps):
             return "", values
     words = (re.sub(r"[^\w.-]+", " ", value.replace(",", " to ")).strip(" .") for value in values)
-    return f"{key} in the order {' / '.join(words)}"[:_MAX_NAME].rstrip(" /."), values
+    return f"{key} in the order {' / '.join(words)}"[:MAX_NAME].rstrip(" /."), values
 
 
 def _order(text: str) -> tuple[float, float, str]:
@@ -184,8 +204,8 @@ def _order(text: str) -> tuple[float, float, str]:
 def _log_places(client: Any, runs: Sequence[Any], key: str, now_ms: int) -> None:
     name, values = _places(runs, key)
     for run in runs:
-        if name and key in run.data.params and name not in run.data.metrics:
-            client.log_metric(run.info.run_id, name, values.index(run.data.params[key]) + 1, now_ms)
+        if name and (value := _value(run, key)) and run.data.metrics.get(name) != values.index(value) + 1:
+            client.log_metric(run.info.run_id, name, values.index(value) + 1, now_ms)
 
 
 def _scatter(runs: Sequence[Any], key: str, metric: str) -> dict[str, Any]:
@@ -207,7 +227,9 @@ def view_state(
 ) -> str:
     scored = [run for run in runs if "sum_rate" in run.data.metrics]
     keys = _logged(keys, scored)
-    params = [f"params.`{key}`" for key in ("strategy", *keys)]
+    params = [
+        f"params.`{key}`" if _is_param(scored, key) else f"tags.`{_EXPERIMENT_TAG}`" for key in ("strategy", *keys)
+    ]
     metrics = [f"metrics.`{name}`" for name in dict.fromkeys([metric, *_METRICS])]
     columns = [metrics[0], *params, *metrics[1:]]  # a laptop's screen has room for few
     section = {"uuid": _SECTION, "name": metric, "display": True, "isReordered": True, "columns": 1}

@@ -69,4 +69,5 @@ def as_overrides(settings: Mapping[str, Any]) -> str:
 def run_name(settings: Mapping[str, Any], swept: Sequence[str] = ()) -> str:
     """Such as `simrp ris=16x16 adc.enob=8`. The `swept` keys come first, since MLflow cuts a long name short."""
     first = {key: settings[key] for key in swept if key in settings and key != "strategy"}
-    return f"{settings['strategy']} {as_overrides(first | brief_settings(settings))}"
+    rest = brief_settings({key: value for key, value in settings.items() if key != "experiment"})
+    return f"{settings['strategy']} {as_overrides(first | rest | first)}"

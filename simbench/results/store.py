@@ -173,7 +173,8 @@ def members(record: SweepRecord, results: Iterable[Result]) -> list[Result]:
     candidates = [result for result in results if result.id in listed or result.sweep == record.id]
     own = {result.fingerprint: result for result in sorted(candidates, key=lambda result: result.id in listed)}
     planned = [own.pop(fingerprint) for fingerprint in record.fingerprints if fingerprint in own]
-    return planned + [result for result in own.values() if result.id in listed]  # a plugin was edited meanwhile
+    edited_meanwhile = [result for result in own.values() if result.id in listed]
+    return list(map(record.as_given, planned + edited_meanwhile))
 
 
 def store_of(folder: Path | None) -> Store | None:

@@ -1,14 +1,14 @@
 """What is stored about a sweep or study: which results belong to it, what failed, and what to draw."""
 
 import re
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
 from typing import Any, Literal
 
 from simbench import shell
 from simbench.errors import InputError
 from simbench.results import atomic
-from simbench.results.result import now
+from simbench.results.result import Result, now
 
 Status = Literal["RUNNING", "FINISHED", "FAILED", "KILLED"]
 CLAIM_SET_NAMES = ("paper", "ris_gain")
@@ -66,6 +66,18 @@ class SweepRecord:
     looks: dict[str, dict[str, Any]] = field(default_factory=dict)  # for Matplotlib's lines, by strategy
     curve_looks: dict[str, dict[str, Any]] = field(default_factory=dict)  # and by a curve's label
     warnings: list[str] = field(default_factory=list)  # on its figures
+    experiments: dict[str, str] = field(default_factory=dict)  # of each job, by its fingerprint; since version 1.1
+
+    @property
+    def typed_keys(self) -> list[str]:
+        """The keys that it sweeps. Before version 0.4.0, only its title or its panels named them, among others."""
+        on_axes = [panel.along or panel.x for figure in self.figures.values() for panel in figure]
+        return self.swept_keys or list(dict.fromkeys([*dict(overrides_in(self.title)), *on_axes]))
+
+    def as_given(self, result: Result) -> Result:
+        """A reused result may have been stored under another experiment with the same settings."""
+        experiment = self.experiments.get(result.fingerprint)
+        return replace(result, experiment=experiment) if experiment else result
 
     @property
     def is_study(self) -> bool:

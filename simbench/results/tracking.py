@@ -18,15 +18,14 @@ from simbench.results import local_mlflow
 from simbench.results.code_versions import mark_code_versions
 from simbench.results.mlflow_faults import Patient, cause_of, is_busy
 from simbench.results.mlflow_faults import TrackingError as TrackingError
-from simbench.results.mlflow_view import CODE_TAG, ID_TAG, Colours, RunsView, paint
+from simbench.results.mlflow_marks import MAX_NAME, NAME_TAG, name_of, paint, rename
+from simbench.results.mlflow_view import CODE_TAG, ID_TAG, Colours, RunsView
 from simbench.results.naming import run_name
 from simbench.results.result import Result, now
 from simbench.results.store import Store
 from simbench.results.sweep_record import Status, SweepRecord
 
-_EARLIER_CODE = "[earlier code] "
 _MAX_TRACE_POINTS = 200
-_MAX_TEXT = 240
 _EXPERIMENTS_PER_SEARCH = 500
 
 
@@ -85,12 +84,11 @@ class Tracker:
             for run in self._active_runs() if of_plugins else ():
                 if not (result := of_plugins.get(run.data.tags[ID_TAG])):
                     continue
-                age, prefix = ("earlier", _EARLIER_CODE) if result.is_earlier_code else ("current", "")
+                age = "earlier" if result.is_earlier_code else "current"
                 if run.data.tags.get(CODE_TAG) != age:
                     self._client.set_tag(run.info.run_id, CODE_TAG, age)
                 paint(self._client, run, result.is_earlier_code)
-                if (name := prefix + run.info.run_name.removeprefix(_EARLIER_CODE)) != run.info.run_name:
-                    self._client.update_run(run.info.run_id, name=name)
+                rename(self._client, run, result, result.is_earlier_code)
 
     def name_by(self, results: Sequence[Result], keys: Sequence[str]) -> None:
         """Put these keys first in the runs' names, in the place of an earlier sweep's. A user's own name stays."""
@@ -98,12 +96,7 @@ class Tracker:
         with self._session():
             for run in self._active_runs():
                 if result := by_id.get(run.data.tags[ID_TAG]):
-                    present = run.info.run_name
-                    prefix = _EARLIER_CODE if present.startswith(_EARLIER_CODE) else ""
-                    name = prefix + _name_of(result, keys)
-                    is_ours = re.match(rf"(\[[a-z ]+\] )*{re.escape(result.strategy)} [\w.]+=", present)
-                    if is_ours and name != present:
-                        self._client.update_run(run.info.run_id, name=name)
+                    rename(self._client, run, result, run.data.tags.get(CODE_TAG) == "earlier", keys)
 
     def _active_runs(self) -> list[Any]:
         return [run for run in self._search(f"tags.`{ID_TAG}` != ''") if run.info.lifecycle_stage == "active"]
@@ -117,8 +110,10 @@ class Tracker:
             if run and (run.info.status == "FINISHED" or run.info.lifecycle_stage != "active"):
                 return
             ended = _milliseconds(result.created)
+            name = name_of(result, self._swept_keys(result))
             tags = {
                 ID_TAG: result.id,
+                NAME_TAG: name,
                 "simbench.bound": show(result.is_bound),
                 "simbench.per_drop": show(result.per_drop),
                 "simbench.tuned": result.tuned,
@@ -127,7 +122,6 @@ class Tracker:
                 "simbench.folder": result.folder.name if result.folder else "",
                 "mlflow.note.content": "\n\n".join(result.notes),
             } | {f"version.{name}": version for name, version in result.versions.items()}
-            name = _name_of(result, self._swept_keys(result))
             started = ended - int(1000 * result.metrics["design_seconds"])
             run = run or self._create(result.tracking_experiment, name, tags, result.sweep, started)
             stride = len(result.trace) // _MAX_TRACE_POINTS + 1
@@ -218,6 +212,7 @@ class Tracker:
             return Patient(MlflowClient(self.uri))
         try:
             local_mlflow.prepare(self.store.root)
+            local_mlflow.reconnect(self.store.root)
             return MlflowClient(self.uri)
         except Exception as error:
             if not local_mlflow.needs_mending(error):
@@ -266,11 +261,7 @@ class Tracker:
             self._parents[sweep] = parent.info.run_id if parent.info.lifecycle_stage == "active" else ""
         tags = tags | {"mlflow.parentRunId": self._parents.get(sweep or "", "")}
         tags = {key: value for key, value in tags.items() if value} | {"mlflow.source.name": "simbench"}
-        return self._client.create_run(self._experiment_id(experiment), started, tags, name[:_MAX_TEXT])
-
-
-def _name_of(result: Result, swept_keys: Sequence[str]) -> str:
-    return ((f"[{result.mark}] " if result.mark else "") + run_name(result.settings, swept_keys))[:_MAX_TEXT]
+        return self._client.create_run(self._experiment_id(experiment), started, tags, name[:MAX_NAME])
 
 
 def _harmless(name: str) -> str:

@@ -255,13 +255,22 @@ class Sweep:
             raise
 
     def _record_interrupt(self, worker: Worker) -> None:
-        for fingerprint in () if self.on_cluster else worker.started() & self.pending.keys():
-            self._index.add_unfinished(self.plan.jobs[fingerprint].resolved, "KILLED", "interrupted")
+        started = set() if self.on_cluster else worker.started()
+        unfinished = {key: job for key, job in self.plan.jobs.items() if key in started and not self._is_settled(job)}
+        with finishing():
+            for fingerprint, outcome in worker.collect(unfinished):  # a worker reports only after its last shared job
+                if outcome.ending is not Ending.OTHER_CODE:
+                    self._take_in(self.plan.jobs[fingerprint], outcome)
+        for job in unfinished.values():
+            self._index.add_unfinished(job.resolved, "KILLED", "interrupted")
         self._close("KILLED")
         warn = self.session.warn
         warn(f"{len(self.done)} of {len(self.plan.jobs)} jobs are saved. Run the sweep again to go on from here.")
         if self.on_cluster:
             warn(f"Submitted jobs go on running; that, or `{self.session.command('sync')}`, takes in their results.")
+
+    def _is_settled(self, job: PlannedJob) -> bool:
+        return job.fingerprint in (*self.done, *self.record.declined) or job.label in self.record.failures
 
     def _close(self, status: Status) -> None:
         self.record.status = status
@@ -287,6 +296,7 @@ def _tell_of_doubts(plan: Plan, session: Session) -> None:
 def _new_record(plan: Plan, session: Session) -> SweepRecord:
     # The same jobs make the same sweep, so that one which is resumed keeps its folder and its parent run.
     identity = text_hash([*sorted(plan.jobs), session.experiment]) if session.options.resume else secrets.token_hex()
+    experiments = {job.fingerprint: str(job.requested.get("experiment") or "none") for job in plan.jobs.values()}
     return SweepRecord(
         f"{slug(plan.name)}-{identity[:10]}",
         plan.name,
@@ -302,4 +312,5 @@ def _new_record(plan: Plan, session: Session) -> SweepRecord:
         arguments=plan.arguments,
         looks=plan.looks,
         curve_looks=plan.curve_looks,
+        experiments=experiments,
     )

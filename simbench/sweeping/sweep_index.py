@@ -46,7 +46,8 @@ class SweepIndex:
         if self._record.status != "KILLED":
             session.catch_up()
         if self._reused:
-            session.index(lambda tracker: tracker.name_by(self._reused, self._record.swept_keys))
+            reused = list(map(self._record.as_given, self._reused))
+            session.index(lambda tracker: tracker.name_by(reused, self._record.swept_keys))
         session.index(lambda tracker: tracker.log_sweep(self._record))
         return session.tracker.location if session.mlflow and not session.index_fault else None
 

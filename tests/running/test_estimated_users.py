@@ -1,6 +1,7 @@
 """csi.users_nmse_db in a whole run, and each user's rate in its result."""
 
 import shutil
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -136,6 +137,8 @@ def test_runs_of_the_last_release_repeat_and_stand_beside_new_ones(cli):
         shutil.rmtree(stored()[-1].folder)
     cli("", f"experiment={earlier[0].folder / 'config.yaml'}", "strategy=psn_null", "strategy.users=4")
     assert sorted(simbench.load_results()["rank"]) == [1, 2, 3]
+    assert cli("report").status == 0
+    assert Path("runs/report/user_rates.csv").read_text().count("PSN and Tx beams") == 2 * 2 * 6
     figure = simbench.figures(simbench.load_results())["user_rates"]
     assert [text.get_text() for text in figure.legends[0].get_texts()] == ["PSN and Tx beams"]
 

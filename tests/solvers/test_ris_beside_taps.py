@@ -80,7 +80,7 @@ def test_the_plain_reflector_has_the_best_common_phase():
 
 @pytest.mark.xdist_group("full runs")  # with the others that solve the testbed's wires
 def test_hybrid_beats_taps_on_the_testbed_and_keeps_both_links_under_interference():
-    hybrid, taps = (run(f"experiment=testbed trials=1 drops=30 strategy={name}") for name in ("hybrid", "taps"))
+    hybrid, taps = (run(f"experiment=testbed trials=2 drops=20 strategy={name}") for name in ("hybrid", "taps"))
     assert (hybrid.sum_rate > 61.5, difference(hybrid, taps).mean > 2.5) == (True, True)
     assert (hybrid.tuned, hybrid.metrics["taps"]) == ("once", 64)
     common = "experiment=testbed trials=1 drops=10 users.interference=true strategy.antennas=all"

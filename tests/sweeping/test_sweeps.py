@@ -161,6 +161,7 @@ def test_a_worker_that_dies_takes_no_other_job_with_it(store, launcher):
     [
         pytest.param("SIGINT", 1, marks=needs_signals),
         pytest.param("SIGTERM", 2, marks=needs_signals),
+        ("SIGKILL", 1),
         ("SIGKILL", 2),
     ],
 )
@@ -193,6 +194,25 @@ def test_a_killed_sweep_resumes_to_exactly_the_uninterrupted_result(cli, no_repo
     assert parent.info.status == "FINISHED"
     assert [run.info.status for run in children].count("FINISHED") == len(stored()) == 4
     assert not [path for path in (store / ".work").iterdir() if path.is_dir()]
+
+
+@needs_signals
+def test_jobs_that_had_ended_in_a_worker_are_finished_runs_after_ctrl_c(store):
+    """They share their designs, so their worker has not yet returned."""
+    body = """
+    if problem.hardware.tx_power_mw > 500:
+        Path("holding").touch()
+        time.sleep(100)
+    return Design()
+    """
+    plugin = write_plugin("mine", body)
+    plugin.write_text(plugin.read_text().replace("name='mine'", "name='mine', ignores=('tx.power_dbm',)"))
+    process = start(f"-m strategy=mine tx.power_dbm=10,20,30 {QUICK} workers=2")
+    wait_for(lambda: Path("holding").exists() and mlflow_runs(), process)
+    process.send_signal(signal.SIGINT)
+    assert "2 of 3 jobs are saved" in finish(process)[1]
+    statuses = {float(run.data.params["tx.power_dbm"]): run.info.status for run in family()[1]}
+    assert statuses == {10: "FINISHED", 20: "FINISHED", 30: "KILLED"}
 
 
 @needs_signals

@@ -1,13 +1,13 @@
 """What a sweep's figure or table runs along: a key, together with any that move with it."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 
 from simbench.errors import InputError
-from simbench.reporting.compared.grouping import CODE_KEYS, swept_keys, values_of
+from simbench.reporting.compared.grouping import swept_keys, values_of
 from simbench.results.result import Result
-from simbench.results.store import store_of
+from simbench.results.store import members, store_of
 from simbench.results.sweep_record import SweepRecord
 
 
@@ -57,21 +57,15 @@ def axes_of(results: Sequence[Result]) -> list[Axis]:
     return leading
 
 
-def keys_swept_by_user(results: Sequence[Result], sweep: SweepRecord | None) -> list[str]:
-    """The keys that were swept to get these runs, with `experiment` first, and then by their numbers of values.
-
-    Where no sweep has recorded them, they are the keys of the report's figures.
-    """
-
-    def count(key: str) -> int:
-        return len({run.experiment if key == "experiment" else values_of(run, [key]) for run in results} - {("",)})
-
-    keys = list(sweep.swept_keys) if sweep else []
-    if not keys:
-        keys = [axis.key for axis in axes_of(results)]
-        keys = ["experiment", *keys] if "experiment" in _typed_keys(results) else keys
-    varied = (key for key in keys if key != "strategy" and key not in CODE_KEYS.values() and count(key) > 1)
-    return sorted(varied, key=lambda key: (key != "experiment", -count(key)))
+def keys_swept_by_user(results: Sequence[Result], sweeps: Iterable[SweepRecord]) -> list[str]:
+    """The keys that these sweeps vary among the runs, with `experiment` first, and then by their numbers of values."""
+    counts: dict[str, int] = {}
+    for sweep in sweeps:
+        runs = members(sweep, results)
+        for key in (key for key in sweep.typed_keys if key != "strategy"):
+            values = {(run.experiment or "none",) if key == "experiment" else values_of(run, [key]) for run in runs}
+            counts[key] = max(counts.get(key, 0), len(values - {("",)}))
+    return sorted((key for key in counts if counts[key] > 1), key=lambda key: (key != "experiment", -counts[key]))
 
 
 def _typed_keys(results: Sequence[Result]) -> set[str]:

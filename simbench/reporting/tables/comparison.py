@@ -112,7 +112,7 @@ def comparison_tables(
         not comparison
         and sweep
         and not sweep.figures
-        and (keys := [key for key in keys_swept_by_user(results, sweep) if key in swept_keys(results)])
+        and (keys := [key for key in keys_swept_by_user(results, [sweep]) if key in swept_keys(results)])
     ):
         comparison = Comparison.of(results, keys[0], is_study)
     if not comparison:

@@ -63,7 +63,7 @@ class Transmitter:
     evm_db: float = key("off", number(-200, 0).or_words(off=-math.inf),
         "each Tx antenna's noise, relative to its signal", "Tx EVM (dB)", "EVM {} dB")
     power_control: bool = key(False, BOOLEAN,
-        "back off by the best 0 to 40 dB in each drop", "Tx power control", "power control {}", before=False)
+        "back off by the best 0 to 40 dB in each drop", "Tx power control", "Tx power control {}", before=False)
     precoder: Literal["zf", "optimised"] = key("zf", choice("zf", "optimised"),
         "for designs without their own: zero-forcing, or weighted MMSE", "Precoder", "{} precoder", before="zf")
 

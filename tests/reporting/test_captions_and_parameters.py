@@ -37,6 +37,7 @@ class Paper:
         self.tables = {table.label: table for table in panel_tables(results, record, FORMAL, "sum_rate")}
         shared, curves = parameters(setup_of(results, record.figures), "setup")
         self.shared = dict(shared.rows)
+        self.notes = shared.notes
         self.curves = {row[0]: dict(zip(curves.header, row, strict=True)) for row in curves.rows}
 
 
@@ -242,3 +243,52 @@ def test_a_manuscript_needs_only_graphicx_and_booktabs(cli):
     _, second = (subprocess.run(command, cwd=folder, capture_output=True, check=False) for _ in range(2))
     assert second.returncode == 0, second.stdout[-1500:]
     assert b"undefined" not in second.stdout
+
+
+def test_a_curves_row_has_only_what_holds_in_all_its_figures(no_reports):
+    swept = {"x": "tx.power_dbm", "sweep": {"strategy": ["softnull", "tdd"], "tx.power_dbm": [10, 20, 30]}}
+    others = {"at_20": {"strategy": "tdd", "tx.power_dbm": 20}, "at_30": {"strategy": "softnull"}}
+    paper = paper_of({"swept": swept} | {name: {"x": "cdf", "sweep": grid} for name, grid in others.items()})
+    assert paper.curves["TDD"]["Own settings"] == ""
+    assert "Tx 20 dBm" in paper.charts["at_20"].caption
+
+
+def test_an_option_of_one_channel_model_is_not_given_as_shared(no_reports):
+    fading = {"strategy": "softnull", "channel": "rician", "channel.si_db": -50, "curve": {"label": "Fading"}}
+    paper = paper_of({"f": {"x": "cdf", "sweep": [{"strategy": "softnull"}, fading]}})
+    assert paper.shared["Mean SI coupling (Rician only)"] == "−50 dB"
+
+
+def test_lines_along_a_key_each_have_their_own_range(no_reports):
+    grids = [{"strategy": "softnull", "tx.power_dbm": [10, 20]}, {"strategy": "tdd", "tx.power_dbm": [20, 40]}]
+    paper = paper_of({"f": {"x": "ul_rate", "y": "dl_rate", "along": "tx.power_dbm", "sweep": grids}})
+    assert "Tx 10 dBm to Tx 20 dBm for SoftNull; Tx 20 dBm to Tx 40 dBm for TDD" in paper.charts["f"].caption
+
+
+@pytest.mark.parametrize(("kind", "last"), [("step", "ENOB 8"), ("variation", "EVM −20 dB, ENOB 8")])
+def test_the_table_of_parameters_defines_each_step(no_reports, kind, last):
+    steps = {"Ideal": {}, "Noisy": {"tx.evm_db": -20}, "Coarse": {"tx.evm_db": -20, "adc.enob": 8}}
+    steps["Coarse"]["also"] = {"strategy": "softnull"}
+    study = {
+        "settings": SETTINGS,
+        "sweep": {"strategy": ["fdd", "tdd"]},
+        f"{kind}s": steps,
+        "figures": {"f": {"x": kind}},
+    }
+    Path("mine.yaml").write_text(yaml.safe_dump(study, sort_keys=False))
+    simbench.study("mine.yaml")
+    paper = Paper()
+    assert paper.notes[-2:] == ["Noisy: EVM −20 dB.", f"Coarse: {last}."]
+    assert paper.curves["SoftNull"]["Own settings"] == ""
+    assert "ENOB" not in paper.charts["f"].caption
+
+
+@pytest.mark.filterwarnings("ignore:Glyph")
+@pytest.mark.parametrize("label", [r"$\theta$ ($\degree$)", r"$\mathscr{P}$", "Мощность (дБм)"])
+def test_a_label_that_latex_may_not_know_stays_out_of_the_caption_and_the_table(no_reports, label):
+    figure = {"x": "adc.enob", "sweep": {"strategy": "tdd", "adc.enob": [8, 10]}}
+    plain = paper_of({"f": figure})
+    own = paper_of({"f": figure | dict.fromkeys(["xlabel", "ylabel", "title"], label)})
+    assert own.charts["f"].figure.axes[0].get_xlabel() == label
+    assert own.charts["f"].caption == plain.charts["f"].caption
+    assert own.tables == plain.tables

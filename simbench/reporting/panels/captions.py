@@ -21,20 +21,22 @@ def caption_of(plots: Sequence[Plot], always: Sequence[str] = (), subject: str =
     """`always` is as for `Account`. `subject` takes the place of the usual opening."""
     accounts = [Account.of(plot, always) for plot in plots]
     setting = [phrase for phrase in accounts[0].setting if all(phrase in account.setting for account in accounts)]
-    caveats: list[str] = []
+    general: list[str] = []
+    by_panel = []
     for number, account in enumerate(accounts, 1):
         own = [phrase for phrase in account.setting if phrase not in setting]
         sentences = [f"{', '.join(own)}."] if own else []
         for sentence in [*account.differences, *account.marked.values()]:
             is_general = all(sentence in other.caveats for other in accounts)
-            (caveats if is_general else sentences).append(sentence)
-        caveats += [f"Panel {number}: {sentence}" for sentence in sentences]
+            (general if is_general else sentences).append(sentence)
+        by_panel += [f"Panel {number}: {' '.join(sentences)}"] if sentences else []
     faults = list(dict.fromkeys(sentence for account in accounts for sentence in account.faults))
-    caveats = list(dict.fromkeys([*caveats, *(text for account in accounts for text in account.reservations), *faults]))
+    general += [sentence for account in accounts for sentence in account.reservations]
+    caveats = [*dict.fromkeys(general), *faults, *by_panel]
     opening = (subject or _subject(plots)) + (f" ({', '.join(setting)})" if setting else "")
     if not subject and (banded := [plot for plot in plots if _has_intervals(plot)]):
         opening += f", with {'paired ' if all(plot.baselines for plot in banded) else ''}95% intervals"
-    marks = dict.fromkeys(f"The large marks are at {_ends(plot)[1]}." for plot in plots if plot.along)
+    marks = dict.fromkeys(_on_ends(plot) for plot in plots if plot.along)
     return Caption(" ".join([f"{opening}.", *marks, *caveats]), [*setting_sentence(setting), *caveats], faults)
 
 
@@ -56,13 +58,12 @@ def _subject_of_kind(plots: Sequence[Plot]) -> str:
         return f"distribution of {shown}{' over the drops' if is_of_drops else ''}"
     if first.steps:
         return f"{shown} as each effect is added to those above it"
-    against = f"{shown} against {listed(in_sentence(plot.options.get('xlabel') or plot.x_label) for plot in plots)}"
-    return f"{against}, from {' to '.join(_ends(first))}" if first.along else against
+    return f"{shown} against {listed(in_sentence(plot.own_label('xlabel') or plot.x_label) for plot in plots)}"
 
 
 def _quantities(plot: Plot) -> list[str]:
     """What it measures, in the author's words where there are any."""
-    if own := plot.options.get("xlabel" if plot.x == CDF or plot.steps else "ylabel"):
+    if own := plot.own_label("xlabel" if plot.x == CDF or plot.steps else "ylabel"):
         return [own]
     if plot.x == ITERATION:
         return [trace_quantity(plot.results) or "objective"]
@@ -78,8 +79,12 @@ def _has_intervals(plot: Plot) -> bool:
     return any(f"{plot.y}_ci95" in run.metrics for run in plot.results)
 
 
-def _ends(plot: Plot) -> list[str]:
-    values = sorted(
-        (run.settings[plot.along] for run in plot.results if plot.along in run.settings), key=labels.sort_key
-    )
-    return [labels.legend_text(plot.along, values[end]) for end in (0, -1)]
+def _on_ends(plot: Plot) -> str:
+    """How far each line follows its key. Its last point has a large mark."""
+    names: dict[str, list[str]] = {}
+    for label, runs in plot.named_lines():
+        values = sorted((run.settings[plot.along] for run in runs if plot.along in run.settings), key=labels.sort_key)
+        if ends := dict.fromkeys(labels.legend_text(plot.along, value) for value in values[:1] + values[-1:]):
+            names.setdefault(" to ".join(ends), []).append(label)
+    spans = [f"{span} for {listed(owners)}" if len(names) > 1 else span for span, owners in names.items()]
+    return f"The points are for {'; '.join(spans)}. The last has a large mark."

@@ -20,6 +20,7 @@ from simbench.stopwatch import SEARCH_NOTE
 
 _TRACED_FROM_LATER = ("wmmse", "joint", "joint_no_ris", "adaptive", "hybrid")  # before version 1.0
 _MAX_NAMED_CURVES = 2
+_SOME_POINTS = "some points"
 
 
 def unfair_points(plot: Plot) -> dict[str, str]:
@@ -40,22 +41,28 @@ def unfair_points(plot: Plot) -> dict[str, str]:
 
 
 def _where(plot: Plot, is_marked: Callable[[Result], bool]) -> str:
-    """Such as `SoftNull at ENOB 7`, `SoftNull and the baseline` or `some points of 3 curves`."""
-    lines = [*plot.named_lines(), ("the baseline", list(plot.baselines))]
+    """Such as `SoftNull at ENOB 7`, `the baseline` or `some points of 3 curves`."""
+    kinds = (plot.named_lines(), [("the baseline", plot.baselines)])
+    parts = [_where_on(lines, plot.axis.key, is_marked) for lines in kinds]
+    if all(part.startswith(_SOME_POINTS) for part in parts):
+        return _SOME_POINTS
+    return ", and for ".join(filter(None, parts))
+
+
+def _where_on(lines: Sequence[tuple[str, Sequence[Result]]], key: str, is_marked: Callable[[Result], bool]) -> str:
     found = [(label, runs) for label, runs in lines if any(map(is_marked, runs))]
     if not found:
         return ""
     labelled = [label for label, _ in found]
-    if len(found) == len(lines) - 1 > 1 and not plot.baselines:
+    if len(found) == len(lines) > 1:
         names = "both curves" if len(found) == 2 else "all curves"
     else:
         names = listed(labelled) if len(found) <= _MAX_NAMED_CURVES else f"{len(found)} curves"
     runs = [run for _, line in found for run in line]
     if all(map(is_marked, runs)):
         return names
-    key = plot.axis.key
     places = {labels.legend_text(key, run.settings[key]) for run in runs if is_marked(run) and key in run.settings}
-    return f"{names} at {min(places)}" if len(places) == 1 else f"some points of {names}"
+    return f"{names} at {min(places)}" if len(places) == 1 else f"{_SOME_POINTS} of {names}"
 
 
 def caveats_on_runs(plot: Plot) -> list[str]:

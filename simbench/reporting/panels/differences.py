@@ -36,7 +36,7 @@ def beside_setup(plot: Plot, setup: Setup) -> tuple[list[str], list[str]]:
         else:
             for number, text in unseen.items():
                 if number in misread or not (is_of_strategy(key) or text == setup.usual.get(key)):
-                    own[number].append(text)
+                    own[number].append(f"the method {text}" if key == "strategy" else text)
     sentences = [f"The curves differ in the {_names_of(left_to_table)}."] if left_to_table else []
     return shared, sentences + _who_has(lines, own) + _on_baseline(plot, setup)
 

@@ -5,16 +5,18 @@ from dataclasses import replace
 
 import numpy as np
 
+from simbench.config.layers import Settings
 from simbench.reporting.compared.attempts import Attempts
 from simbench.reporting.compared.chosen_metric import SUM_RATE
 from simbench.reporting.compared.grouping import described, group_by, swept_keys
 from simbench.reporting.panels.panel import Plot
 from simbench.reporting.panels.setup import Line, Setup
+from simbench.reporting.panels.steps import changes_of
 from simbench.reporting.words import labels
 from simbench.reporting.words.wording import FORMAL
 from simbench.results.result import Result
 from simbench.results.statistics import paired_ratio
-from simbench.results.sweep_record import CDF, ITERATION, Panel, SweepRecord
+from simbench.results.sweep_record import CDF, ITERATION, VARIATION, Panel, SweepRecord
 
 
 def relabelled(results: Sequence[Result], study: SweepRecord | None) -> list[Result]:
@@ -59,15 +61,17 @@ def setup_of(results: Sequence[Result], planned: Mapping[str, Sequence[Panel]]) 
     """The table of parameters, of the runs that the figures draw, or else of all."""
     by_fingerprint = {result.fingerprint: result for result in results}
     lines = []
+    steps: dict[str, Settings] = {}
     for panel in (panel for panels in planned.values() for panel in panels):
         plot = _plot(panel, by_fingerprint)
+        steps |= changes_of(plot.steps, are_cumulative=panel.x != VARIATION)
         if panel.baselines:
             plot = _with_gains(plot, panel.baselines)
         lines += plot.described_lines() + Plot(plot.x, plot.y, plot.baselines).described_lines()
     if not lines:
         return Setup([Line(name, runs) for name, runs in group_by(results, FORMAL.run).items()])
     # A run of a later step, or one that no figure draws, has no say in the usual values.
-    return Setup(lines + [Line("", [run], described(run)) for run in results])
+    return Setup(lines + [Line("", [run], described(run)) for run in results], steps)
 
 
 def _can_show(panel: Panel, metric: str) -> bool:

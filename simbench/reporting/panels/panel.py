@@ -10,8 +10,9 @@ from simbench.reporting.compared.axes import Axis, axis_along
 from simbench.reporting.compared.chosen_metric import is_diagnostic
 from simbench.reporting.compared.grouping import displayed, group_by, line_key, swept_keys
 from simbench.reporting.panels.setup import SHAPES, Line, Setup
-from simbench.reporting.panels.steps import step_lines, step_options
+from simbench.reporting.panels.steps import changes_of, step_lines, step_options
 from simbench.reporting.words import labels
+from simbench.reporting.words.latex import compiles_anywhere
 from simbench.reporting.words.wording import FORMAL
 from simbench.results.naming import changed_settings
 from simbench.results.result import Result
@@ -54,6 +55,11 @@ class Plot:
     def baseline_mark(self) -> str:
         """To follow a label of a gain that does not name its baseline."""
         return " (over earlier code)" if any(run.is_earlier_code for run in self.baselines) else ""
+
+    def own_label(self, name: str) -> str:
+        """The author's `xlabel` or `ylabel` for captions and tables, unless it could stop a manuscript."""
+        label: str = self.options.get(name, "")
+        return label if compiles_anywhere(label) else ""
 
     @property
     def metrics(self) -> list[str]:
@@ -124,7 +130,12 @@ class Plot:
         """Its lines, each with the keys that a reader can see. A step's name stands for all that the step changes."""
         if self.steps:
             options = step_options(self.steps)
-            return [Line(label, runs[:1], options) for label, runs in self.named_lines()]
+            stepped = [key for changes in changes_of(self.steps, are_cumulative=False).values() for key in changes]
+            at_start = {run.id for run in next(iter(self.steps.values()))}
+            return [
+                Line(label, runs[:1], options if runs[0].id in at_start else [*options, *stepped])
+                for label, runs in self.named_lines()
+            ]
         names_followers = self.axis.are_equal and not (self.along or "xlabel" in self.options)
         on_axis = self.axis.keys if names_followers else [self.axis.key]
         lines = []

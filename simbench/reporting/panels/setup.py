@@ -63,8 +63,9 @@ class Row:
 
 
 class Setup:
-    def __init__(self, lines: Sequence[Line]) -> None:
-        """`lines` are those of all panels."""
+    def __init__(self, lines: Sequence[Line], steps: Mapping[str, Settings] | None = None) -> None:
+        """`lines` are those of all panels. `steps` has what each step or variation changes, by its name."""
+        self.steps = dict(steps or {})
         by_name: dict[str, list[Line]] = {}
         for line in lines:
             by_name.setdefault(FORMAL.run(line.runs[0]), []).append(line)
@@ -110,18 +111,18 @@ class Setup:
 
     def _settle(self, row: Row) -> None:
         changed = {key for run in row.runs for key in changed_settings(run.settings)}
-        for key, unseen in row.fixed.items():
-            in_legends = Line("", row.runs).values(key) if key in self.usual and not unseen else {}
-            if not (texts := unseen or Counter(in_legends.keys())):
-                continue
-            ((commonest, _),) = texts.most_common(1)
+        whole = Line("", row.runs)
+        for key, texts in row.fixed.items():
             if not is_of_strategy(key):
-                if len(texts) == 1 and commonest != self.usual.get(key):
-                    row.own[key] = commonest
-            elif key in changed or len(texts) > 1 or not key.startswith("strategy.") or key.endswith(".sha256"):
-                row.own[key] = commonest
-            else:
-                row.unsaid[key] = commonest
+                is_for_rows = texts or key in self.usual  # else the table lists all its values
+                is_of_a_step = not texts and any(key in changes for changes in self.steps.values())
+                text = whole.fixed(key) if is_for_rows and not is_of_a_step else ""
+                if text and text != self.usual.get(key):
+                    row.own[key] = text
+            elif texts:
+                ((commonest, _),) = texts.most_common(1)
+                is_usual = key.startswith("strategy.") and not (key in changed or texts.keys() - {commonest})
+                (row.unsaid if is_usual and not key.endswith(".sha256") else row.own)[key] = commonest
 
 
 def _row(name: str, lines: Sequence[Line], redundant: Collection[str]) -> Row:

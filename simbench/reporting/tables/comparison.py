@@ -24,6 +24,7 @@ from simbench.reporting.panels.of_study import planned_plots, setup_of
 from simbench.reporting.panels.panel import Plot
 from simbench.reporting.tables.table import Table
 from simbench.reporting.words import labels
+from simbench.reporting.words.latex import compiles_anywhere
 from simbench.reporting.words.marks import fairness_marks
 from simbench.reporting.words.wording import FORMAL, TYPED, Wording, shared_setting
 from simbench.results.result import Result
@@ -169,8 +170,8 @@ def _table(comparison: Comparison, plot: Plot, account: Account, metric: str, wo
         ]
         for row in comparison.rows
     ]
-    quantity = (not plot.more_y and plot.options.get("ylabel")) or labels.metric_label(metric)
-    along = plot.options.get("xlabel") or labels.joint_axis_label(axis.keys, axis.are_equal)
+    quantity = (not plot.more_y and plot.own_label("ylabel")) or labels.metric_label(metric)
+    along = plot.own_label("xlabel") or labels.joint_axis_label(axis.keys, axis.are_equal)
     spanning = along
     if len(values) > max(_MAX_VALUE_COLUMNS, len(rows)):
         header, *rows = map(list, zip([along if wording.is_formal else axis.key, *values], *rows, strict=True))
@@ -180,7 +181,9 @@ def _table(comparison: Comparison, plot: Plot, account: Account, metric: str, wo
     label = slug(f"{metric}_vs_{axis.key.replace('.', '_')}")
     table = Table("", header, rows, notes, label=label, shows_gains=bool(plot.gains_of))
     if wording.is_formal:
-        title = f"{name} against {labels.in_sentence(along)}" + (f": {plot.title}" if plot.title else "")
+        title = f"{name} against {labels.in_sentence(along)}"
+        if plot.title.lower() not in title.lower() and compiles_anywhere(plot.title):
+            title += f": {plot.title}"
         return replace(table, title=title, notes=[*setting_sentence(account.setting), *notes], spanning=spanning)
     title = f"{name if metric in RATES else quantity} against {axis.typed}"
     return replace(table, title=wording.titled(title, shared_setting(plot.all_runs, swept_keys(plot.results))))

@@ -5,12 +5,14 @@ from fnmatch import fnmatchcase
 from typing import Any, NamedTuple
 
 from simbench.config.values import plain
-from simbench.reporting.panels.setup import Row, Setup
+from simbench.reporting.compared.grouping import described
+from simbench.reporting.panels.setup import Line, Row, Setup
 from simbench.reporting.tables.latex_table import as_row, one_float
 from simbench.reporting.tables.table import Table
 from simbench.reporting.words import labels
 from simbench.reporting.words.latex import as_latex
 from simbench.reporting.words.marks import TUNING_NOTES
+from simbench.reporting.words.wording import FORMAL
 from simbench.results.naming import DECLARED_KEYS
 from simbench.results.result import Result
 
@@ -84,7 +86,7 @@ class Parameters(NamedTuple):
 def parameters(setup: Setup, label: str) -> Parameters:
     patterns = _ORDER.split()
     keys = sorted(setup.values, key=lambda key: [fnmatchcase(key, pattern) for pattern in patterns].index(True))
-    cells = {key: [_name(key), text] for key in keys if (text := _stated(setup, key))}
+    cells = {key: [_name(key) + _only_for(setup, key), text] for key in keys if (text := _stated(setup, key))}
     if {"trials", "drops"} <= setup.usual.keys():
         trials, drops = (_usual(setup, key) for key in ("trials", "drops"))
         star = _VARIES if any(len(setup.values[key]) > 1 for key in ("trials", "drops")) else ""
@@ -94,14 +96,26 @@ def parameters(setup: Setup, label: str) -> Parameters:
         ]
         del cells["drops"]
     notes = ["A drop is one draw of all users. Intervals are over the means of the trials."]
-    if any(text.endswith(_VARIES) for _, text in cells.values()):
+    curves = _curves(setup)
+    if any(_VARIES in text for row in (*cells.values(), *curves.rows) for text in row[1:]):
         notes.insert(0, f"{_VARIES} Unless a figure or a curve has another value.")
+    meanings = {step: FORMAL.setting(changes) for step, changes in setup.steps.items()}
+    notes += [f"{step}: {meaning}." for step, meaning in meanings.items() if meaning.lower() not in step.lower()]
     shared = Table("Simulation parameters", ["Parameter", "Value"], list(cells.values()), notes, label=label)
-    return Parameters(shared, _curves(setup))
+    return Parameters(shared, curves)
 
 
 def _name(key: str) -> str:
     return _NAMES.get(key) or labels.capitalised(labels.name_and_unit(labels.axis_label(key))[0])
+
+
+def _only_for(setup: Setup, key: str) -> str:
+    """An option of one channel model must not read as that of the others too."""
+    runs = [run for row in setup.rows.values() for run in row.runs]
+    if not key.startswith("channel.") or all(key in described(run) for run in runs):
+        return ""
+    models = (labels.printed_value("channel", run.settings["channel"]) for run in runs if key in described(run))
+    return f" ({labels.listed(models)} only)"
 
 
 def _usual(setup: Setup, key: str) -> Any:
@@ -174,8 +188,7 @@ def _curves(setup: Setup) -> Table:
         "Tuned": [" or ".join(dict.fromkeys(run.tuned for run in row.runs)) for row in rows],
     }
     columns = {name: [cell or "none" for cell in cells] for name, cells in columns.items() if any(cells)}
-    own = [[text for key, text in row.own.items() if key != "ris" or not _ris(setup, row)] for row in rows]
-    columns[_OWN_HEADING] = [", ".join(texts) for texts in own]
+    columns[_OWN_HEADING] = [", ".join(_own_settings(setup, row)) for row in rows]
     notes = ["A design is tuned once in each trial, or per drop."]
     notes += [note for word, note in TUNING_NOTES.items() if any(word in cell for cell in columns["Tuned"])]
     if any("own" in cell for cell in columns["Precoder"]):
@@ -183,6 +196,12 @@ def _curves(setup: Setup) -> Table:
     if any("ZF" in cell for cell in columns["Precoder"]):
         notes.append("ZF is zero-forcing.")
     return Table("The curves", list(columns), [list(cells) for cells in zip(*columns.values(), strict=True)], notes)
+
+
+def _own_settings(setup: Setup, row: Row) -> list[str]:
+    whole = Line("", row.runs)
+    keys = [key for key in row.own if key != "ris" or not _ris(setup, row)]
+    return [row.own[key] + ("" if whole.fixed(key) else _VARIES) for key in keys]
 
 
 def _ris(setup: Setup, row: Row) -> str:

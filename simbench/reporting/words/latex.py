@@ -40,6 +40,11 @@ _STAND_INS = {
     "lesssim": r"\stackrel{<}{\sim}",
     "gtrsim": r"\stackrel{>}{\sim}",
 }
+# Further commands that LaTeX knows without a package.
+_PLAIN_COMMANDS = (
+    "mathrm mathbf mathit mathcal mathsf mathtt textrm textbf textit emph rm it bf frac sqrt hat bar tilde vec dot "
+    "widehat widetilde overline left right log ln exp sin cos max min sum prod leq geq neq rightarrow prime ldots quad"
+)
 _IN_TEXT = {
     "\\": r"\textbackslash{}",
     "~": r"\textasciitilde{}",
@@ -92,6 +97,13 @@ def completed(latex: str) -> str:
     stray = "%#" if r"\begin" in latex else "%#&"  # a matrix needs its &
     latex = re.sub(rf"(?<!\\)[{stray}]", r"\\\g<0>", latex)
     return "".join(rf"\ensuremath{{{symbol}}}" if (symbol := _symbol(char)) else char for char in latex)
+
+
+def compiles_anywhere(label: str) -> bool:
+    """Whether pdflatex surely needs no package for it. Matplotlib draws more, such as \\degree and Cyrillic letters."""
+    known = {*_PLAIN_COMMANDS.split(), *_STAND_INS, *(command.removeprefix("\\") for command in _SYMBOLS.values())}
+    has_known_letters = all(_symbol(char) or (char <= "ÿ" and char not in "«»ÐÞðþ") or char == "–" for char in label)
+    return has_known_letters and known.issuperset(re.findall(r"\\([a-zA-Z]+)", label))
 
 
 def stand_ins(latex: str) -> list[str]:

@@ -3,6 +3,7 @@
 import re
 import shlex
 import shutil
+import tomllib
 from pathlib import Path
 
 import numpy as np
@@ -107,3 +108,12 @@ def test_links_lead_somewhere(page):
         assert (page.parent / path).exists()
         if anchor:
             assert f"# {anchor.replace('-', ' ')}\n" in text_of(page.parent / path).lower().replace("'", "")
+
+
+def test_the_architecture_lists_every_part_in_the_order_that_the_linter_enforces():
+    contracts = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["tool"]["importlinter"][
+        "contracts"
+    ]
+    page = (ROOT / "docs" / "architecture.md").read_text(encoding="utf-8")
+    listed = [set(re.findall(r"`(\w+)", cell)) for cell in re.findall(r"(?m)^\| (`.*?) \|", page)]
+    assert listed == [set(layer.split(" | ")) for layer in contracts[0]["layers"]]

@@ -37,8 +37,8 @@ _START_SECONDS = 120
 _STOP_SECONDS = 20
 _ADVICE = (
     "Use the charts to see the sum rate against the swept keys. MLflow's Compare page chooses its own axes.\n"
-    'A reload drops the columns, and replaces the charts by bars of ten runs, unless you first press "Override saved '
-    'view". The "Views" menu brings them back.'
+    'A reload or the Back button drops the columns and the charts, unless you first press "Override saved view". '
+    'The "Views" menu brings them back.'
 )
 
 

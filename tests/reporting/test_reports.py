@@ -180,7 +180,7 @@ def test_ui_refuses_a_busy_port_and_serves_on_a_free_one(cli):
         chart = view["compareRunCharts"][0]
         assert (chart["xaxis"]["key"], chart["yaxis"]["key"]) == ("adc.enob", "sum_rate")
         assert len(mlflow_client().search_runs(["1"], view["searchFilter"])) == 2
-        assert len({each.data.tags["mlflow.runColor"] for each in mlflow_runs() if run.data.params}) == 1
+        assert len({each.data.tags["mlflow.runColor"] for each in mlflow_runs() if each.data.params}) == 1
         assert (view["orderByKey"], view["orderByAsc"]) == ("metrics.`sum_rate`", False)
     finally:
         process.send_signal(signal.SIGHUP)

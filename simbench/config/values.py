@@ -189,6 +189,8 @@ def plain(value: Any) -> Any:
 
 def show(value: Any) -> str:
     """A value as one would type it on the command line."""
+    if type(value) in (str, int):  # a report asks this some 100,000 times
+        return str(value)
     value = plain(value)
     if isinstance(value, list):
         return f"[{','.join(map(show, value))}]"

@@ -8,7 +8,7 @@ import numpy as np
 from simbench.config.layers import Settings
 from simbench.reporting.compared.attempts import Attempts
 from simbench.reporting.compared.chosen_metric import SUM_RATE
-from simbench.reporting.compared.grouping import described, group_by, swept_keys
+from simbench.reporting.compared.grouping import group_by, swept_keys
 from simbench.reporting.panels.panel import Plot
 from simbench.reporting.panels.setup import Line, Setup
 from simbench.reporting.panels.steps import changes_of
@@ -70,8 +70,7 @@ def setup_of(results: Sequence[Result], planned: Mapping[str, Sequence[Panel]]) 
         lines += plot.described_lines() + Plot(plot.x, plot.y, plot.baselines).described_lines()
     if not lines:
         return Setup([Line(name, runs) for name, runs in group_by(results, FORMAL.run).items()])
-    # A run of a later step, or one that no figure draws, has no say in the usual values.
-    return Setup(lines + [Line("", [run], described(run)) for run in results], steps)
+    return Setup(lines, results, steps)
 
 
 def _can_show(panel: Panel, metric: str) -> bool:

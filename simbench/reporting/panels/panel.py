@@ -110,10 +110,14 @@ class Plot:
     def lines(self) -> list[list[Result]]:
         return list(group_by(self.results, lambda run: line_key(run, self.variants)).values())
 
+    @cached_property
+    def _swept_by_strategy(self) -> dict[str, list[str]]:
+        groups = group_by((run for run in self.results if not run.curve), lambda run: run.strategy)
+        return {strategy: swept_keys(runs) for strategy, runs in groups.items()}
+
     def naming_keys(self, run: Result) -> list[str]:
         """Those that the legend shows for this run's line."""
-        telling = swept_keys([other for other in self.results if other.strategy == run.strategy and not other.curve])
-        telling += changed_settings(run.settings)
+        telling = {*self._swept_by_strategy.get(run.strategy, ()), *changed_settings(run.settings)}
         settings = displayed(run, self.variants)
         return [] if run.curve else [key for key in self.variants if key in settings and key in telling]
 

@@ -63,8 +63,15 @@ class Row:
 
 
 class Setup:
-    def __init__(self, lines: Sequence[Line], steps: Mapping[str, Settings] | None = None) -> None:
-        """`lines` are those of all panels. `steps` has what each step or variation changes, by its name."""
+    def __init__(
+        self, lines: Sequence[Line], others: Sequence[Result] = (), steps: Mapping[str, Settings] | None = None
+    ) -> None:
+        """`lines` are those of all panels. The `others`, such as a later step's runs, have no say in the usual values.
+
+        `steps` has what each step or variation changes, by its name.
+        """
+        drawn = {(run.id, run.curve) for line in lines for run in line.runs}
+        lines = [*lines, *(Line("", [run], described(run)) for run in others if (run.id, run.curve) not in drawn)]
         self.steps = dict(steps or {})
         by_name: dict[str, list[Line]] = {}
         for line in lines:

@@ -25,6 +25,7 @@ class Chosen(NamedTuple):
     results: list[Result]
     sweep: SweepRecord | None
     metric: str
+    names: Sequence[str] = ()
 
 
 def chosen_runs(store: Store, words: Sequence[str], overrides: Mapping[str, str]) -> Chosen:
@@ -35,7 +36,7 @@ def chosen_runs(store: Store, words: Sequence[str], overrides: Mapping[str, str]
     results, sweep = select(store, names, {key: sweep_values(key, text) for key, text in filters.items()})
     for warning in load_warnings(results):
         remark(warning)
-    return Chosen(results, sweep, known_metric(metric, results))
+    return Chosen(results, sweep, known_metric(metric, results), names)
 
 
 def run_report(arguments: Arguments) -> int:

@@ -104,3 +104,8 @@ def _named(store: Store, stored: list[Result], name: str) -> tuple[list[Result],
             + suggestion(name, known)
         )
     return found, None
+
+
+def sweeps_named(store: Store, names: Sequence[str]) -> list[SweepRecord]:
+    stored = store.results()
+    return [record for name in names if (record := _named(store, stored, name)[1])]

@@ -14,28 +14,42 @@ _OF_LAUNCHER = {"name": "job_name", "timeout_min": "time", "mem_gb": "mem", "tas
 _SHORT_NAMES = {
     "A": "account",
     "c": "cpus_per_task",
+    "C": "constraint",
+    "G": "gpus",
     "J": "job_name",
+    "M": "clusters",
     "n": "ntasks",
     "N": "nodes",
     "p": "partition",
+    "q": "qos",
     "t": "time",
     "tasks_per_node": "ntasks_per_node",
 }
-# sbatch takes the start of a name for the whole. These are the names that a bundled line may have, as far as needed.
-_ABBREVIATED = {"ac": "account", "cpus_per_t": "cpus_per_task", "j": "job_name", "ntasks_per_n": "ntasks_per_node"}
-_ABBREVIATED |= {"part": "partition", "wc": "wckey"}
+# sbatch takes the start of a name for the whole. These options can meet a bundled line, or a common variable.
+_SHORTEST_STARTS = {
+    "account": "ac",
+    "constraint": "cons",
+    "cpus_per_task": "cpus_per_t",
+    "job_name": "j",
+    "ntasks_per_node": "ntasks_per_n",
+    "partition": "par",
+    "reservation": "res",
+    "time": "tim",
+    "wckey": "wc",
+}
 _EXCLUSIVE = (
     {"mem", "mem_per_cpu", "mem_per_gpu"},
     {"cpus_per_task", "cpus_per_gpu"},
     {"ntasks_per_node", "ntasks_per_gpu"},
 )
+_WITH_VARIABLES = ("mem_per_cpu", "mem_per_gpu", "cpus_per_gpu")  # of those, and not bundled
 _TASK_COUNTS = ("nodes", "ntasks", "ntasks_per_node", "ntasks_per_gpu")
 
 
 def sbatch_name(name: str) -> str:
     """An option's whole name, with underscores. submitit replaces one of its own lines only by that name."""
     name = name.lstrip("-").replace("-", "_")
-    wholes = (whole for start, whole in _ABBREVIATED.items() if name.startswith(start) and whole.startswith(name))
+    wholes = (whole for whole, start in _SHORTEST_STARTS.items() if name.startswith(start) and whole.startswith(name))
     return _SHORT_NAMES.get(name) or next(wholes, name)
 
 
@@ -65,7 +79,7 @@ def with_excluded(given: Collection[str]) -> set[str]:
 
 def without_excluded(options: Mapping[str, Any], given: Collection[str]) -> dict[str, Any]:
     """The launcher's options, less those that would clash with a `given` one, or with a variable."""
-    by_variables = [name for group in _EXCLUSIVE for name in group if os.environ.get(f"SBATCH_{name.upper()}")]
+    by_variables = [name for name in _WITH_VARIABLES if os.environ.get(f"SBATCH_{name.upper()}")]
     displaced = with_excluded([*given, *by_variables]) - set(map(_meant, given))
     return {name: value for name, value in options.items() if _meant(name) not in displaced}
 

@@ -6,6 +6,7 @@ import shutil
 import sqlite3
 import zlib
 from contextlib import closing
+from pathlib import Path
 
 import pytest
 from helpers import IS_WINDOWS, QUICK, mlflow_client, mlflow_runs, stored, write_plugin
@@ -142,6 +143,16 @@ def test_a_reused_job_stands_under_the_experiment_that_this_sweep_gave_it(cli, w
         assert (data.params["noise.at"], data.tags["simbench.experiment"], data.metrics[axis]) == (noise, name, place)
     (chosen,) = chosen_runs(session.store, ["latest"], {"experiment": "paper"}).results
     assert chosen.settings["noise.at"] == "chain"
+
+
+def test_a_sweep_that_is_not_shown_gives_no_run_its_experiment(cli):
+    Path("lab.yaml").write_text("experiment: paper")
+    for strategy, experiments in (("fdd", "paper,none"), ("unmitigated", "paper,none"), ("fdd", "lab.yaml,none")):
+        cli(f"-m strategy={strategy} experiment={experiments} adc.enob=8{',9' if 'lab' in experiments else ''} {QUICK}")
+    session = Session({})
+    shown = [sweep.id for sweep in session.store.sweeps()[:2]]
+    view = saved_view(_share_view(session, chosen_runs(session.store, shown, {})))
+    assert view["compareRunCharts"][0]["xaxis"]["key"] == "experiment in the order none / paper"
 
 
 @pytest.mark.parametrize("is_recorded", [True, False])

@@ -241,6 +241,13 @@ def test_the_script_has_only_the_users_value_however_the_option_is_spelt(cli, sl
     assert values_in(script, option) == ["7"]
 
 
+def test_a_short_name_also_beats_its_variable(cli, slurm):
+    os.environ.update(SBATCH_CONSTRAINT="old", SBATCH_QOS="old", SBATCH_TIMELIMIT="300")
+    script, _ = script_of(cli, slurm, *(f"additional_parameters.{name}=7" for name in ("const", "q", "tim")))
+    assert [values_in(script, option) for option in ("constraint", "qos", "time")] == [["7"]] * 3
+    assert (slurm / "100.variables").read_text() == ""
+
+
 def test_the_command_line_beats_an_own_file_in_any_spelling(cli, slurm):
     Path("mine.yaml").write_text("mem_gb: 4\nadditional_parameters: {cpus-per-task: 2, job-name: old, nice: 5}")
     (slurm / "hold").touch()

@@ -42,7 +42,7 @@ def chosen_runs(store: Store, words: Sequence[str], overrides: Mapping[str, str]
 def run_report(arguments: Arguments) -> int:
     filters = dict(arguments.overrides)
     session = Session({key: unquote(filters.pop(key)) for key in ("runs_dir", "tracking.uri") if key in filters})
-    results, sweep, metric = chosen_runs(session.store, arguments.words, filters)
+    results, sweep, metric, _ = chosen_runs(session.store, arguments.words, filters)
     with session.opened():
         load_matplotlib()
         from simbench.reporting.report import write_report

@@ -86,7 +86,7 @@ def without_excluded(options: Mapping[str, Any], given: Collection[str]) -> dict
 
 def require_one_task(chosen: Mapping[str, Any]) -> None:
     for name, count in chosen.items():
-        if _meant(name) in _TASK_COUNTS and str(count) not in ("1", "1-1"):
+        if _meant(name) in _TASK_COUNTS and str(count).lower() not in ("1", "1-1", "false"):
             raise BadSetting(
                 f"hydra.launcher.{name}={count}: a job is one task on one node, and each further task would compute "
                 "it again. Leave this out. hydra.launcher.array_parallelism sets how many jobs run at once."

@@ -37,7 +37,9 @@ def slurm(cli, tmp_path, monkeypatch):
 
 
 def test_a_preempted_job_finishes_and_arrays_keep_to_the_limit(cli, slurm):
-    Path("mine.yaml").write_text("partition: long\nadditional_parameters: {requeue: true, exclusive: false, nice: 5}")
+    Path("mine.yaml").write_text(
+        "partition: long\nadditional_parameters: {requeue: true, exclusive: false, ntasks: false, nice: 5}"
+    )
     outcome = cli(SWEEP.replace("=slurm", "=mine.yaml"), "hydra.launcher.array_parallelism=3")
     assert (outcome.status, len(stored())) == (0, 3), outcome.err
     assert Path("signalled").exists()

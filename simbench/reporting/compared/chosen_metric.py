@@ -34,6 +34,7 @@ def metric_texts(metric: str, results: Sequence[Result]) -> dict[str, str]:
     def text(result: Result) -> str:
         size = result.metrics[metric] if metric in DESIGN_TIMES else largest  # times run over several decades
         decimals = 2 if metric in RATES or not 0 < size < 1 else 2 - math.floor(math.log10(size))
-        return result.estimate(metric).text(".3g" if size >= 1e6 or decimals > 5 else f".{decimals}f")
+        most = 8 if metric in DESIGN_TIMES else 5  # an exponent would leave a column's decimals out of line
+        return result.estimate(metric).text(".3g" if size >= 1e6 or decimals > most else f".{decimals}f")
 
     return {result.id: text(result) if metric in result.metrics else "-" for result in results}

@@ -11,7 +11,7 @@ from simbench.reporting.compared.chosen_metric import SUM_RATE, known_metric
 from simbench.reporting.tables.comparison import gain_tables
 from simbench.results.code_versions import load_warnings
 from simbench.results.result import Result
-from simbench.results.selection import select
+from simbench.results.selection import only_sweep, select_with_sweeps
 from simbench.results.session import Session
 from simbench.results.store import Store
 from simbench.results.sweep_record import SweepRecord
@@ -25,7 +25,7 @@ class Chosen(NamedTuple):
     results: list[Result]
     sweep: SweepRecord | None
     metric: str
-    names: Sequence[str] = ()
+    named_sweeps: list[SweepRecord]
 
 
 def chosen_runs(store: Store, words: Sequence[str], overrides: Mapping[str, str]) -> Chosen:
@@ -33,10 +33,10 @@ def chosen_runs(store: Store, words: Sequence[str], overrides: Mapping[str, str]
     filters = dict(overrides)
     metric = unquote(filters.pop("metric", SUM_RATE))
     names = [*words, *(split_values(filters.pop("sweep")) if "sweep" in filters else [])]
-    results, sweep = select(store, names, {key: sweep_values(key, text) for key, text in filters.items()})
+    results, sweeps = select_with_sweeps(store, names, {key: sweep_values(key, text) for key, text in filters.items()})
     for warning in load_warnings(results):
         remark(warning)
-    return Chosen(results, sweep, known_metric(metric, results), names)
+    return Chosen(results, only_sweep(names, sweeps), known_metric(metric, results), sweeps)
 
 
 def run_report(arguments: Arguments) -> int:

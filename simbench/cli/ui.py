@@ -25,7 +25,6 @@ from simbench.reporting.compared.axes import keys_swept_by_user
 from simbench.results.code_versions import load_warnings
 from simbench.results.local_mlflow import ENVIRONMENT, artifact_root
 from simbench.results.mlflow_view import RunsView
-from simbench.results.selection import sweeps_named
 from simbench.results.session import Session
 from simbench.results.store import members
 from simbench.results.tracking import Tracker
@@ -98,7 +97,7 @@ def _share_view(session: Session, chosen: Chosen | None) -> str:
         results = [result for result in session.store.results() if result.tracking_experiment == session.experiment]
         for warning in load_warnings(results):
             remark(warning)
-    sweeps = sweeps_named(session.store, chosen.names if chosen else ()) or session.store.sweeps()
+    sweeps = chosen.named_sweeps if chosen and chosen.named_sweeps else session.store.sweeps()
     of_experiments = (sweep for sweep in sweeps if "experiment" in sweep.typed_keys)
     given = {run.id: run for sweep in of_experiments for run in members(sweep, results)}
     results = [given.get(result.id, result) for result in results]

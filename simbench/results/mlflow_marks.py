@@ -22,7 +22,7 @@ _UNRECORDED_COLOURS = (
 
 
 def name_of(result: Result, swept_keys: Sequence[str]) -> str:
-    name = run_name(result.settings | {"experiment": result.experiment or "none"}, swept_keys)
+    name = run_name(result.settings | {"experiment": result.experiment_name}, swept_keys)
     return (f"[{result.mark}] {name}" if result.mark else name)[:MAX_NAME]
 
 
@@ -31,8 +31,8 @@ def rename(client: Any, run: Any, result: Result, is_earlier_code: bool, keys: S
     present = run.info.run_name
     name = present.removeprefix(_EARLIER_CODE)
     if _is_ours(name, run.data.tags.get(NAME_TAG), result):
-        if keys is not None and name != name_of(result, keys):
-            name = name_of(result, keys)
+        if keys is not None and (wanted := name_of(result, keys)) != name:
+            name = wanted
             client.set_tag(run.info.run_id, NAME_TAG, name)
     elif is_earlier_code:
         return

@@ -100,8 +100,10 @@ class RunsView:
         return address, notes
 
     def _tag_experiments(self, results: Sequence[Result]) -> None:
-        given = {result.id: result.experiment or "none" for result in results if "experiment" in self._keys}
-        runs = self._tracker.runs() if given else []
+        if "experiment" not in self._keys:
+            return
+        given = {result.id: result.experiment_name for result in results}
+        runs = self._tracker.runs()
         with self._tracker.client() as client:
             for run in runs:
                 experiment = given.get(run.data.tags[ID_TAG])

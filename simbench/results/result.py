@@ -112,6 +112,10 @@ class Result:
     added_metrics: tuple[str, ...] = field(default=(), compare=False)
 
     @property
+    def experiment_name(self) -> str:
+        return self.experiment or "none"
+
+    @property
     def is_earlier_code(self) -> bool:
         return not all(version.is_current for version in self.code.values())
 

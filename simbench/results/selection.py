@@ -25,6 +25,18 @@ def select(
     A name is `latest`, a sweep's name, id or folder, or a run's id or folder. If the names stand for
     just one sweep, its record is returned too.
     """
+    results, sweeps = select_with_sweeps(store, names, filters)
+    return results, only_sweep(names, sweeps)
+
+
+def only_sweep(names: Sequence[str], sweeps: Sequence[SweepRecord]) -> SweepRecord | None:
+    return sweeps[0] if sweeps and len(names) == 1 else None
+
+
+def select_with_sweeps(
+    store: Store, names: Sequence[str], filters: Mapping[str, Sequence[Any]] | None
+) -> tuple[list[Result], list[SweepRecord]]:
+    """As `select`, but with the record of each sweep among the names."""
     stored = store.results()
     if not stored and set(names) <= {"latest"}:
         raise InputError(f"runs_dir={store.root}: no results here yet, so this folder has no runs to show.")
@@ -46,7 +58,7 @@ def select(
     mark_code_versions(results)
     if not names:  # whoever names two sweeps wants to compare them
         mark_superseded(results)
-    return results, picks[0][1] if len(picks) == 1 else None
+    return results, [record for _, record in picks if record]
 
 
 def changed_code_notes(experiment: object) -> list[str]:
@@ -66,7 +78,7 @@ def changed_code_notes(experiment: object) -> list[str]:
 
 
 def _value(result: Result, key: str) -> Any:
-    return (result.experiment or "none") if key == "experiment" else result.settings.get(key, "")
+    return result.experiment_name if key == "experiment" else result.settings.get(key, "")
 
 
 def canonical(key: str, value: Any) -> str:
@@ -104,8 +116,3 @@ def _named(store: Store, stored: list[Result], name: str) -> tuple[list[Result],
             + suggestion(name, known)
         )
     return found, None
-
-
-def sweeps_named(store: Store, names: Sequence[str]) -> list[SweepRecord]:
-    stored = store.results()
-    return [record for name in names if (record := _named(store, stored, name)[1])]

@@ -129,7 +129,7 @@ class Tracker:
             metrics = [Metric(key, value, ended, 0) for key, value in result.metrics.items()]
             metrics += [Metric("convergence", result.trace[step], ended, step) for step in steps]
             hashes = {f"{key.removesuffix('.path')}.sha256": digest for key, digest in result.inputs.items()}
-            params = _params(result.settings | hashes | {"experiment": result.experiment or "none"})
+            params = _params(result.settings | hashes | {"experiment": result.experiment_name})
             self._client.log_batch(run.info.run_id, metrics=metrics, params=params)
             self._client.log_artifacts(run.info.run_id, str(result.folder))
             self._client.set_terminated(run.info.run_id, "FINISHED", ended)

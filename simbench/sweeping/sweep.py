@@ -270,7 +270,8 @@ class Sweep:
             warn(f"Submitted jobs go on running; that, or `{self.session.command('sync')}`, takes in their results.")
 
     def _is_settled(self, job: PlannedJob) -> bool:
-        return job.fingerprint in (*self.done, *self.record.declined) or job.label in self.record.failures
+        record = self.record
+        return job.fingerprint in self.done or job.fingerprint in record.declined or job.label in record.failures
 
     def _close(self, status: Status) -> None:
         self.record.status = status

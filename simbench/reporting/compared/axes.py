@@ -63,7 +63,7 @@ def keys_swept_by_user(results: Sequence[Result], sweeps: Iterable[SweepRecord])
     for sweep in sweeps:
         runs = members(sweep, results)
         for key in (key for key in sweep.typed_keys if key != "strategy"):
-            values = {(run.experiment or "none",) if key == "experiment" else values_of(run, [key]) for run in runs}
+            values = {(run.experiment_name,) if key == "experiment" else values_of(run, [key]) for run in runs}
             counts[key] = max(counts.get(key, 0), len(values - {("",)}))
     return sorted((key for key in counts if counts[key] > 1), key=lambda key: (key != "experiment", -counts[key]))
 

@@ -40,11 +40,11 @@ class Account:
     @property
     def notes(self) -> list[str]:
         """The caveats as they stand under a table, with their marks."""
-        marked = [
-            f"{mark} {sentence} {UNSERVED_KEY}" if mark == UNDERSERVED else f"{mark} {sentence}"
+        as_note = {
+            sentence: f"{mark} {sentence} {UNSERVED_KEY}" if mark == UNDERSERVED else f"{mark} {sentence}"
             for mark, sentence in self.marked.items()
-        ]
-        return [*self.differences, *marked, *self.reservations, *self.faults]
+        }
+        return [as_note.get(sentence, sentence) for sentence in self.caveats]
 
 
 def setting_sentence(setting: Sequence[str]) -> list[str]:

@@ -128,8 +128,11 @@ class Setup:
                     row.own[key] = text
             elif texts:
                 ((commonest, _),) = texts.most_common(1)
-                is_usual = key.startswith("strategy.") and not (key in changed or texts.keys() - {commonest})
-                (row.unsaid if is_usual and not key.endswith(".sha256") else row.own)[key] = commonest
+                is_option = key.startswith("strategy.") and not key.endswith(".sha256")
+                if is_option and key not in changed and len(texts) == 1:
+                    row.unsaid[key] = commonest
+                else:
+                    row.own[key] = commonest
 
 
 def _row(name: str, lines: Sequence[Line], redundant: Collection[str]) -> Row:
